@@ -1,0 +1,1 @@
+"""The quantiser, the integer reference and the emitters."""

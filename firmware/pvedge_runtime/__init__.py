@@ -1,0 +1,1 @@
+"""All that runs on a gateway, under MicroPython and CPython alike."""

@@ -1,0 +1,1 @@
+"""Emulated loggers, serial links, boards and CPUs; replay and comparison."""

@@ -1,0 +1,1 @@
+"""pvedge: what a PV plant should be delivering now, on a gateway beside its logger."""

@@ -1,0 +1,37 @@
+"""The `pvedge` command: finds its subcommands and turns expected failures into one message."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from pvedge import commands
+from pvedge_trainer.errors import PvedgeError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except PvedgeError as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pvedge")
+def main() -> None:
+    """Fit a tiny model to a PV plant's log and run it on a Modbus gateway.
+
+    \b
+    Example:
+      pvedge demo
+    """

@@ -1,0 +1,28 @@
+import os
+
+import pytest
+from click.testing import CliRunner
+
+from pvedge.cli import main
+
+
+@pytest.fixture(scope="session")
+def pvedge():
+    """Runs a command in this process and checks its exit status."""
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs every peer and emulator, so there a skipped test is a failed one."""
+    report = yield
+    if report.skipped and os.environ.get("PVEDGE_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped while PVEDGE_NO_SKIPS is set: {report.longrepr}"
+    return report

@@ -1,0 +1,1 @@
+"""Reading logs, the model and its file, fitting, baselines, evaluation and reports."""

@@ -1,0 +1,5 @@
+"""The one exception family for faults of input or equipment, as opposed to bugs."""
+
+
+class PvedgeError(Exception):
+    """An expected failure. Its message names the cause and the remedy."""
