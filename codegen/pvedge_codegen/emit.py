@@ -1,0 +1,47 @@
+"""Every file that `compile` writes, by its path in the output folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.emit_c import DEFAULT_PREFIX, c_sources
+from pvedge_codegen.emit_onnx import onnx_model
+from pvedge_codegen.emit_tflite import tflite_model
+from pvedge_codegen.templating import render
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.files import write_atomically
+
+Files = dict[str, str | bytes]
+
+
+def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
+    """What a gateway can score with: C, the Python module, ONNX and TFLite."""
+    files: Files = {f"c/{name}": text for name, text in c_sources(compiled, prefix).items()}
+    files["pvedge_model.py"] = python_module(compiled)
+    for name, estimator in compiled.model.estimators.items():
+        files[f"{name}.onnx"] = onnx_model(estimator, name, compiled.model_hash)
+        files[f"{name}.tflite"] = tflite_model(estimator, name, compiled.model_hash)
+    return files
+
+
+def python_module(compiled: Compiled) -> str:
+    model = compiled.model
+    channels = (channel for e in model.estimators.values() for channel in (*e.inputs, e.target))
+    return render(
+        "pvedge_model.py.j2",
+        compiled=compiled,
+        units={channel.name: channel.unit for channel in channels},
+        rated_counts=round(model.rated_power * 10 ** compiled.decimals[model.main.target.name]),
+    )
+
+
+def write_files(directory: Path, files: Mapping[str, str | bytes]) -> None:
+    for name, content in files.items():
+        path = directory / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise PvedgeError(
+                f"Cannot make the folder {path.parent}: {error.strerror}. Choose another."
+            ) from error
+        write_atomically(path, content)

@@ -1,0 +1,91 @@
+/* Q28 arithmetic in 32-bit integers: no float, no division, no libc.
+ * Polynomials are minimax fits in Q28. SPDX-License-Identifier: MIT */
+#ifndef PVEDGE_FIXED_H
+#define PVEDGE_FIXED_H
+
+#include <stdint.h>
+
+#define PVEDGE_ONE ((int32_t)1 << 28)
+#define PVEDGE_LOG_BITS 24 /* fraction bits of a logarithm */
+
+/* Where the CPU has no 32 x 32 -> 64 multiply, products come from 14-bit halves, so that no 64-bit
+ * helper is linked. Both ways give the same bits. */
+#ifndef PVEDGE_WIDE_MULTIPLY
+#if defined(__x86_64__) || defined(__i386__) || defined(__aarch64__) || defined(__riscv_mul) || \
+    (defined(__arm__) && (!defined(__thumb__) || defined(__thumb2__)))
+#define PVEDGE_WIDE_MULTIPLY 1
+#else
+#define PVEDGE_WIDE_MULTIPLY 0
+#endif
+#endif
+
+/* C99 leaves the right shift of a negative number to the compiler; we need it to round down. */
+typedef char pvedge_needs_arithmetic_shift[((int32_t)-3 >> 1) == -2 ? 1 : -1];
+
+/* Exactly floor(a * b / 2^28). Both must be under 2 in magnitude. */
+static inline int32_t pvedge_multiply(int32_t a, int32_t b)
+{
+#if PVEDGE_WIDE_MULTIPLY
+    /* Scaled by 4 each, the result is the product's upper word, which is one instruction. */
+    const int32_t a4 = (int32_t)((uint32_t)a << 2), b4 = (int32_t)((uint32_t)b << 2);
+    return (int32_t)(((int64_t)a4 * b4) >> 32);
+#else
+    const int32_t a_high = a >> 14, a_low = a & 0x3FFF;
+    const int32_t b_high = b >> 14, b_low = b & 0x3FFF;
+    return a_high * b_high + ((a_high * b_low + a_low * b_high + ((a_low * b_low) >> 14)) >> 14);
+#endif
+}
+
+/* 2^-x in Q28, to 8.4e-8, for x >= 0 with `bits` fraction bits.
+ * It starts just under 1, so that two weights sum to less than 2. */
+static inline int32_t pvedge_exp2_negative(int32_t x, int32_t bits)
+{
+    const int32_t whole = x >> bits;
+    const int32_t fraction = (x - (whole << bits)) << (28 - bits);
+    int32_t power = -253646;
+    if (whole >= 28) {
+        return 0;
+    }
+    power = pvedge_multiply(power, fraction) + 2471163;
+    power = pvedge_multiply(power, fraction) - 14843772;
+    power = pvedge_multiply(power, fraction) + 64472866;
+    power = pvedge_multiply(power, fraction) - 186064351;
+    power = pvedge_multiply(power, fraction) + (PVEDGE_ONE - 1);
+    return power >> whole;
+}
+
+/* The logarithm of an integer from 1 to 2^30 - 1, to 3.1e-7, with PVEDGE_LOG_BITS fraction bits. */
+static inline int32_t pvedge_log2(int32_t x)
+{
+    int32_t whole = 28;
+    int32_t fraction = 4168778;
+    if (x >= 2 * PVEDGE_ONE) {
+        x >>= 1;
+        whole = 29;
+    }
+    while (x < PVEDGE_ONE) {
+        x <<= 1;
+        whole--;
+    }
+    x -= PVEDGE_ONE;
+    fraction = pvedge_multiply(fraction, x) - 21356105;
+    fraction = pvedge_multiply(fraction, x) + 52155471;
+    fraction = pvedge_multiply(fraction, x) - 87483635;
+    fraction = pvedge_multiply(fraction, x) + 127118522;
+    fraction = pvedge_multiply(fraction, x) - 193430688;
+    fraction = pvedge_multiply(fraction, x) + 387263197;
+    fraction = pvedge_multiply(fraction, x);
+    return (whole << PVEDGE_LOG_BITS) + (fraction >> (28 - PVEDGE_LOG_BITS));
+}
+
+/* 1 / x for x in [1, 2): a start within 1 %, then two steps of Newton's iteration. */
+static inline int32_t pvedge_reciprocal(int32_t x)
+{
+    int32_t guess = 86767016;
+    guess = pvedge_multiply(guess, x - PVEDGE_ONE) - 216917540;
+    guess = pvedge_multiply(guess, x - PVEDGE_ONE) + 265723987;
+    guess = pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
+    return pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
+}
+
+#endif
