@@ -1,0 +1,43 @@
+"""`pvedge train`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from pvedge.log_options import LogSource, log_options
+from pvedge.output import json_option, print_json, warn
+from pvedge.progress import progress_bar
+from pvedge.train_options import train_options
+
+if TYPE_CHECKING:
+    from pvedge_trainer.training import TrainSettings
+
+
+@click.command("train")
+@click.option(
+    "-o", "--output", default="model.json", show_default=True, metavar="FILE", help="The model file."
+)
+@train_options
+@log_options
+@json_option
+def command(log_source: LogSource, settings: "TrainSettings", output: str, as_json: bool) -> None:
+    """Fit a model to a plant's log and save it.
+
+    \b
+    Example:
+      pvedge train plant.csv -o model.json
+    """
+    from pvedge_trainer.describe import model_facts, model_summary, training_warnings
+    from pvedge_trainer.model_file import save_model
+    from pvedge_trainer.training import train
+
+    log = log_source.read()
+    with progress_bar("Training") as progress:
+        model = train(log, settings, progress)
+    for message in training_warnings(model):
+        warn(message)
+    save_model(model, output)
+    if as_json:
+        print_json({"output": output, **model_facts(model)})
+    else:
+        click.echo(f"{model_summary(model)}\n\nSaved {output}. `pvedge inspect` shows its rules.")

@@ -1,0 +1,112 @@
+"""The training error as a function of the premises alone: consequents follow by ridge least squares."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from pvedge_trainer.anfis.premises import Premises
+from pvedge_trainer.model import RANGE_MARGIN
+from pvedge_trainer.schema import Floats
+
+MOST_REACH = 20.0  # of any rule's output over the compiled range, in spans of the target
+_LEAST_RIDGE = 1e-10  # per row; keeps the normal equations solvable
+_BLOCK_ROWS = 2048  # bounds the memory of a pass, and keeps it in the cache
+
+Cholesky = tuple[Floats, bool]
+
+
+class Fit(NamedTuple):
+    parameters: Floats  # of the premises
+    consequents: Floats  # (rules, terms): the output at the middle of the inputs' range, then any slopes
+    loss: float  # mean squared error plus the ridge penalty
+    normal_matrix: Cholesky
+
+
+class Problem:
+    """Inputs are (inputs, rows), and they and the target are scaled to 0-1.
+
+    Each rule's output is the one common least-squares fit plus a penalised departure from it, so a rule
+    that has few rows behaves like the common fit instead of falling to 0 or running away.
+    """
+
+    def __init__(self, premises: Premises, x: Floats, y: Floats, *, linear: bool, ridge: float) -> None:
+        self.premises = premises
+        self._x, self._linear, self._ridge = x, linear, ridge
+        terms = self._terms(x)
+        self._common, _, _ = _solve(terms @ terms.T, terms @ y, y @ y, len(y), 0.0, len(terms))
+        self._rest = y - self._common @ terms
+
+    def fit(self, parameters: Floats) -> Fit:
+        gram: Floats = np.zeros(1)
+        moments: Floats = np.zeros(1)
+        for x, rest in self._blocks():
+            design = _design(self.premises.shares(parameters, x), self._terms(x))
+            gram, moments = gram + design @ design.T, moments + design @ rest
+        rows, terms = len(self._rest), len(self._common)
+        departures, loss, factor = _solve(gram, moments, self._rest @ self._rest, rows, self._ridge, terms)
+        return Fit(parameters, self._common + departures.reshape(-1, terms), loss, factor)
+
+    def predict(self, fit: Fit, x: Floats) -> Floats:
+        return (self.premises.shares(fit.parameters, x) * (fit.consequents @ self._terms(x))).sum(axis=0)
+
+    def downhill(self, fit: Fit) -> Floats:
+        """The direction in which the squared error falls fastest."""
+        return np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
+
+    def gauss_newton(self, fit: Fit) -> tuple[Floats, Floats]:
+        """`downhill`, and the curvature that is left once the consequents have adapted (Kaufman 1975)."""
+        downhill = np.zeros(len(fit.parameters))
+        curvature = np.zeros((len(downhill), len(downhill)))
+        coupling = np.zeros((fit.consequents.size, len(downhill)))
+        for jacobian, errors, shares, terms in self._linearised(fit):
+            downhill += jacobian @ errors
+            curvature += jacobian @ jacobian.T
+            coupling += _design(shares, terms) @ jacobian.T
+        return downhill, curvature - coupling.T @ cho_solve(fit.normal_matrix, coupling)
+
+    def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        for x, rest in self._blocks():
+            shares, terms = self.premises.shares(fit.parameters, x), self._terms(x)
+            outputs = (fit.consequents - self._common) @ terms
+            estimate = (shares * outputs).sum(axis=0)
+            jacobian = self.premises.jacobian(fit.parameters, x, shares * (outputs - estimate))
+            yield jacobian, rest - estimate, shares, terms
+
+    def _blocks(self) -> Iterator[tuple[Floats, Floats]]:
+        for first in range(0, len(self._rest), _BLOCK_ROWS):
+            yield self._x[:, first : first + _BLOCK_ROWS], self._rest[first : first + _BLOCK_ROWS]
+
+    def _terms(self, x: Floats) -> Floats:
+        terms = np.ones((1 + self._linear * len(x), x.shape[1]))
+        if self._linear:
+            np.subtract(x, 0.5, out=terms[1:])
+        return terms
+
+
+def _design(shares: Floats, terms: Floats) -> Floats:
+    return (shares[:, None] * terms).reshape(-1, terms.shape[1])
+
+
+def _solve(
+    gram: Floats, moments: Floats, total: float, rows: int, ridge: float, terms: int
+) -> tuple[Floats, float, Cholesky]:
+    """Ridge regression whose penalty follows the noise, and is raised until no output reaches too far."""
+
+    def solved(penalty: float) -> tuple[Floats, float, Cholesky]:
+        factor = cho_factor(gram + penalty * np.eye(len(gram)), check_finite=False)
+        solution = cho_solve(factor, moments, check_finite=False)
+        return solution, max(total - solution @ moments, 0.0) / rows, factor
+
+    _, noise, _ = solved(_LEAST_RIDGE * rows)
+    penalty = _LEAST_RIDGE * rows + ridge * noise
+    solution, loss, factor = solved(penalty)
+    while _reach(solution.reshape(-1, terms)) > MOST_REACH / 2:  # half each for common fit and departure
+        penalty *= 4
+        solution, loss, factor = solved(penalty)
+    return solution, loss, factor
+
+
+def _reach(consequents: Floats) -> float:
+    return (np.abs(consequents[:, 0]) + (0.5 + RANGE_MARGIN) * np.abs(consequents[:, 1:]).sum(axis=1)).max()
