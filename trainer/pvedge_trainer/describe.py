@@ -74,10 +74,12 @@ def training_warnings(model: Model) -> list[str]:
 
 def _origin(model: Model) -> Iterator[str]:
     yield f"Model {model_hash(model)}"
-    yield f"  Rated at {_quantity(model.rated_power, model.main.target.unit)}; a row every {model.interval_s} s"
+    rated = _quantity(model.rated_power, model.main.target.unit)
+    yield f"  Rated at {rated}; a row every {model.interval_s} s"
     if origin := model.origin:
         kind = "simulated rows" if origin.simulated else "rows"
-        yield f"  Trained on {', '.join(origin.files)}: {origin.rows:,} {kind}, {origin.start} to {origin.end}"
+        yield f"  Trained on {', '.join(origin.files)}"
+        yield f"  {origin.rows:,} {kind} from {origin.start} to {origin.end}"
         yield f"  Data SHA-256: {origin.sha256}"
     for channel, column in model.mapping.items():
         yield f"  {channel} is read from {column}"

@@ -134,7 +134,7 @@ def _validation(regressor: AnfisRegressor, days: np.ndarray) -> Validation | Non
         return None
     return Validation(
         rmse=np.sqrt(np.mean(errors**2)),
-        mae=np.mean(np.abs(errors)),
+        mae=float(np.mean(np.abs(errors))),
         rows=len(errors),
         days=len(np.unique(days[regressor.held_out_])),
     )

@@ -89,8 +89,8 @@ def _require_enough(present: pd.DataFrame) -> None:
             "give a fuller log, or choose other columns with --inputs or --map."
         )
     raise PvedgeError(
-        f"Too few days to train on: {len(times):,} complete rows on {_days(times)} day(s), and training needs "
-        f"at least {LEAST_ROWS} rows on {LEAST_DAYS} days. {remedy}"
+        f"Too few days to train on: {len(times):,} complete rows on {_days(times)} day(s), "
+        f"and training needs at least {LEAST_ROWS} rows on {LEAST_DAYS} days. {remedy}"
     )
 
 

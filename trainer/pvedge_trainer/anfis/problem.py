@@ -35,8 +35,9 @@ class Problem:
         self.premises = premises
         self._x, self._linear, self._ridge = x, linear, ridge
         terms = self._terms(x)
-        self._common, _, _ = _solve(terms @ terms.T, terms @ y, y @ y, len(y), 0.0, len(terms))
+        self._common, _, _ = _solve(terms @ terms.T, terms @ y, float(y @ y), len(y), 0.0, len(terms))
         self._rest = y - self._common @ terms
+        self._total = float(self._rest @ self._rest)
 
     def fit(self, parameters: Floats) -> Fit:
         gram: Floats = np.zeros(1)
@@ -45,7 +46,7 @@ class Problem:
             design = _design(self.premises.shares(parameters, x), self._terms(x))
             gram, moments = gram + design @ design.T, moments + design @ rest
         rows, terms = len(self._rest), len(self._common)
-        departures, loss, factor = _solve(gram, moments, self._rest @ self._rest, rows, self._ridge, terms)
+        departures, loss, factor = _solve(gram, moments, self._total, rows, self._ridge, terms)
         return Fit(parameters, self._common + departures.reshape(-1, terms), loss, factor)
 
     def predict(self, fit: Fit, x: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """ANFIS as a scikit-learn regressor."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import NamedTuple, Self
@@ -21,7 +22,12 @@ from pvedge_trainer.anfis.starts import STARTS, Start
 from pvedge_trainer.fuzzy import FuzzySystem, Rule
 from pvedge_trainer.schema import Floats
 
-CHOICES = {"init": STARTS, "membership": SHAPES, "consequents": CONSEQUENTS, "optimizer": OPTIMIZERS}
+CHOICES: dict[str, Collection[str]] = {
+    "init": STARTS,
+    "membership": SHAPES,
+    "consequents": CONSEQUENTS,
+    "optimizer": OPTIMIZERS,
+}
 
 _SEARCHED_ROWS = 25_000  # premises are tuned on a sample of a longer log; consequents use every row
 _POLISH_BUDGET = 60

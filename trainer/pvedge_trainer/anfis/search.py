@@ -60,7 +60,7 @@ class Search:
 
     def _judge(self, fit: Fit) -> None:
         x, y = self._held_out
-        error = np.mean((self.problem.predict(fit, x) - y) ** 2) if len(y) else fit.loss
+        error = float(np.mean((self.problem.predict(fit, x) - y) ** 2)) if len(y) else fit.loss
         self._fruitless = 0 if error < self._run_error else self._fruitless + 1
         self._run_error = min(error, self._run_error)
         if error < self._best_error:

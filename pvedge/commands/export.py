@@ -1,0 +1,32 @@
+"""`pvedge export`."""
+
+import click
+
+from pvedge.output import json_option, print_json
+
+
+@click.command("export")
+@click.argument("model_path", metavar="MODEL")
+@click.option("-o", "--output", required=True, metavar="FILE.fis", help="The file to write.")
+@click.option("--estimator", "name", metavar="NAME", help="Default: the model's main estimator.")
+@json_option
+def command(model_path: str, output: str, name: str | None, as_json: bool) -> None:
+    """Write one of a model's estimators as a MATLAB Sugeno .fis file.
+
+    \b
+    Example:
+      pvedge export model.json -o plant.fis
+    """
+    from pvedge_trainer.files import write_atomically
+    from pvedge_trainer.fis import fis_text, is_fis, open_model
+
+    if not is_fis(output):
+        raise click.BadParameter("the name must end in .fis.", param_hint="--output")
+    model = open_model(model_path)
+    name = name or model.main_name
+    write_atomically(output, fis_text(model, name))
+    rules = len(model.estimators[name].system.rules)
+    if as_json:
+        print_json({"output": output, "estimator": name, "rules": rules})
+    else:
+        click.echo(f"Saved {output}: the {rules} rules of {name}.")
