@@ -16,7 +16,7 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf .venv build dist typings pvedge-demo
+	rm -rf .venv .venv-tflite build dist typings pvedge-demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,3 +25,8 @@ $(BIN)/python:
 .venv/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
+
+# tflite-runtime needs numpy 1, so it is tested in an environment of its own.
+.venv-tflite:
+	$(PYTHON) -m venv $@
+	$@/bin/python -m pip install --quiet "numpy<2" tflite-runtime tflite-micro || { rm -rf $@; false; }

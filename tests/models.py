@@ -15,7 +15,9 @@ def random_model(seed, n_inputs=5, n_rules=2, shapes=("gaussian",), rated=None):
     rules = []
     for _ in range(n_rules):
         slopes = random.normal(0, 0.5, n_inputs) * rated / spans
-        memberships = [_membership(random, random.choice(shapes), *axis) for axis in zip(lows, spans, strict=True)]
+        memberships = [
+            _membership(random, random.choice(shapes), *axis) for axis in zip(lows, spans, strict=True)
+        ]
         constant = rated * random.uniform() - slopes @ (lows + spans / 2)
         weight = 1.0 if shapes == ("gaussian",) else random.uniform(0.2, 1)
         rules.append(Rule(memberships=memberships, slopes=slopes, constant=constant, weight=weight))
@@ -24,7 +26,9 @@ def random_model(seed, n_inputs=5, n_rules=2, shapes=("gaussian",), rated=None):
 
 
 def model_of(inputs, rules, rated):
-    estimator = Estimator(inputs=inputs, target=Channel.spanning("pv_power", 0, rated), system=FuzzySystem(rules=rules))
+    estimator = Estimator(
+        inputs=inputs, target=Channel.spanning("pv_power", 0, rated), system=FuzzySystem(rules=rules)
+    )
     return Model(estimators={"delivered": estimator}, rated_power=rated, interval_s=300)
 
 

@@ -12,7 +12,6 @@ from pvedge_codegen.quantise import likely_cause, quantise
 from pvedge_codegen.reference import Integers
 from pvedge_codegen.table import SMALL_INT_MAX, Table
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.fuzzy import Trapezoid
 from pvedge_trainer.model import Estimator, Model
 from pvedge_trainer.model_file import model_hash
 
@@ -40,11 +39,8 @@ def _compile(estimator: Estimator, decimals: Mapping[str, int], tolerance: float
     table = quantise(estimator, decimals)
     input_decimals = [decimals[name] for name in estimator.input_names]
     step = 10.0 ** -decimals[estimator.target.name]
-    probes = probe_inputs(estimator)
+    probes = probe_inputs(estimator, input_decimals)
     counts = to_counts(input_decimals, probes)
-    if any(isinstance(shape, Trapezoid) for rule in estimator.system.rules for shape in rule.memberships):
-        # At a trapezoid's foot the model can jump, so half a count would be taken for an arithmetic error.
-        probes = counts / 10.0 ** np.array(input_decimals)
     max_error = float(
         np.abs(reference.score(table, counts)[0] * step - estimator.estimate(probes).values).max()
     )

@@ -83,7 +83,7 @@ def _finest_table(system: FuzzySystem, estimator: Estimator, decimals: Mapping[s
             format=TABLE_FORMAT,
             cost_bits=cost_bits,
             weight_shift=max((len(system.rules) - 1).bit_length() - 1, 0),
-            output=_output(estimator.target, counts_per_unit, value_shift),
+            output=_output(*limit_counts(estimator.target, decimals[estimator.target.name]), value_shift),
             rules=tuple(_rule_start(rule, axes, value_gain, cost_bits) for rule in system.rules),
             inputs=tuple(
                 _input(system, index, axis, value_gain, cost_bits) for index, axis in enumerate(axes)
@@ -168,10 +168,9 @@ def _rule_start(rule: Rule, axes: list[_Axis], value_gain: float, cost_bits: int
     return RuleStart(round(-math.log2(rule.weight) * 2**cost_bits), round(value * value_gain))
 
 
-def _output(target: Channel, counts_per_unit: float, value_shift: int) -> Output:
+def _output(low: int, high: int, value_shift: int) -> Output:
     left_shift = max(-value_shift, 0)
-    low, high = (round(limit * counts_per_unit / 2**left_shift) for limit in target.limits)
-    return Output(low, high, max(value_shift, 0), left_shift)
+    return Output(low >> left_shift, high >> left_shift, max(value_shift, 0), left_shift)
 
 
 def _reach(rule: Rule, inputs: tuple[Channel, ...]) -> float:

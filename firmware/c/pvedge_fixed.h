@@ -22,34 +22,43 @@
 /* C99 leaves the right shift of a negative number to the compiler; we need it to round down. */
 typedef char pvedge_needs_arithmetic_shift[((int32_t)-3 >> 1) == -2 ? 1 : -1];
 
-/* Exactly floor(a * b / 2^28). Both must be under 2 in magnitude. */
-static inline int32_t pvedge_multiply(int32_t a, int32_t b)
-{
+/* pvedge_product(PVEDGE_FACTOR(a), PVEDGE_FACTOR(b)) is exactly floor(a * b / 2^28), for a and b under 2
+ * in magnitude. Tables hold ready factors, which saves shifting them at each call. */
 #if PVEDGE_WIDE_MULTIPLY
-    /* Scaled by 4 each, the result is the product's upper word, which is one instruction. */
-    const int32_t a4 = (int32_t)((uint32_t)a << 2), b4 = (int32_t)((uint32_t)b << 2);
-    return (int32_t)(((int64_t)a4 * b4) >> 32);
+/* With both scaled by 4 the result is the product's upper word, which is one instruction. */
+#define PVEDGE_FACTOR(q28) ((int32_t)((uint32_t)(q28) << 2))
+static inline int32_t pvedge_product(int32_t a, int32_t b)
+{
+    return (int32_t)(((int64_t)a * b) >> 32);
+}
 #else
+#define PVEDGE_FACTOR(q28) (q28)
+static inline int32_t pvedge_product(int32_t a, int32_t b)
+{
     const int32_t a_high = a >> 14, a_low = a & 0x3FFF;
     const int32_t b_high = b >> 14, b_low = b & 0x3FFF;
     return a_high * b_high + ((a_high * b_low + a_low * b_high + ((a_low * b_low) >> 14)) >> 14);
+}
 #endif
+
+static inline int32_t pvedge_multiply(int32_t a, int32_t b)
+{
+    return pvedge_product(PVEDGE_FACTOR(a), PVEDGE_FACTOR(b));
 }
 
-/* 2^-x in Q28, to 8.4e-8, for x >= 0 with `bits` fraction bits.
+/* 2^-x in Q28, to 3e-6, for x >= 0 with `bits` fraction bits.
  * It starts just under 1, so that two weights sum to less than 2. */
 static inline int32_t pvedge_exp2_negative(int32_t x, int32_t bits)
 {
     const int32_t whole = x >> bits;
     const int32_t fraction = (x - (whole << bits)) << (28 - bits);
-    int32_t power = -253646;
+    int32_t power = 1833923;
     if (whole >= 28) {
         return 0;
     }
-    power = pvedge_multiply(power, fraction) + 2471163;
-    power = pvedge_multiply(power, fraction) - 14843772;
-    power = pvedge_multiply(power, fraction) + 64472866;
-    power = pvedge_multiply(power, fraction) - 186064351;
+    power = pvedge_multiply(power, fraction) - 14287095;
+    power = pvedge_multiply(power, fraction) + 64278680;
+    power = pvedge_multiply(power, fraction) - 186042835;
     power = pvedge_multiply(power, fraction) + (PVEDGE_ONE - 1);
     return power >> whole;
 }

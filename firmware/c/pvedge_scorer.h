@@ -18,12 +18,12 @@
 
 enum { PVEDGE_ANY, PVEDGE_GAUSSIAN, PVEDGE_BELL, PVEDGE_TRAPEZOID };
 
-/* An input in counts becomes x = (count - middle) * 2^shift, in Q28. */
+/* An input in counts becomes x = (count - middle) * 2^shift, in Q28. gain is PVEDGE_FACTOR(2^shift). */
 typedef struct {
-    int32_t low, high, middle, shift;
+    int32_t low, high, middle, gain;
 } pvedge_input;
 
-/* What one input adds to one rule.
+/* What one input adds to one rule. The slope, and a Gaussian's gain, are PVEDGE_FACTORs.
  *   Gaussian:  a gain, b centre times gain
  *   bell:      a centre, b log2(width), c gain
  *   trapezoid: a left foot, b log2(left edge's width), c right foot, d log2(right edge's width) */
@@ -71,10 +71,11 @@ static inline int32_t pvedge_edge_cost(int32_t distance, int32_t log_width)
     return cost < 0 ? 0 : cost > PVEDGE_FLOOR_COST ? PVEDGE_FLOOR_COST : cost;
 }
 
-static inline int32_t pvedge_cost(const pvedge_table *table, const pvedge_term *term, int32_t x)
+static inline int32_t pvedge_cost(const pvedge_table *table, const pvedge_term *term, int32_t factor)
 {
+    const int32_t x = factor / PVEDGE_FACTOR(1);
     if (table->only_gaussians || term->shape == PVEDGE_GAUSSIAN) {
-        const int32_t z = pvedge_multiply(x, term->a) - term->b;
+        const int32_t z = pvedge_product(factor, term->a) - term->b;
         return pvedge_multiply(z, z);
     }
     if (term->shape == PVEDGE_BELL) {
@@ -97,17 +98,23 @@ static inline uint32_t pvedge_fire_rules(const pvedge_table *table, const int32_
         rules[r].cost = table->rules[r].cost;
         rules[r].value = table->rules[r].value;
     }
+#ifdef __clang__ /* unrolled, each constant takes two instructions to build in place of one load */
+#pragma clang loop unroll(disable)
+#endif
     for (i = 0; i < table->n_inputs; i++) {
         const pvedge_input *input = &table->inputs[i];
-        int32_t x = counts[i];
-        if (x < input->low || x > input->high) {
-            x = x < input->low ? input->low : input->high;
+        int32_t count = counts[i], factor;
+        if (count < input->low) {
+            count = input->low;
+            flags = PVEDGE_INPUT_CLAMPED;
+        } else if (count > input->high) {
+            count = input->high;
             flags = PVEDGE_INPUT_CLAMPED;
         }
-        x = (x - input->middle) * ((int32_t)1 << input->shift);
+        factor = (count - input->middle) * input->gain;
         for (r = 0; r < table->n_rules; r++, term++) {
-            rules[r].cost += pvedge_cost(table, term, x);
-            rules[r].value += pvedge_multiply(x, term->slope);
+            rules[r].cost += pvedge_cost(table, term, factor);
+            rules[r].value += pvedge_product(factor, term->slope);
         }
     }
     return flags;

@@ -6,8 +6,8 @@ docs/numbers.md gives the format. Polynomials are minimax fits in Q28, highest p
 ONE = 1 << 28
 LOG_BITS = 24  # fraction bits of a logarithm
 
-# 2^-x on [0, 1), to 8.4e-8. It starts just under 1, so that two weights sum to less than 2.
-EXP2 = (-253646, 2471163, -14843772, 64472866, -186064351, ONE - 1)
+# 2^-x on [0, 1), to 3e-6. It starts just under 1, so that two weights sum to less than 2.
+EXP2 = (1833923, -14287095, 64278680, -186042835, ONE - 1)
 # log2(1 + x) on [0, 1), to 3.1e-7.
 LOG2 = (4168778, -21356105, 52155471, -87483635, 127118522, -193430688, 387263197, 0)
 # 1 / (1 + x) on [0, 1), to 1 %: the start of Newton's iteration.

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from pvedge_trainer.errors import PvedgeError
@@ -19,6 +20,11 @@ def write_atomically(path: str | Path, content: str | bytes, *, private: bool = 
         raise PvedgeError(
             f"Cannot write {path}: {error.strerror}. Choose a file in an existing, writable folder."
         ) from error
+
+
+def refuse_to_overwrite(output: str | Path, inputs: Iterable[str | Path]) -> None:
+    if any(Path(output).resolve() == Path(path).resolve() for path in inputs):
+        raise PvedgeError(f"{output} is also an input, and would be lost. Give the output another name.")
 
 
 def _replace(path: Path, data: bytes, mode: int) -> None:

@@ -1,0 +1,71 @@
+"""Scores a whole log with any one backend, each in its real runtime."""
+
+import ctypes
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pvedge_codegen import native
+from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.emit_c import DEFAULT_PREFIX
+from pvedge_codegen.reference import Integers
+from pvedge_hil.micropython_batch import score_in_micropython
+from pvedge_runtime.host_scorers import FLOAT_RUNTIMES
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.model import Estimates, Model
+from pvedge_trainer.schema import Floats
+
+
+def estimate_all(model: Model, frame: pd.DataFrame, scorer: str = "float") -> dict[str, Estimates]:
+    """Each estimator's estimates for every row, with NaN where an input is missing."""
+    inputs = {name: estimator.inputs_from(frame) for name, estimator in model.estimators.items()}
+    results = {name: model.estimators[name].estimate(rows) for name, rows in inputs.items()}
+    if scorer == "float":
+        return results
+    compiled = compile_model(model)
+    with tempfile.TemporaryDirectory() as folder:
+        compiled.write(folder)
+        for name, (values, clamped) in results.items():
+            complete = ~np.isnan(values)
+            if not complete.any():
+                continue
+            if scorer in FLOAT_RUNTIMES:  # they clamp as the float model does, so its flags stand
+                values[complete] = _score_floats(scorer, Path(folder), name, inputs[name][complete])
+            else:
+                values[complete], clamped[complete] = _score_counts(
+                    scorer, Path(folder), compiled, name, inputs[name][complete]
+                )
+    return results
+
+
+def score_in_c(library: Path, name: str, counts: Integers) -> tuple[Integers, Integers]:
+    """Estimates in counts and flags, from a library that native.build_library made."""
+    rows = np.ascontiguousarray(counts, dtype=np.int32)
+    estimates, flags = np.empty((2, len(rows)), dtype=np.int32)
+    function = ctypes.CDLL(str(library))[f"{DEFAULT_PREFIX}_{name}_score_rows"]
+    function(rows.ctypes, len(rows), estimates.ctypes, flags.ctypes)
+    return estimates, flags
+
+
+def _score_counts(scorer: str, folder: Path, compiled: Compiled, name: str, inputs: Floats) -> Estimates:
+    estimator = compiled.model.estimators[name]
+    counts = compiled.to_counts(estimator.input_names, inputs)
+    if scorer == "c":
+        estimates, flags = score_in_c(native.build_library(folder), name, counts)
+    else:
+        estimates, flags = score_in_micropython(folder, name, counts)
+    return Estimates(compiled.from_counts(estimator.target.name, estimates), flags != 0)
+
+
+def _score_floats(scorer: str, folder: Path, name: str, inputs: Floats) -> Floats:
+    try:
+        run = FLOAT_RUNTIMES[scorer]((folder / f"{name}.{scorer}").read_bytes())
+    except ImportError as error:
+        raise PvedgeError(
+            f'The {scorer} scorer needs its runtime ({error}). Run `pip install ".[litert]"` in the pvedge folder.'
+        ) from error
+    largest = np.finfo(np.float32).max
+    return run(np.clip(inputs, -largest, largest))

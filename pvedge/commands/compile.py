@@ -1,0 +1,68 @@
+"""`pvedge compile`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pvedge.output import json_option, print_json
+
+
+@click.command("compile")
+@click.argument("model_path", metavar="MODEL")
+@click.option("-o", "--output", metavar="DIR", required=True, type=Path, help="The folder to write into.")
+@click.option(
+    "--name", default="pvedge_model", show_default=True, help="Starts every C name and C file name."
+)
+@json_option
+def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
+    """Write a model's scorers: C, MicroPython, ONNX and TFLite.
+
+    MODEL is a model.json or a MATLAB Sugeno .fis file. A model whose fixed-point form would be more than
+    0.02 % of rated power from its float form is refused.
+
+    \b
+    Example:
+      pvedge compile model.json -o scorers
+    """
+    from pvedge_codegen.compiler import compile_model
+    from pvedge_codegen.emit import generated_files, write_files
+    from pvedge_codegen.packages import package_files
+    from pvedge_codegen.sizes import scorer_size
+    from pvedge_trainer.fis import open_model
+
+    compiled = compile_model(open_model(model_path))
+    files = generated_files(compiled, name) | package_files(compiled, name)
+    write_files(output, files)
+    estimators = {
+        key: {
+            "unit": part.estimator.target.unit,
+            "max_error": part.max_error,
+            "error_bound": part.error_bound,
+            "tolerance": part.tolerance,
+            **scorer_size(compiled, key, output, name)._asdict(),
+        }
+        for key, part in compiled.estimators.items()
+    }
+    if as_json:
+        print_json({"model_hash": compiled.model_hash, "files": sorted(files), "estimators": estimators})
+        return
+    click.echo(f"Compiled model {compiled.model_hash} into {output}:")
+    click.echo("  " + "  ".join(sorted({path.split("/")[0] + "/" * ("/" in path) for path in files})))
+    for key, figures in estimators.items():
+        click.echo(f"{key}\n" + _describe(figures))
+
+
+def _describe(figures: dict[str, Any]) -> str:
+    def amount(key: str) -> str:
+        return f"{float(f'{figures[key]:.3g}'):g} {figures['unit']}".strip()
+
+    bound = f", derived bound {amount('error_bound')}" if figures["error_bound"] is not None else ""
+    flash = f"{figures['table_bytes']} bytes of table; install pvedge's `cross` extra to measure the code too"
+    if figures["flash_bytes"] is not None:
+        flash = f"{figures['flash_bytes']} bytes on RV32IMC, of which the table is {figures['table_bytes']}"
+    return (
+        f"  worst error  {amount('max_error')} measured against float{bound}; tolerance {amount('tolerance')}\n"
+        f"  flash        {flash}\n"
+        f"  RAM          no static data; a stack frame with {figures['scratch_bytes']} bytes of scratch"
+    )

@@ -1,0 +1,52 @@
+"""`pvedge predict`."""
+
+import click
+
+from pvedge.log_options import LogSource, log_options
+from pvedge.output import json_option, print_json, warn
+
+
+@click.command("predict")
+@click.argument("model_path", metavar="MODEL")
+@log_options
+@click.option("-o", "--output", metavar="FILE", required=True, help="The CSV file to write.")
+@click.option(
+    "--scorer",
+    type=click.Choice(["float", "c", "micropython", "onnx", "tflite"]),
+    default="float",
+    show_default=True,
+    help="Which form of the model does the scoring.",
+)
+@json_option
+def command(model_path: str, log_source: LogSource, output: str, scorer: str, as_json: bool) -> None:
+    """Score a log with a model, and write the estimates as CSV.
+
+    There is a row for each row of the log. The estimate is blank where an input is missing, and `clamped`
+    is 1 where an input or the estimate was beyond the model's limits.
+
+    \b
+    Example:
+      pvedge predict model.json june.csv -o estimates.csv
+    """
+    from pvedge.api import predict
+    from pvedge_trainer.files import refuse_to_overwrite, write_atomically
+    from pvedge_trainer.fis import open_model
+
+    refuse_to_overwrite(output, [model_path, *log_source.paths])
+    model = open_model(model_path)
+    table = predict(model, log_source.read(model), scorer)
+    write_atomically(output, table.to_csv(float_format="%.10g", date_format="%Y-%m-%d %H:%M:%S"))
+
+    scored, clamped = int(table["estimate"].count()), int(table["clamped"].sum())
+    residuals = (table["estimate"] - table["measured"]).dropna()
+    rmse = float((residuals**2).mean() ** 0.5) if len(residuals) else None
+    if clamped:
+        warn(f"{clamped:,} rows were beyond the model's limits and were clamped; see the column `clamped`.")
+    if as_json:
+        print_json({"rows": len(table), "scored": scored, "clamped": clamped, "rmse": rmse})
+        return
+    click.echo(f"Wrote {output}: {scored:,} of {len(table):,} rows scored.")
+    if rmse is not None:
+        click.echo(
+            f"RMSE against the measured {model.main.target.name}: {rmse:,.6g} {model.main.target.unit}"
+        )

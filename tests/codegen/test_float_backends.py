@@ -1,0 +1,79 @@
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+from pvedge_codegen.emit_onnx import onnx_model
+from pvedge_codegen.emit_tflite import tflite_model
+from pvedge_runtime.host_scorers import onnx_runner, tflite_runner
+
+ROOT = Path(__file__).parents[2]
+NUMPY_1_PYTHON = ROOT / ".venv-tflite/bin/python"
+
+IN_OTHER_RUNTIMES = """
+import json, sys
+import numpy as np
+from tflite_micro.python.tflite_micro import runtime
+from pvedge_runtime.host_scorers import tflite_runner
+
+results = []
+for path, rows in json.load(sys.stdin):
+    content = open(path, "rb").read()
+    micro, one_by_one = runtime.Interpreter.from_bytes(content), []
+    for row in rows:
+        micro.set_input(np.float32([row]), 0)
+        micro.invoke()
+        one_by_one.append(float(micro.get_output(0)[0, 0]))
+    results.append([tflite_runner(content)(rows).tolist(), one_by_one])
+assert "tflite_runtime" in sys.modules
+json.dump(results, sys.stdout)
+"""
+
+
+def float32_rows(estimator, rows=2000):
+    """Within and beyond the limits, with two rows that are absurdly far."""
+    low, high = np.array([channel.limits for channel in estimator.inputs]).T
+    inputs = np.random.default_rng(1).uniform(
+        1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low, (rows, len(low))
+    )
+    inputs[0], inputs[1] = 1e30, -1e30
+    return inputs.astype(np.float32).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("emit", "runner", "share"), [(onnx_model, onnx_runner, 2e-5), (tflite_model, tflite_runner, 2e-4)]
+)
+def test_agrees_with_the_float_reference(population, emit, runner, share):
+    for compiled, _ in population:
+        estimator = compiled.model.main
+        inputs = float32_rows(estimator)
+        estimates = runner(emit(estimator, "delivered", compiled.model_hash))(inputs)
+        assert abs(estimates - estimator.estimate(inputs).values).max() <= share * compiled.model.rated_power
+
+
+def test_onnx_is_valid_and_names_its_channels(population):
+    compiled = population[4][0]
+    model = onnx.load_from_string(onnx_model(compiled.model.main, "delivered", compiled.model_hash))
+    onnx.checker.check_model(model, full_check=True)
+    properties = {entry.key: entry.value for entry in model.metadata_props}
+    assert properties["model_hash"] == compiled.model_hash
+    assert json.loads(properties["channels"])["target"]["unit"] == "W"
+
+
+@pytest.mark.skipif(not NUMPY_1_PYTHON.exists(), reason="needs `make .venv-tflite`")
+def test_tflite_runtime_with_numpy_1_and_tflite_micro(population, tmp_path):
+    models = [compiled.model for compiled, _ in population[:10]]
+    jobs = []
+    for number, model in enumerate(models):
+        path = tmp_path / f"{number}.tflite"
+        path.write_bytes(tflite_model(model.main, "delivered", ""))
+        jobs.append((str(path), float32_rows(model.main, 100).tolist()))
+    command = [NUMPY_1_PYTHON, "-c", IN_OTHER_RUNTIMES]
+    output = subprocess.check_output(command, input=json.dumps(jobs), text=True, cwd=ROOT / "firmware")
+    for model, (_, rows), both in zip(models, jobs, json.loads(output), strict=True):
+        assert (
+            abs(np.array(both) - model.main.estimate(np.array(rows)).values).max() <= 2e-4 * model.rated_power
+        )
