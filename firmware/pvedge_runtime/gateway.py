@@ -1,0 +1,157 @@
+"""The loop: poll, score, average, and hand each record to the stages and outputs."""
+
+from pvedge_runtime.buses import connect
+from pvedge_runtime.plugins import Plugin
+from pvedge_runtime.points import combine
+from pvedge_runtime.record import INTERVAL, POLL, Field, Means, Record
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvedge_runtime.interfaces import Board, Settings
+
+_IDLE_STEP_MS = 50  # while a listener or an output needs time between polls
+
+
+def estimate_field(model: "Any", estimator: str) -> str:
+    return "estimate" if estimator == model.MAIN else estimator
+
+
+class Gateway:
+    def __init__(self, config: "Settings", model: "Any", board: "Board") -> None:
+        self.config = config
+        self.model = model
+        self.board = board
+        self.utc_offset_s = config["plant"]["utc_offset_s"]
+        self.latest: dict[str, Record] = {}  # by kind
+        self._means: Means | None = None
+        self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
+        self._links, self.devices = connect(config["buses"], board)
+        self._listeners = [link for link in self._links if hasattr(link, "idle")]
+        self._channels = [(channel["name"], self._terms(channel)) for channel in config["channels"]]
+        self.fields = self._own_fields()
+        self.stages = [
+            Plugin("Stage", name, settings, self) for name, settings in getattr(model, "STAGES", ())
+        ]
+        for stage in self.stages:
+            stage.start()
+            self.fields += getattr(stage.instance, "fields", ())
+        self.outputs = [
+            Plugin("Output", name, settings, self) for name, settings in config["outputs"].items()
+        ]
+        for output in self.outputs:
+            output.start()
+
+    def _terms(self, channel: "Settings") -> "list[Any]":
+        points = {device.name: device.points for device in self.devices}
+        return [(points[term[0]][term[1]], term[2], term[3], term[4]) for term in channel["terms"]]
+
+    def _own_fields(self) -> "list[Field]":
+        model = self.model
+        fields = [Field(each["name"], each["unit"], each["decimals"]) for each in self.config["channels"]]
+        for name in sorted(model.ESTIMATORS, key=lambda name: (name != model.MAIN, name)):
+            estimator, field = model.ESTIMATORS[name], estimate_field(model, name)
+            unit, decimals = model.UNITS[estimator["target"]], model.DECIMALS[estimator["target"]]
+            fields += [Field(field, unit, decimals), Field(field + "_flags")]
+            if name == model.MAIN and "stage" not in estimator:
+                fields.append(Field("residual", unit, decimals))
+        return fields
+
+    def run(self, polls: "int | None" = None) -> None:
+        """Polls for ever, or `polls` times."""
+        try:
+            self._open_links()
+            while True:
+                self.poll()
+                if polls is not None:
+                    polls -= 1
+                    if polls <= 0:
+                        return
+                self.board.maintain()
+                self._wait(self.board.time_ms, self._until_next_poll_ms())
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        for plugin in self.stages + self.outputs:
+            plugin.call("close")
+        for link in self._links:
+            link.close()
+
+    def poll(self) -> None:
+        """Closes the interval if it is over, then reads every device and publishes the result."""
+        now, interval_s = self.board.time_ms() // 1000, self.model.INTERVAL_S
+        # A clock that is set back a little does not reopen the interval before.
+        if self._means and not -interval_s <= now - self._means.start < interval_s:
+            means, self._means = self._means, None
+            self.publish(means.record(interval_s, self.config["poll_s"]))
+        for device in self.devices:
+            device.poll()
+        record, uptime = Record(POLL, now), self.board.uptime_ms()
+        for name, terms in self._channels:
+            record.values[name], record.quality[name], record.age_s[name] = combine(terms, uptime)
+        self._means = self._means or Means(now - (now + self.utc_offset_s) % interval_s, record)
+        self._means.add(record)
+        self.publish(record)
+
+    def publish(self, record: Record) -> None:
+        """Scores a record of channel values, and passes it through the stages to the outputs."""
+        values = record.values
+        for name, estimator in self.model.ESTIMATORS.items():
+            if "stage" not in estimator:
+                self.score(name, [values.get(channel) for channel in estimator["inputs"]], record)
+        if "estimate" in values:
+            measured, estimate = (
+                values.get(self.model.ESTIMATORS[self.model.MAIN]["target"]),
+                values["estimate"],
+            )
+            values["residual"] = None if measured is None or estimate is None else measured - estimate
+        if record.kind == INTERVAL:
+            for stage in self.stages:
+                stage.call("process", record)
+            for field in self.fields:
+                values.setdefault(field.name, None)
+        self.latest[record.kind] = record
+        for output in self.outputs:
+            self.board.feed()
+            output.start()
+            output.call("write", record)
+
+    def score(self, estimator: str, counts: "list[Any]", record: Record) -> None:
+        """Puts an estimate and its flags in the record. Both are missing if any input is."""
+        field, scorer = estimate_field(self.model, estimator), self._scorers[estimator]
+        complete = None not in counts
+        record.values[field] = scorer.score(counts) if complete else None
+        record.values[field + "_flags"] = scorer.flags if complete else None
+
+    def _open_links(self) -> None:
+        listen_ms = 0
+        for link in self._links:
+            try:
+                listen_ms = max(listen_ms, link.open())
+            except OSError:  # each poll tries again, and reports the cause
+                pass
+        self._wait(self.board.uptime_ms, listen_ms)
+
+    def _until_next_poll_ms(self) -> int:
+        """Polls keep step with the plant's clock, so that every interval holds the same number."""
+        poll_ms, interval_ms = 1000 * self.config["poll_s"], 1000 * self.model.INTERVAL_S
+        elapsed = (self.board.time_ms() + 1000 * self.utc_offset_s) % interval_ms
+        return min(poll_ms - elapsed % poll_ms, interval_ms - elapsed)
+
+    def _wait(self, clock: "Any", duration_ms: int) -> None:
+        """Waits by `clock`, and gives listeners and outputs the time. A clock set back ends the wait."""
+        idlers = [output for output in self.outputs if hasattr(output.instance, "idle")]
+        step = _IDLE_STEP_MS if idlers or self._listeners else 250 * self.config["watchdog_s"]
+        due = clock() + duration_ms
+        while True:
+            self.board.feed()
+            for listener in self._listeners:
+                listener.idle()
+            for output in idlers:
+                output.call("idle")
+            left = due - clock()
+            if not 0 < left <= duration_ms:
+                return
+            self.board.sleep_ms(min(left, step))

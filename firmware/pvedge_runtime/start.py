@@ -1,0 +1,35 @@
+"""Starting the gateway from a bundle."""
+
+import json
+import sys
+
+from pvedge_runtime.gateway import Gateway
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvedge_runtime.interfaces import Settings
+
+CONFIG_VERSION = 1
+
+
+def load(directory: str) -> "tuple[Settings, Any]":
+    """The configuration and the model module of the bundle in `directory`, which must be on sys.path."""
+    with open(directory + "/config.json") as file:
+        config = json.load(file)
+    model = __import__("pvedge_model")
+    if config["version"] != CONFIG_VERSION or config["model"] != model.MODEL_HASH:
+        raise ValueError("config.json belongs to another runtime or model; flash the gateway again")
+    return config, model
+
+
+def main(directory: str, polls: "int | None" = None) -> None:
+    if sys.implementation.name == "micropython":
+        from pvedge_runtime.esp32 import Esp32Board as Board
+    else:
+        from pvedge_runtime.linux import LinuxBoard as Board  # type: ignore[assignment]
+
+    config, model = load(directory)
+    with Board(config, directory) as board:
+        Gateway(config, model, board).run(polls)

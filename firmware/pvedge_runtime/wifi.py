@@ -1,0 +1,67 @@
+"""Keeping an ESP32 on its Wi-Fi network and its clock set, without holding up the polls."""
+
+import network
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvedge_runtime.interfaces import Board, Settings
+
+_JOIN_MS = 15000  # the longest wait at boot
+_REJOIN_MS = 60000
+_TIME_RETRY_MS = 60000
+_TIME_REFRESH_MS = 6 * 3600000
+
+
+class Wifi:
+    def __init__(self, settings: "Settings", board: "Board") -> None:
+        self.connected = False
+        self._settings = settings
+        self._board = board
+        self._station = network.WLAN(network.STA_IF)
+        self._join_at = self._time_at = 0
+        self._troubles: set[str] = set()
+
+    def join(self) -> None:
+        """Waits a little for the network, so that the first records have the right time."""
+        deadline = self._board.uptime_ms() + _JOIN_MS
+        while not self.connected and self._board.uptime_ms() < deadline:
+            self._board.feed()
+            self._board.sleep_ms(250)
+            self.maintain()
+
+    def maintain(self) -> None:
+        now = self._board.uptime_ms()
+        connected = self._station.isconnected()
+        if connected != self.connected:
+            self._board.log("Wi-Fi is connected" if connected else "Wi-Fi is lost; joining again")
+            self.connected = connected
+        if not connected and now >= self._join_at:
+            self._join_at = now + _REJOIN_MS
+            self._connect()
+        if connected and "time_server" in self._settings and now >= self._time_at:
+            self._time_at = now + (_TIME_REFRESH_MS if self._set_time() else _TIME_RETRY_MS)
+
+    def _connect(self) -> None:
+        try:
+            self._station.active(False)  # a station that is still trying refuses another connect
+            self._station.active(True)
+            self._station.connect(self._settings["ssid"], self._settings["password"])
+        except (OSError, RuntimeError) as error:
+            self._trouble("Wi-Fi does not start", error)
+
+    def _set_time(self) -> bool:
+        try:
+            import ntptime
+
+            ntptime.host = self._settings["time_server"]
+            ntptime.settime()
+        except Exception as error:  # a short or absurd reply raises more than OSError
+            self._trouble("no time from the time server", error)
+            return False
+        self._troubles.clear()
+        return True
+
+    def _trouble(self, what: str, error: Exception) -> None:
+        if what not in self._troubles:
+            self._troubles.add(what)
+            self._board.log("%s (%r)" % (what, error))

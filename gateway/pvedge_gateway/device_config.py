@@ -1,0 +1,149 @@
+"""config.json: a site, its profiles and a model's scales, boiled down to what the runtime needs."""
+
+import json
+import math
+from collections.abc import Collection, Mapping
+from types import SimpleNamespace
+from typing import Any, Literal
+
+from pydantic import SecretStr
+
+from pvedge_gateway.scaling import channel_unit, term_scaling
+from pvedge_gateway.site import Bus, Device, Site
+from pvedge_runtime.gateway import estimate_field
+from pvedge_runtime.start import CONFIG_VERSION
+from pvedge_trainer.errors import PvedgeError
+
+Platform = Literal["linux", "esp32"]
+Config = dict[str, Any]
+
+_DEFAULT_DECIMALS = 2
+_LINE_KEYS = {"linux": {"port", "rts_direction"}, "esp32": {"uart", "tx_pin", "rx_pin", "direction_pin"}}
+
+
+def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer: str) -> Config:
+    """`model` holds the names of the generated pvedge_model.py."""
+    _check_channels(site, model)
+    used = {(term.device, term.point) for channel in site.channels for term in site.terms(channel)}
+    outputs = site.outputs.model_dump(exclude_none=True)
+    config = {
+        "version": CONFIG_VERSION,
+        "model": model.MODEL_HASH,
+        "scorer": scorer,
+        "poll_s": poll_seconds(site, model.INTERVAL_S),
+        "watchdog_s": site.gateway.watchdog_s,
+        "boot_window_s": site.gateway.boot_window_s,
+        "plant": {
+            **site.plant.model_dump(exclude_none=True, exclude={"utc_offset"}),
+            "utc_offset_s": site.plant.utc_offset_s,
+        },
+        "buses": bus_configs(site, platform, used),
+        "channels": [
+            channel_config(site, name, channel_decimals(name, channel_unit(site, name), model))
+            for name in site.channels
+        ],
+        "outputs": {name: settings for name, settings in outputs.items() if settings.get("enabled", True)},
+    }
+    if platform == "esp32" and site.wifi:
+        config["wifi"] = site.wifi.model_dump(exclude_none=True)
+    return config
+
+
+def config_text(config: Config) -> str:
+    """Holds the site's passwords in the clear."""
+    return json.dumps(config, ensure_ascii=False, default=SecretStr.get_secret_value) + "\n"
+
+
+def poll_seconds(site: Site, interval_s: int) -> int:
+    return min(site.gateway.poll_s, interval_s)
+
+
+def required_channels(model: SimpleNamespace) -> list[str]:
+    """An estimator that a stage feeds may list the channels behind its inputs as "channels"."""
+    needs = [each.get("channels", each["inputs"]) for each in model.ESTIMATORS.values()]
+    return list(dict.fromkeys(name for names in needs for name in names))
+
+
+def _check_channels(site: Site, model: SimpleNamespace) -> None:
+    for name in required_channels(model):
+        if name not in site.channels:
+            raise PvedgeError(
+                f"channels.{name} is missing from the site file, and the model needs it. "
+                "Add it, or train a model without it (--inputs)."
+            )
+    fields = [estimate_field(model, name) for name in model.ESTIMATORS]
+    for name in sorted({*fields, *(f"{field}_flags" for field in fields), "residual"} & set(site.channels)):
+        raise PvedgeError(f"channels.{name}: the gateway gives a result that name. Rename the channel.")
+
+
+def channel_decimals(channel: str, unit: str, model: SimpleNamespace) -> int:
+    """Channels in one unit share their decimals, whether or not the model knows them."""
+    alike = [model.DECIMALS[name] for name in model.DECIMALS if unit and model.UNITS[name] == unit]
+    return model.DECIMALS.get(channel, alike[0] if alike else 0 if unit == "W" else _DEFAULT_DECIMALS)
+
+
+def channel_config(site: Site, name: str, decimals: int) -> Config:
+    terms = []
+    for term in site.terms(name):
+        gain, offset = term_scaling(site, name, term).times(10**decimals)
+        divisor = math.lcm(gain.denominator, offset.denominator)
+        terms.append([term.device, term.point, int(gain * divisor), int(offset * divisor), divisor])
+    config = {"name": name, "unit": channel_unit(site, name), "decimals": decimals, "terms": terms}
+    return {**config, "derived": True} if site.is_derived(name) else config
+
+
+def bus_configs(site: Site, platform: Platform, used: Collection[tuple[str, str]]) -> list[Config]:
+    """Only what leads to a point in `used`, as (device, point), is kept."""
+    buses = []
+    for bus_name, bus in site.buses.items():
+        points = {
+            name: [point for point in device.points if (name, point) in used]
+            for name, device in site.devices.items()
+            if site.bus_of(name) == bus_name
+        }
+        devices = {name: site.devices[name] for name in points if points[name]}
+        if devices:
+            link = _tcp(site, bus_name, devices, platform) if bus.host else _serial(bus_name, bus, platform)
+            buses.append({**link, "devices": [_device(site, name, points[name]) for name in devices]})
+    return buses
+
+
+def _tcp(site: Site, name: str, devices: Mapping[str, Device], platform: Platform) -> Config:
+    if platform == "esp32" and not site.wifi:
+        raise PvedgeError(f"buses.{name} is Modbus TCP, so an ESP32 needs a [wifi] table in the site file.")
+    return {
+        **site.buses[name].model_dump(include={"host", "tcp_port", "pause_ms"}),
+        "connect_delay_ms": max(device.connect_delay_ms for device in devices.values()),
+        "backoff_max_ms": 1000 * site.gateway.backoff_max_s,
+    }
+
+
+def _serial(name: str, bus: Bus, platform: Platform) -> Config:
+    if platform == "linux" and not bus.port:
+        raise PvedgeError(f'buses.{name}.port is missing. On Linux, add port = "/dev/serial/by-id/NAME".')
+    if platform == "esp32" and not bus.uart:
+        raise PvedgeError(f"buses.{name}.uart is missing. For an ESP32, add uart, tx_pin and rx_pin.")
+    keys = {"baud", "parity", "stop_bits", "listen_only", *_LINE_KEYS[platform]}
+    frame_gap_ms = max(math.ceil(3.5 * 11_000 / bus.baud), 2)
+    return {
+        **bus.model_dump(include=keys, exclude_none=True),
+        "pause_ms": max(bus.pause_ms, frame_gap_ms),
+        "listen_ms": 1000 * bus.listen_s,
+        **({"max_age_ms": 1000 * bus.max_age_s} if bus.listen_only else {"quiet_ms": 1000 * bus.quiet_s}),
+    }
+
+
+def _device(site: Site, name: str, points: list[str]) -> Config:
+    device = site.devices[name]
+    config = {
+        "name": name,
+        **device.model_dump(include={"unit", "timeout_ms", "max_registers"}),
+        "poll_ms": 1000 * site.gateway.poll_s,
+        "backoff_max_ms": 1000 * site.gateway.backoff_max_s,
+        "points": {point: device.spec(point) for point in points},
+    }
+    if device.identity and device.check_identity:
+        config["identity"] = {**device.spec(device.identity.point), "ranges": device.identity.ranges}
+    if any(device.points[point].places for point in points):
+        config["sunspec"] = True
+    return config

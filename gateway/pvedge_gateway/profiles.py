@@ -1,0 +1,133 @@
+"""Device profiles: where a device keeps its values, and how it likes to be asked."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pvedge_gateway.settings import Table, read_toml, suggest, validate
+from pvedge_runtime.points import span
+from pvedge_trainer.errors import PvedgeError
+
+BUILT_IN = Path(__file__).parent / "device_profiles"
+
+Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
+Address = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
+RegisterType = Literal["u16", "s16", "u32", "s32", "u64", "s64", "f32"]
+WordOrder = Literal["high_first", "low_first"]
+
+
+class Place(Table):
+    """Where some SunSpec models keep a point, counted from the model's id register."""
+
+    models: tuple[int, ...] = Field(min_length=1)
+    address: Address
+    type: RegisterType
+    exponent_address: Address | None = None
+
+
+class Point(Table):
+    """value = register × 10^(exponent_sign × exponent register) × scale + offset, in `unit`."""
+
+    address: Address | None = None  # as sent on the wire
+    type: RegisterType | None = None
+    places: tuple[Place, ...] = ()  # instead of address and type
+    function: Literal[3, 4] | None = None  # this and the next two default to the device's
+    word_order: WordOrder | None = None
+    missing: tuple[int, ...] | None = None
+    scale: Decimal = Decimal(1)
+    offset: Decimal = Decimal(0)
+    unit: str = ""
+    exponent_address: Address | None = None
+    exponent_sign: Literal[1, -1] = 1
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        if self.places and (self.address is not None or self.type):
+            raise ValueError("a point with SunSpec places takes no address or type")
+        if not self.places and (self.address is None or self.type is None):
+            raise ValueError("needs an address and a type")
+        if not self.scale:
+            raise ValueError("scale must not be 0")
+        return self
+
+
+class Identity(Table):
+    """A point that tells this kind of device from others, and the values that it may have."""
+
+    point: str
+    ranges: tuple[tuple[int, int], ...] = Field(min_length=1)
+
+
+class Profile(Table):
+    version: Literal[1] = 1
+    description: str = ""
+    source: str = ""
+    tested_on_hardware: bool = False
+    unit: int | None = Field(default=None, ge=0, le=255, strict=True)
+    unit_zero_is_broadcast: bool = False
+    function: Literal[3, 4] | None = None
+    word_order: WordOrder = "high_first"
+    missing: dict[RegisterType, tuple[int, ...]] = Field(default_factory=dict)  # sentinels
+    max_registers: int = Field(default=125, ge=1, le=125)
+    timeout_ms: int = Field(default=1000, ge=10, le=60_000)
+    connect_delay_ms: int = Field(default=0, ge=0, le=10_000)
+    needs_ct_ratio: bool = False
+    identity: Identity | None = None
+    points: dict[Name, Point] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _can_be_read(self) -> Self:
+        for name, point in self.points.items():
+            if not (point.function or self.function):
+                raise ValueError(f"points.{name} needs function = 3 (holding registers) or 4 (input)")
+            spec = self.spec(name)
+            for first, end in map(span, spec.get("places", [spec])):
+                if end > 0x10000 or end - first > self.max_registers:
+                    raise ValueError(f"points.{name} does not fit in one read; check its addresses")
+        if self.identity and self.identity.point not in self.points:
+            raise ValueError(f"identity.point is not a point. {suggest(self.identity.point, self.points)}")
+        return self
+
+    @property
+    def is_sunspec(self) -> bool:
+        return any(point.places for point in self.points.values())
+
+    def spec(self, name: str) -> dict[str, Any]:
+        """A point as the runtime takes it, with the device's defaults filled in."""
+        point = self.points[name]
+        if point.places:
+            return {
+                "places": [{"models": place.models, **self._spec(point, place)} for place in point.places]
+            }
+        return self._spec(point, point)
+
+    def _spec(self, point: Point, place: Point | Place) -> dict[str, Any]:
+        assert place.type
+        missing = self.missing.get(place.type, ()) if point.missing is None else point.missing
+        spec = {
+            "function": point.function or self.function,
+            "address": place.address,
+            "type": place.type,
+            "low_first": (point.word_order or self.word_order) == "low_first",
+            "missing": [raw % 2 ** int(place.type[1:]) for raw in missing],
+        }
+        if place.exponent_address is not None:
+            spec.update(exponent_address=place.exponent_address, exponent_sign=point.exponent_sign)
+        return spec
+
+
+def built_in_profiles() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def load_profile(name: str, folder: Path = Path()) -> Profile:
+    """A built-in profile, or the user's own if `name` ends in .toml, looked for from `folder`."""
+    if not name.endswith(".toml") and name not in built_in_profiles():
+        raise PvedgeError(
+            f"There is no profile {name}. {suggest(name, built_in_profiles())} "
+            "The name of a file of your own ends in .toml."
+        )
+    path = folder / name if name.endswith(".toml") else BUILT_IN / f"{name}.toml"
+    return validate(Profile, read_toml(path, "Give the profile's path from the site file's folder."), path)

@@ -1,0 +1,63 @@
+"""From a point's registers to a channel's unit: scales, transformer ratios and unit prefixes."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from pvedge_gateway.channel_sums import Term
+from pvedge_gateway.site import Device, Site
+from pvedge_trainer.channels import UNITS
+from pvedge_trainer.errors import PvedgeError
+
+SETPOINT = "power_setpoint"
+CHANNEL_UNITS = {**UNITS, SETPOINT: "W"}
+_SPELLINGS = {
+    "kW": ("W", 1000),
+    "MW": ("W", 1_000_000),
+    "W/m2": ("W/m²", 1),
+    "kW/m2": ("W/m²", 1000),
+    "kW/m²": ("W/m²", 1000),
+    "C": ("°C", 1),
+    "degC": ("°C", 1),
+}
+
+
+class Scaling(NamedTuple):
+    """value = register × gain + offset"""
+
+    gain: Fraction
+    offset: Fraction
+
+    def times(self, factor: int | Fraction) -> "Scaling":
+        return Scaling(self.gain * factor, self.offset * factor)
+
+
+def base_unit(unit: str) -> tuple[str, int]:
+    """A unit as channels spell it, and how many of those it holds."""
+    return _SPELLINGS.get(unit, (unit, 1))
+
+
+def point_scaling(device: Device, name: str) -> Scaling:
+    """In the point's own unit. Transformer ratios apply to powers."""
+    point = device.points[name]
+    ratio = Fraction(device.ct_ratio or 1) * Fraction(device.pt_ratio)
+    scaling = Scaling(Fraction(point.scale), Fraction(point.offset))
+    return scaling.times(ratio) if base_unit(point.unit)[0] == "W" else scaling
+
+
+def channel_unit(site: Site, channel: str) -> str:
+    """Any channel but our own keeps the unit of its first point."""
+    first = site.terms(channel)[0]
+    return CHANNEL_UNITS.get(channel, site.devices[first.device].points[first.point].unit)
+
+
+def term_scaling(site: Site, channel: str, term: Term) -> Scaling:
+    """In the channel's unit, with the term's sign."""
+    device = site.devices[term.device]
+    given, wanted = device.points[term.point].unit, channel_unit(site, channel)
+    (given_base, given_size), (wanted_base, wanted_size) = base_unit(given or wanted), base_unit(wanted)
+    if given_base != wanted_base:
+        raise PvedgeError(
+            f"channels.{channel} is in {wanted or 'no unit'}, but {term.device}.{term.point} is in {given}. "
+            "Name another point in the site file, or correct this one's unit and scale."
+        )
+    return point_scaling(device, term.point).times(Fraction(term.sign * given_size, wanted_size))

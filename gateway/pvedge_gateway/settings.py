@@ -1,0 +1,77 @@
+"""Reading TOML files that people edit, with messages that name the key at fault."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from pvedge_trainer.errors import PvedgeError
+
+
+class Table(BaseModel):
+    """A TOML table. An unknown key is an error, so that a typing slip cannot pass for a default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def read_toml(path: Path, remedy: str) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise PvedgeError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell and Notepad save
+    try:
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"), parse_float=Decimal)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise PvedgeError(f"{path}, line {line}, is not UTF-8 text. Save the file as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise PvedgeError(f"{path} is not valid TOML: {error}. Correct that line.") from error
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name, names, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(names) or 'nothing yet'}."
+
+
+def validate(table: type[AnyTable], document: dict[str, Any], source: object) -> AnyTable:
+    try:
+        return table.model_validate(document)
+    except ValidationError as error:
+        # A mistyped key also shows as a missing one, and is the more useful of the two to hear of.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        parts = [str(part) for part in first["loc"] if part != "[key]"]
+        reason = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if first["type"] == "extra_forbidden":
+            reason = f"unknown key. {suggest(parts[-1], _keys_at(table, parts[:-1]))}"
+        elif first["type"] == "missing":
+            reason = "missing. Add it"
+        key = f"{'.'.join(parts)}: " if parts else ""
+        raise PvedgeError(f"{source}: {key}{reason}{'' if reason[-1] in '.?' else '.'}") from error
+
+
+def _keys_at(table: type[BaseModel], path: list[str]) -> Iterable[str]:
+    names_entry = False  # whether the next part is the user's own name, as in devices.NAME
+    for part in path:
+        if not names_entry and part in table.model_fields:
+            annotation = table.model_fields[part].annotation
+            table, names_entry = _table_in(annotation) or table, getattr(annotation, "__name__", "") == "dict"
+        else:
+            names_entry = False
+    return table.model_fields
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

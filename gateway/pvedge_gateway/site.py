@@ -1,0 +1,219 @@
+"""site.toml: a plant's buses, devices and channels. docs/site-file.md describes it."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from pvedge_gateway.channel_sums import Term, expand
+from pvedge_gateway.profiles import Name, Profile, load_profile
+from pvedge_gateway.settings import Table, read_toml, suggest, validate
+from pvedge_gateway.site_outputs import Outputs
+from pvedge_trainer.errors import PvedgeError
+
+VERSION = 1
+
+Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
+Watts = Annotated[int, Field(ge=0, strict=True)]
+_LIMIT_KEYS = {
+    "zero_export": "export_allowance_w",
+    "constant_cap": "cap_w",
+    "fixed_reserve": "reserve_w",
+    "ramp_rate": "ramp_w_per_min",
+}
+
+
+class Plant(Table):
+    name: str = "pvedge"
+    utc_offset: str = "+00:00"
+    limit: Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ramp_rate"] | None = None
+    export_allowance_w: Watts | None = None
+    cap_w: Watts | None = None
+    reserve_w: Watts | None = None
+    ramp_w_per_min: Watts | None = None
+
+    @field_validator("utc_offset", mode="before")
+    @classmethod
+    def _is_offset(cls, text: object) -> object:
+        if not (isinstance(text, str) and re.fullmatch(r"[+-](0[0-9]|1[0-4]):[0-5][0-9]", text)):
+            raise ValueError('should look like "+07:00" or "-03:30"')
+        return text
+
+    @model_validator(mode="after")
+    def _fits_limit(self) -> Self:
+        for limit, key in _LIMIT_KEYS.items():
+            if getattr(self, key) is not None and limit != self.limit:
+                raise ValueError(f'{key} goes with limit = "{limit}"')
+            if getattr(self, key) is None and limit == self.limit != "zero_export":
+                raise ValueError(f'limit = "{limit}" needs {key}')
+        return self
+
+    @property
+    def utc_offset_s(self) -> int:
+        seconds = 3600 * int(self.utc_offset[1:3]) + 60 * int(self.utc_offset[4:])
+        return -seconds if self.utc_offset[0] == "-" else seconds
+
+
+class Timing(Table):
+    poll_s: int = Field(default=10, ge=1, le=86_400)
+    backoff_max_s: int = Field(default=300, ge=1, le=86_400)
+    watchdog_s: int = Field(default=60, ge=10, le=3600)
+    boot_window_s: int = Field(default=5, ge=0, le=600)
+
+
+class Wifi(Table):
+    ssid: str = Field(min_length=1)
+    password: SecretStr = SecretStr("")
+    time_server: str | None = Field(default=None, min_length=1)
+
+
+class Bus(Table):
+    """Modbus TCP if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
+
+    host: str | None = Field(default=None, min_length=1)
+    tcp_port: int = Field(default=502, ge=1, le=65_535)
+    pause_ms: int = Field(default=50, ge=0, le=1000)
+    port: str | None = Field(default=None, min_length=1)
+    rts_direction: bool = False
+    uart: int | None = Field(default=None, ge=1, le=2)  # UART 0 is the console
+    tx_pin: Pin | None = None
+    rx_pin: Pin | None = None
+    direction_pin: Pin | None = None
+    baud: int = Field(default=9600, ge=300, le=1_000_000)
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+    listen_s: int = Field(default=10, ge=0, le=3600)
+    quiet_s: int = Field(default=600, ge=1, le=86_400)
+    listen_only: bool = False
+    max_age_s: int = Field(default=60, ge=1, le=86_400)
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        serial_keys = sorted(self.model_fields_set - {"host", "tcp_port", "pause_ms"})
+        if self.host and serial_keys:
+            raise ValueError(f"has a host, so it is Modbus TCP and takes no {serial_keys[0]}")
+        if not (self.host or self.port or self.uart):
+            raise ValueError("needs a host (Modbus TCP), a port (Linux) or a uart (ESP32)")
+        if self.uart and None in (self.tx_pin, self.rx_pin):
+            raise ValueError("needs tx_pin and rx_pin, because a UART's default pins can clash with flash")
+        pins = [pin for pin in (self.tx_pin, self.rx_pin, self.direction_pin) if pin is not None]
+        if len(set(pins)) < len(pins):
+            raise ValueError("tx_pin, rx_pin and direction_pin must differ")
+        return self
+
+
+class Device(Profile):
+    """A profile with the site's own settings laid over it."""
+
+    profile: str | None = None
+    bus: str | None = None  # may be left out where there is one
+    ct_ratio: Decimal | None = Field(default=None, gt=0)
+    pt_ratio: Decimal = Field(default=Decimal(1), gt=0)
+    check_identity: bool = True
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.unit is None:
+            raise ValueError("needs unit, its Modbus address")
+        if not self.points:
+            raise ValueError("needs a profile, or points of its own")
+        if self.needs_ct_ratio and self.ct_ratio is None:
+            raise ValueError("needs ct_ratio: 40 for a 200/5 A transformer, 1 for direct connection")
+        return self
+
+
+class Site(Table):
+    version: Literal[1] = 1
+    plant: Plant = Plant()
+    gateway: Timing = Timing()
+    wifi: Wifi | None = None
+    buses: dict[Name, Bus] = Field(min_length=1)
+    devices: dict[Name, Device] = Field(min_length=1)
+    channels: dict[str, str] = Field(min_length=1)
+    outputs: Outputs = Outputs()
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        self._check_lines()
+        taken: dict[tuple[str, int | None], str] = {}
+        for name, device in self.devices.items():
+            self._check_device(name, device)
+            other = taken.setdefault((self.bus_of(name), device.unit), name)
+            if other != name:
+                raise ValueError(f"devices.{name}.unit: {other} is unit {device.unit} on the same bus")
+        for channel in self.channels:
+            self.terms(channel)
+        return self
+
+    def _check_lines(self) -> None:
+        for key in ("port", "uart"):
+            used = [getattr(bus, key) for bus in self.buses.values() if getattr(bus, key)]
+            if len(set(used)) < len(used):
+                raise ValueError(f"buses: two have the same {key}. Put their devices on one bus")
+
+    def _check_device(self, name: str, device: Device) -> None:
+        if (device.bus or len(self.buses) > 1) and device.bus not in self.buses:
+            raise ValueError(f"devices.{name}.bus: names no bus. {suggest(device.bus or '', self.buses)}")
+        bus = self.buses[self.bus_of(name)]
+        if device.unit == 0 and (device.unit_zero_is_broadcast or not bus.host):
+            raise ValueError(f"devices.{name}.unit: 0 would be a broadcast. Give the device's own address")
+        if not bus.host and (device.unit or 0) > 247:
+            raise ValueError(f"devices.{name}.unit: a serial bus has units 1 to 247")
+        if bus.listen_only and device.is_sunspec:
+            raise ValueError(
+                f"devices.{name}: SunSpec discovery has to transmit, and the bus is listen_only. "
+                "Give the points fixed addresses"
+            )
+        # One read can take a failed attempt, a connection and a reply, or a drain of 32 pauses.
+        longest_s = (3 * device.timeout_ms + device.connect_delay_ms + 32 * bus.pause_ms) // 1000 + 1
+        if longest_s >= self.gateway.watchdog_s:
+            raise ValueError(
+                f"gateway.watchdog_s: must exceed {longest_s}, which one read of {name} can take. "
+                "Raise it, or lower timeout_ms"
+            )
+
+    def bus_of(self, device: str) -> str:
+        return self.devices[device].bus or next(iter(self.buses))
+
+    def terms(self, channel: str) -> list[Term]:
+        """The points that a channel adds up, through any other channels that it names."""
+        return expand(channel, self.channels, {name: device.points for name, device in self.devices.items()})
+
+    def is_derived(self, channel: str) -> bool:
+        """Whether the channel only adds up what others measure, as load = PV + grid does."""
+        terms = {name: {(term.device, term.point) for term in self.terms(name)} for name in self.channels}
+        return terms[channel] == set().union(*(each for each in terms.values() if each < terms[channel]))
+
+
+def load_site(path: str | Path) -> Site:
+    path = Path(path)
+    return site_from(read_toml(path, "Check the path, or write a site file with `pvedge init`."), path)
+
+
+def site_from(document: dict[str, Any], path: Path = Path("site.toml")) -> Site:
+    """Validates a site file's tables. Profiles of the user's own are found from the folder of `path`."""
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise PvedgeError(f"{path} is version {version}, newer than this pvedge reads. Upgrade pvedge.")
+    if isinstance(document.get("devices"), dict):
+        devices = {name: _with_profile(name, table, path) for name, table in document["devices"].items()}
+        document = {**document, "devices": devices}
+    return validate(Site, document, path)
+
+
+def _with_profile(name: str, device: Any, path: Path) -> Any:
+    if not (isinstance(device, dict) and isinstance(device.get("profile"), str)):
+        return device
+    try:
+        profile = load_profile(device["profile"], path.parent)
+    except PvedgeError as error:
+        raise PvedgeError(f"{path}: devices.{name}.profile: {error}") from error
+    return _overlay(profile.model_dump(exclude_unset=True), device)
+
+
+def _overlay(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return {**below, **{key: _overlay(below.get(key), value) for key, value in above.items()}}

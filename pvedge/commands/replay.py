@@ -1,0 +1,124 @@
+"""`pvedge replay`: a hardware-in-the-loop run."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from pvedge.log_options import LogSource, log_options
+from pvedge.output import json_option, note, print_json, warn
+
+if TYPE_CHECKING:
+    from pvedge_gateway.site import Site
+    from pvedge_hil.replay import Replay
+    from pvedge_trainer.logs import Log
+    from pvedge_trainer.model import Model
+
+_SHOWN = 5
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL")
+@log_options
+@click.option(
+    "--device",
+    "devices",
+    multiple=True,
+    metavar="NAME",
+    help="pi, esp32, an emulated CPU (armv6, aarch64, rv32imc, cortex-m0, xtensa), or the path of a serial "
+    "adapter that is wired to a real board. Repeatable.  [default: pi and esp32, where available]",
+)
+@click.option(
+    "--scorer",
+    type=click.Choice(["c", "python", "onnx", "tflite"]),
+    default="c",
+    show_default=True,
+    help="What pi scores with.",
+)
+@click.option("--site", "site_path", metavar="FILE", help="Serve the log in this site's registers.")
+@click.option("--console", metavar="PORT", help="The serial port on which a real board prints its records.")
+@json_option
+def command(
+    model_path: str,
+    log_source: LogSource,
+    devices: tuple[str, ...],
+    scorer: str,
+    site_path: str | None,
+    console: str | None,
+    as_json: bool,
+) -> None:
+    """Replay a log through gateways and check every output.
+
+    An emulated logger serves the rows over Modbus RTU. Each gateway runs unmodified in a process of its own,
+    and must agree with the float model and, bit for bit, with the integer reference.
+
+    \b
+    Example:
+      pvedge replay model.json plant.csv --device esp32
+    """
+    from pvedge_gateway.site import load_site
+    from pvedge_trainer.model_file import load_model
+
+    is_real = bool(console) or any("/" in name for name in devices)
+    if is_real and not (len(devices) == 1 and "/" in devices[0] and console and site_path):
+        raise click.UsageError("A real board needs one --device PORT, --console PORT and its --site.")
+    model = load_model(model_path)
+    site = load_site(site_path) if site_path else None
+    log = log_source.read(model)
+    if log.interval_s != model.interval_s:
+        warn(f"The log has a row every {log.interval_s} s. Each fills one {model.interval_s} s interval.")
+    result = _replay(model, log, devices, scorer, site, console)
+    for name, remedy in result.skipped.items():
+        note(f"Skipped {name}. {remedy}")
+    if as_json:
+        print_json(result.summary())
+    else:
+        _print(result, model.main.target.unit)
+    if not result.passed:
+        raise click.ClickException(_failure(result))
+
+
+def _replay(
+    model: "Model",
+    log: "Log",
+    devices: tuple[str, ...],
+    scorer: str,
+    site: "Site | None",
+    console: str | None,
+) -> "Replay":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from pvedge_hil.real_board import replay_on_board
+    from pvedge_hil.replay import replay
+
+    stderr = Console(stderr=True)
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task = bar.add_task("Building", total=len(log.frame))
+
+        def progress(name: str, row: int) -> None:
+            bar.update(task, description=name, completed=row)
+
+        if console and site:
+            return replay_on_board(model, log, site, devices[0], console, progress)
+        return replay(model, log, devices, scorer=scorer, site=site, progress=progress)
+
+
+def _print(result: "Replay", unit: str) -> None:
+    for name, device in result.summary()["devices"].items():
+        error = f"{device['max_error_w']:.3g} {unit}".strip()
+        click.echo(
+            f"{name} ({device['description']}): {device['rows']} rows, {device['scored']} scored, "
+            f"{device['lost']} lost, {device['mismatches']} mismatches; at most {error} from the float model"
+        )
+    if result.passed:
+        click.echo(f"Passed. The tolerance is {result.tolerance:.4g} {unit}".strip() + ".")
+
+
+def _failure(result: "Replay") -> str:
+    lines = ["The replay failed."]
+    for name, device in result.devices.items():
+        lines += [f"{name}: {mismatch}" for mismatch in device.comparison.mismatches[:_SHOWN]]
+        lines += [f"{name}: row {row} was lost" for row in device.comparison.lost_rows[:_SHOWN]]
+        if not device.passed:
+            lines += [f"{name} said: {message}" for message in device.transcript.messages[:_SHOWN]]
+    return "\n".join(lines)
