@@ -3,10 +3,17 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+
+from pvedge_trainer.logs.clock import format_offset, usual_step_s
+
+
+class Source(NamedTuple):
+    column: str  # as for --map, without the unit
+    unit: str  # that the column was converted from
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +23,10 @@ class Log:
     mapping: dict[str, str] = field(default_factory=dict)  # for a model to remember
     files: tuple[str, ...] = ()  # names without folders
     notes: list[str] = field(default_factory=list)
+    sources: dict[str, Source] = field(default_factory=dict)
+    utc_offsets_s: pd.Series | None = None  # by the frame's index, if the files state them
+    # The rows of a repeated daylight-saving hour have stand-in times in the index: {stand-in: wall time}.
+    repeated: dict[pd.Timestamp, pd.Timestamp] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str) -> Self:
@@ -23,9 +34,26 @@ class Log:
         if "timestamp" in frame:
             frame = frame.set_index("timestamp")
         index = pd.DatetimeIndex(frame.index, name="timestamp").tz_localize(None).as_unit("us")
+        if index.has_duplicates:
+            raise ValueError("the frame's wall times must be unique")
         frame = frame.select_dtypes(["number", "bool"]).astype(np.float64).set_axis(index).sort_index()
-        return cls(frame, int(frame.index.to_series().diff().median().total_seconds()), files=(name,))
+        return cls(frame, interval_of(index), files=(name,))
 
     @cached_property
     def sha256(self) -> str:
-        return hashlib.sha256(self.frame.to_numpy().tobytes()).hexdigest()
+        """Of the times and values, whatever the order of the columns and the form of the export."""
+        digest = hashlib.sha256(self.frame.index.to_numpy().astype("<M8[us]").tobytes())
+        for name in sorted(self.frame):
+            values = self.frame[name].to_numpy()
+            digest.update(name.encode() + b"\0")
+            digest.update(np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def iso(self, time: pd.Timestamp, separator: str = "T") -> str:
+        """A time of the index as the true wall time, with the UTC offset if the file stated one."""
+        text = self.repeated.get(time, time).isoformat(separator)
+        return text if self.utc_offsets_s is None else text + format_offset(self.utc_offsets_s.asof(time))
+
+
+def interval_of(index: pd.Index) -> int:
+    return max(1, round(usual_step_s(index)))

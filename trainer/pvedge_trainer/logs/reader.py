@@ -1,20 +1,86 @@
-"""From files to a Log."""
+"""From files to a Log, step by step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from pvedge_trainer.logs.log import Log
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.alignment import align
+from pvedge_trainer.logs.assembly import assemble
+from pvedge_trainer.logs.clock import untangle, usual_step_s
+from pvedge_trainer.logs.joining import Joined, join_parts
+from pvedge_trainer.logs.log import Log, interval_of
+from pvedge_trainer.logs.names import recognise
 from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.parts import read_parts
+from pvedge_trainer.logs.sources import list_files, read_tables
+from pvedge_trainer.logs.wording import count, listing, quoted, warning
+
+_LONGEST_STEP_S = 20 * 3600  # any more is a row per day
 
 
 def read_log(paths: Sequence[str | Path], options: ReadOptions | None = None) -> Log:
+    """Read files and folders as one log. Raises PvedgeError, with the flags to give, rather than guess."""
     options = options or ReadOptions()
-    table = pd.concat(pd.read_csv(path, index_col=0, parse_dates=True, comment="#") for path in paths)
-    for channel, text in options.mapping.items():
-        column, _, unit = text.partition(":")
-        table[channel] = table.pop(column) * {"kW": 1e3, "MW": 1e6}.get(unit, 1)
-    log = Log.from_frame(table, "")
-    return replace(log, mapping=options.mapping, files=tuple(Path(path).name for path in paths))
+    notes: list[str] = []
+    files = list_files(paths, notes)
+    parts = read_parts(read_tables(files, options, notes), options, notes)
+    joined = join_parts(parts, options, notes)
+    _require_measurements(joined, listing(part.name for part in parts))
+    channels = assemble(joined, options, notes)
+    frame = align(channels.frame, joined.schedules, notes)
+    if not channels.sources:
+        notes.append(
+            warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")
+        )
+    elif len(joined.schedules) > 1 and (is_bare := frame[list(channels.sources)].isna().all(axis=1)).any():
+        notes.append(f"Left out {count(is_bare.sum(), 'time')} for which no file has a value of any channel.")
+        frame = frame[~is_bare]
+
+    order, unique, wall = untangle(frame.index.to_numpy())
+    index = pd.DatetimeIndex(unique, name="timestamp")
+    repeated = dict(zip(index[unique != wall], pd.DatetimeIndex(wall[unique != wall]), strict=True))
+    if repeated:
+        notes.append(
+            f"The hour from {min(repeated.values()):%Y-%m-%d %H:%M} comes twice, as daylight saving ends. "
+            f"Kept the {count(len(repeated), 'row')} of the second pass, in order, after the first."
+        )
+    offsets = _offsets([part.offsets_s for part in parts], frame.index)
+    mapping = {
+        channel: str(source) for channel, source in channels.expressions.items() if str(source) != channel
+    }
+    if "timestamp" in options.mapping:
+        mapping["timestamp"] = options.mapping["timestamp"]
+    return Log(
+        frame.iloc[order].set_axis(index),
+        interval_of(index),
+        mapping,
+        tuple(file.name for file in files),
+        list(dict.fromkeys(notes)),
+        channels.sources,
+        None if offsets is None else offsets.iloc[order].set_axis(index),
+        repeated,
+    )
+
+
+def _require_measurements(joined: Joined, label: str) -> None:
+    if joined.frame.isna().all(axis=None) and not any(column.conflicts for column in joined.columns.values()):
+        raise PvedgeError(f"{label} has times but no numbers. Export the log with its measurements.")
+    matches = {name: recognise(name, column.unit) for name, column in joined.columns.items()}
+    known = {name: match.role for name, match in matches.items() if match}
+    if known and usual_step_s(joined.frame.index) >= _LONGEST_STEP_S:
+        is_energy = any(column.unit and column.unit.is_energy for column in joined.columns.values())
+        lacks = "" if "irradiance" in known.values() else ", and no weather"
+        raise PvedgeError(
+            f"{label} has only {'energy totals' if is_energy else 'values'} for whole days or longer "
+            f"({listing(map(quoted, known))}){lacks}, so there is nothing to train on or to score. "
+            "Export power and irradiance at intervals of an hour or less."
+        )
+
+
+def _offsets(stated: list[pd.Series], index: pd.Index) -> pd.Series | None:
+    offsets = pd.concat(stated)
+    if offsets.empty:
+        return None
+    return offsets[~offsets.index.duplicated()].sort_index().reindex(index, method="nearest")

@@ -1,0 +1,96 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.dates import is_stamp
+from pvedge_trainer.logs.encoding import likely_code_page, marked_encoding
+from pvedge_trainer.logs.header import HEAD_ROWS, Row
+from pvedge_trainer.logs.limits import MAX_CELLS, require_within
+from pvedge_trainer.logs.table import NoTableError, Table, build_table
+from pvedge_trainer.logs.wording import warning
+
+_SEPARATORS = "\t;|,"  # the comma last, because it also appears within numbers
+_GATEWAY_MARK = re.compile(r"#.*pvedge", re.IGNORECASE)
+
+
+def read_delimited(name: str, data: bytes, encoding: str | None, notes: list[str]) -> Table:
+    lines = _lines(name, data, encoding, notes)
+    head = list(islice(lines, HEAD_ROWS))
+    if sum(map(len, head)) < 100 * len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(head)[:10_000])):
+        raise NoTableError(f"{name} is not a table. Export the log as CSV, TSV, xlsx or Parquet.")
+    separator = _separator(head)
+    require_within(MAX_CELLS, data.count(separator.encode()) + data.count(b"\n"), "cells", name)
+    from_gateway = bool(head and _GATEWAY_MARK.match(head[0]))
+    lines = chain(head, lines)
+    if from_gateway:
+        lines = _without_torn_end(name, lines, notes)
+    table = build_table(name, _rows(name, lines, separator), notes)
+    table.points_are_decimal = separator == ","
+    table.from_gateway = from_gateway
+    return table
+
+
+def _lines(name: str, data: bytes, encoding: str | None, notes: list[str]) -> Iterator[str]:
+    encoding = encoding or marked_encoding(data)
+    if encoding is None:
+        encoding = likely_code_page(data)
+        notes.append(f"{name} is not UTF-8, and is read as {encoding}. If names look wrong, give --encoding.")
+    try:
+        text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+        # A power cut leaves runs of NUL, and files joined with `cat` keep their byte-order marks.
+        yield from (line.lstrip("\ufeff\0").replace("\0", "\ufffd") for line in text)
+    except (LookupError, UnicodeError) as error:
+        raise PvedgeError(
+            f"Cannot read {name} as {encoding}: {error}. Give an --encoding such as cp1252, or none."
+        ) from error
+
+
+def _without_torn_end(name: str, lines: Iterable[str], notes: list[str]) -> Iterator[str]:
+    """The gateway ends every line, so one without an end was cut, perhaps within a number."""
+    for number, line in enumerate(lines, 1):
+        if line.endswith("\n"):
+            yield line
+        elif line:
+            notes.append(warning(f"{name}: left out line {number}, which is truncated."))
+
+
+def _separator(head: list[str]) -> str:
+    if head and (declared := re.match(r'"?sep=(.)', head[0], re.IGNORECASE)):
+        return declared[1]
+    widths = {}
+    for separator in _SEPARATORS:
+        rows = [line.split(separator) for line in head if line.strip() and not line.startswith("#")]
+        widths[separator] = usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+        # It must split a header as well as the data: a column of flags may hold any character.
+        headers = (row for row in rows if len(row) > 1 and abs(len(row) - usual) <= 1)
+        if usual > 1 and any(not re.search(r"\d:\d\d", "".join(row)) for row in headers):
+            return separator
+    return max(widths, key=widths.__getitem__)
+
+
+def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, separator):
+                raise csv.Error
+            if row and not (row[0].startswith("#") and len(row) == 1):
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise PvedgeError(
+            f"{name}, line {line}: a quotation mark is never closed, or a cell is far too long. "
+            "Mend or remove that line."
+        ) from error
+
+
+def _swallows_rows(row: Row, separator: str) -> bool:
+    later_lines = (line for cell in row for line in cell.split("\n")[1:] if separator in line or ":" in line)
+    return any(is_stamp(part.strip()) for line in later_lines for part in line.split(separator))

@@ -1,0 +1,71 @@
+"""Logs with a row per inverter."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pvedge_trainer.channels import WEATHER
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.names import TEMPERATURE, words
+from pvedge_trainer.logs.table import Table
+from pvedge_trainer.logs.timestamps import Times
+from pvedge_trainer.logs.wording import count, listing, quoted
+
+_DEVICE_NAME = re.compile(
+    r"((inverter|inv|device|equipment|unit|source|wechselrichter|wr|gerät|serial) ?"
+    r"(id|key|name|no|nr|number|serial|serial number|sn)?)|id|name|sn|s n|seriennummer|manageobject"
+)
+
+
+def find_device_column(table: Table, positions: list[int], wall: Times, given: str | None) -> int | None:
+    """The column that tells apart the rows of one time, if its name says that they are from devices."""
+    names = {at: words(table.headings[at].name) for at in positions}
+    if given:
+        return next((at for at in positions if names[at] == words(given)), None)
+    named = [at for at in positions if _DEVICE_NAME.fullmatch(names[at])]
+    if not named:
+        return None
+    times = pd.Index(wall).nunique()
+    repeats = {}
+    for at in named:
+        rows = pd.DataFrame({"time": wall, "device": table.columns[at].astype(object)})
+        devices = rows["device"].nunique()
+        is_shared = devices > 1 and len(rows) > 1.2 * times and len(rows) > 2 * devices
+        if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
+            repeats[at] = (rows.duplicated().sum(), devices)
+    return min(repeats, key=repeats.__getitem__, default=None)
+
+
+def total_devices(
+    frame: pd.DataFrame, roles: Mapping[str, str | None], label: str, notes: list[str]
+) -> pd.DataFrame:
+    """One row per time, from one per time and device. Power adds up, and all else is averaged.
+
+    A sum is blank unless every device that ever reports the column is in it.
+    """
+    by_time = frame.groupby(level="timestamp")
+    reporting = frame.groupby(level="device").count().gt(0).sum()
+    totals = by_time.mean()
+    for name in frame:
+        if roles[name] in (None, TEMPERATURE, *WEATHER):
+            continue
+        is_site_meter = roles[name] != "pv_power" and (by_time[name].nunique() <= 1).all()
+        if not is_site_meter:
+            totals[name] = by_time[name].sum(min_count=max(reporting[name], 1))
+    devices = frame.index.unique("device")
+    if len(devices) > 1:
+        incomplete = int((by_time.size() < len(devices)).sum())
+        notes.append(
+            f"{label}: summed the power of {count(len(devices), 'device')} ({listing(map(str, devices), 2)})"
+            + (f"; it is blank in {count(incomplete, 'row')} where one is missing." if incomplete else ".")
+        )
+    return totals
+
+
+def require_device_column(given: str | None, found: bool, text_columns: list[str]) -> None:
+    if given and not found:
+        raise PvedgeError(
+            f"The log has no column {quoted(given)} for --sum-by. "
+            f"Its columns of text are: {listing(map(quoted, text_columns), 12) or 'none'}."
+        )

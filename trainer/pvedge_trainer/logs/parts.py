@@ -1,0 +1,104 @@
+"""Each file's share of a log: its numeric columns by time, still under the file's names and units."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs import clock
+from pvedge_trainer.logs.devices import find_device_column
+from pvedge_trainer.logs.numbers import read_numbers
+from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.table import TEXT, Table
+from pvedge_trainer.logs.timestamps import RowTimes, read_stamps, settle_order
+from pvedge_trainer.logs.units import Unit
+from pvedge_trainer.logs.wording import count, listing, quoted, warning
+
+
+@dataclass
+class Part:
+    name: str
+    frame: pd.DataFrame  # in the file's order, so a time may come more than once
+    units: dict[str, Unit | None]
+    offsets_s: pd.Series  # from UTC, for the rows that state it
+    devices: NDArray[np.object_] | None  # which inverter each row is from
+    text_columns: list[str]
+    from_gateway: bool
+
+
+def read_parts(tables: list[Table], options: ReadOptions, notes: list[str]) -> list[Part]:
+    stamps = [read_stamps(table, options) for table in tables]
+    siblings = defaultdict(list)
+    for each in stamps:
+        siblings[tuple(each.table.headings)].append(each)
+    written = {}
+    for at, each in enumerate(stamps):
+        order = settle_order(each, siblings[tuple(each.table.headings)], options.date_order, notes)
+        times = each.in_order(order)
+        timed = ~np.isnat(times.wall)
+        tables[at] = _only_timed_rows(each.table, timed, each.positions, notes)
+        written[each.table.name] = RowTimes(times.wall[timed], times.offsets_s[timed])
+    local = clock.on_one_clock(written, options.timezone, notes)
+    return [
+        _part(table, each.positions, times, repeated, options, notes)
+        for table, each, times, repeated in zip(
+            tables, stamps, local, clock.second_pass_by_offset(local), strict=True
+        )
+    ]
+
+
+def _only_timed_rows(table: Table, timed: NDArray[np.bool_], positions: list[int], notes: list[str]) -> Table:
+    if timed.all():
+        return table
+    rows = np.flatnonzero(~timed)
+    time_cells = table.columns[positions[0]].astype(TEXT, copy=False)
+    is_empty = np.all([cells[rows].astype(TEXT) == "" for cells in table.columns], axis=0)
+    rows = rows[~is_empty & (time_cells[rows] != table.headings[positions[0]].name)]  # a repeated header
+    if len(rows) and (not timed.any() or (rows < np.flatnonzero(timed)[-1]).sum() > timed.sum()):
+        raise PvedgeError(
+            f"{table.name}, line {table.lines[rows[0]]}: {quoted(str(time_cells[rows[0]]))} is not a "
+            "date and time, and nor are most others. Export times like 2024-01-31 13:05, or give "
+            "--map timestamp=COLUMN."
+        )
+    if len(rows):
+        shown = (f"line {table.lines[row]}: {quoted(str(time_cells[row]), 30)}" for row in rows)
+        message = f"{table.name}: left out {count(len(rows), 'row')} without a time ({listing(shown, 3)})."
+        is_footer = rows[0] > np.flatnonzero(timed)[-1]
+        notes.append(message if is_footer else warning(message))
+    for at, cells in enumerate(table.columns):  # in place, to free one column before copying the next
+        table.columns[at] = cells[timed]
+    return replace(table, lines=table.lines[timed])
+
+
+def _part(
+    table: Table,
+    time_positions: list[int],
+    times: RowTimes,
+    repeated: NDArray[np.bool_],
+    options: ReadOptions,
+    notes: list[str],
+) -> Part:
+    positions = [at for at in range(len(table.columns)) if at not in time_positions]
+    device_at = find_device_column(table, positions, times.wall, options.sum_by)
+    devices = None if device_at is None else table.columns[device_at].astype(object)
+    stated = np.isfinite(times.offsets_s)
+    if not stated.any():
+        everything = {None: np.arange(len(stated))}
+        for rows in (everything if devices is None else pd.Series(devices).groupby(devices).indices).values():
+            repeated[rows] = clock.second_pass_by_pattern(times.wall[rows])
+    index = pd.DatetimeIndex(times.wall + repeated * clock.SECOND_PASS, name="timestamp")
+    positions = [at for at in positions if at != device_at]
+    numbers = read_numbers(table, positions, options.decimal, notes)
+    frame = pd.DataFrame({heading.name: values for heading, values in numbers.items()}, index, copy=False)
+    return Part(
+        table.name,
+        frame,
+        {heading.name: heading.unit for heading in numbers},
+        pd.Series(times.offsets_s, index)[stated],
+        devices,
+        [table.headings[at].name for at in positions if table.headings[at].name not in frame],
+        table.from_gateway,
+    )

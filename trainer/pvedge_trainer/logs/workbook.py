@@ -1,0 +1,63 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from datetime import datetime, time, timedelta
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.limits import MAX_BYTES, require_within
+from pvedge_trainer.logs.table import NoTableError, Table, build_table
+from pvedge_trainer.logs.wording import listing, quoted
+
+
+def read_workbook(name: str, data: bytes, sheet: str | None, notes: list[str]) -> list[Table]:
+    """A table for each worksheet that holds a log, or for the one named."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # openpyxl's, about styles
+            return _tables(name, data, sheet, notes)
+    except PvedgeError:
+        raise
+    except Exception as error:  # openpyxl has no exception family of its own
+        raise PvedgeError(
+            f"{name} is damaged, or is an archive but not an xlsx workbook. Unpack it, or export it again."
+        ) from error
+
+
+def _tables(name: str, data: bytes, wanted: str | None, notes: list[str]) -> list[Table]:
+    import openpyxl
+
+    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    require_within(MAX_BYTES, unpacked, "bytes", name)
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    sheets = [sheet for sheet in book.worksheets if not wanted or sheet.title.casefold() == wanted.casefold()]
+    if not sheets:
+        raise PvedgeError(f"{name} has no such sheet. Give --sheet {listing(map(quoted, book.sheetnames))}.")
+    tables, skipped = [], []
+    for sheet in sheets:
+        sheet.reset_dimensions()  # portals often declare a wrong size
+        rows = ([_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+        title = name if len(sheets) == 1 else f"{name}[{sheet.title}]"
+        try:
+            tables.append(build_table(title, enumerate(rows, 1), notes, ragged=True))
+        except NoTableError as error:
+            skipped.append(error)
+    if not tables:
+        raise skipped[0]
+    if len(sheets) > 1:
+        notes.append(f"Read {listing(table.name for table in tables)}. To read one sheet, give --sheet.")
+    return tables
+
+
+def _text(value: object) -> str:
+    if isinstance(value, time):
+        value = timedelta(
+            hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6
+        )
+    # A sheet stores times as fractions of a day, which miss whole seconds by a little.
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime):
+        return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    return "" if value is None else str(value)
