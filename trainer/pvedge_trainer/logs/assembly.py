@@ -55,12 +55,10 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
         raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
     notes += sign_warnings(channels.frame, channels.expressions)
     others = joined.frame.drop(columns=[*used, *UNITS, *choices, "timestamp"], errors="ignore")
-    channels.frame = pd.concat([channels.frame, others.dropna(axis="columns", how="all")], axis="columns")
+    channels.frame = channels.frame.join(others.dropna(axis="columns", how="all"))
     for name in [*joined.columns, *joined.text_columns]:
-        if (channel := own_channel(name)) and channel not in choices and channel not in options.mapping:
-            notes.append(
-                warning(f"There is no {channel}: the column {quoted(name)} gives no numbers for it.")
-            )
+        if (own := own_channel(name)) and own not in choices and own not in options.mapping:
+            notes.append(warning(f"There is no {own}: the column {quoted(name)} gives no numbers for it."))
     return channels
 
 

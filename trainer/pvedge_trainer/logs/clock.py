@@ -115,7 +115,7 @@ def second_pass_by_pattern(wall: Times) -> NDArray[np.bool_]:
             is_likely
             and length == _HOUR
             and (counts[run] == 2).all()
-            and (len(run) > 1 or start.dayofweek > 4)
+            and (len(run) > 1 or start.day_of_week > 4)
         ):
             rows = np.flatnonzero((wall >= times[run[0]]) & (wall <= times[run[-1]]))
             rows = rows[::-1] if newest_first else rows

@@ -73,7 +73,7 @@ def parse_clock(text: str) -> Clock | None:
 
 
 def parse_day(text: str) -> Day | None:
-    text = _WEEKDAY.sub("", text.strip(" ,T_'-").lower())
+    text = _WEEKDAY.sub("", text.strip(" ,_'-").removesuffix("T").lower())
     if match := _NUMERIC_DATE.fullmatch(text):
         first, separator, second, third = match.groups()
         if len(first) == 4:

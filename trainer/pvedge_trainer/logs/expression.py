@@ -24,8 +24,10 @@ class Expression(NamedTuple):
         return [term.column for term in self.terms]
 
     def __str__(self) -> str:
-        text = "".join(f"{'+' if term.sign > 0 else '-'}{term.column}" for term in self.terms)
-        return text.removeprefix("+") + (f":{self.unit.name}" if self.unit else "")
+        first, *others = self.terms
+        text = ("" if first.sign > 0 else "-") + first.column
+        text += "".join(f" {'+' if term.sign > 0 else '-'} {term.column}" for term in others)
+        return text + (f":{self.unit.name}" if self.unit else "")
 
 
 def parse_expression(text: str, names: Sequence[str]) -> Expression | None:

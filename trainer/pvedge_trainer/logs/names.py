@@ -93,7 +93,7 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
         return _temperature(text)
     if base == "W/m²" or (base is None and _IRRADIANCE.search(text)):
         match = _irradiance(text)
-    elif base == "W" or _POWER.search(text) or _BARE_POWER.fullmatch(text):
+    elif base == "W" or _POWER.search(text) or _SMA_AC_POWER.fullmatch(text) or _BARE_POWER.fullmatch(text):
         match = _power(text)
     else:
         return None

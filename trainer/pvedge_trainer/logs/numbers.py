@@ -74,7 +74,10 @@ def _winner(votes: Counter[str]) -> str | None:
 
 
 def _require_agreement(table: Table, at: int, column: _Readings) -> None:
-    for row in np.flatnonzero(np.abs(column.point - column.comma) > 0)[:1]:
+    differs = np.abs(column.point - column.comma) > 0
+    if table.points_are_decimal:
+        differs &= np.abs(column.point) > np.abs(column.comma)  # only 1,234 is in doubt, not 1.234
+    for row in np.flatnonzero(differs)[:1]:
         raise PvedgeError(
             f"{table.name}, line {table.lines[row]}: {quoted(str(table.columns[at][row]))} in column "
             f"{quoted(table.headings[at].name)} is {column.point[row]:g} with --decimal point, or "

@@ -1,7 +1,7 @@
 """Each file's share of a log: its numeric columns by time, still under the file's names and units."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -30,29 +30,29 @@ class Part:
 
 
 def read_parts(tables: list[Table], options: ReadOptions, notes: list[str]) -> list[Part]:
-    stamps = [read_stamps(table, options) for table in tables]
+    all_stamps = read_stamps(tables, options, notes)
     siblings = defaultdict(list)
-    for each in stamps:
-        siblings[tuple(each.table.headings)].append(each)
+    for stamps in all_stamps:
+        siblings[tuple(stamps.table.headings)].append(stamps)
     written = {}
-    for at, each in enumerate(stamps):
-        order = settle_order(each, siblings[tuple(each.table.headings)], options.date_order, notes)
-        times = each.in_order(order)
+    for stamps in all_stamps:
+        order = settle_order(stamps, siblings[tuple(stamps.table.headings)], options.date_order, notes)
+        times = stamps.in_order(order)
         timed = ~np.isnat(times.wall)
-        tables[at] = _only_timed_rows(each.table, timed, each.positions, notes)
-        written[each.table.name] = RowTimes(times.wall[timed], times.offsets_s[timed])
+        _drop_untimed_rows(stamps.table, timed, stamps.positions, notes)
+        written[stamps.table.name] = RowTimes(times.wall[timed], times.offsets_s[timed])
     local = clock.on_one_clock(written, options.timezone, notes)
     return [
-        _part(table, each.positions, times, repeated, options, notes)
-        for table, each, times, repeated in zip(
-            tables, stamps, local, clock.second_pass_by_offset(local), strict=True
-        )
+        _part(stamps.table, stamps.positions, times, repeated, options, notes)
+        for stamps, times, repeated in zip(all_stamps, local, clock.second_pass_by_offset(local), strict=True)
     ]
 
 
-def _only_timed_rows(table: Table, timed: NDArray[np.bool_], positions: list[int], notes: list[str]) -> Table:
+def _drop_untimed_rows(
+    table: Table, timed: NDArray[np.bool_], positions: list[int], notes: list[str]
+) -> None:
     if timed.all():
-        return table
+        return
     rows = np.flatnonzero(~timed)
     time_cells = table.columns[positions[0]].astype(TEXT, copy=False)
     is_empty = np.all([cells[rows].astype(TEXT) == "" for cells in table.columns], axis=0)
@@ -68,9 +68,9 @@ def _only_timed_rows(table: Table, timed: NDArray[np.bool_], positions: list[int
         message = f"{table.name}: left out {count(len(rows), 'row')} without a time ({listing(shown, 3)})."
         is_footer = rows[0] > np.flatnonzero(timed)[-1]
         notes.append(message if is_footer else warning(message))
-    for at, cells in enumerate(table.columns):  # in place, to free one column before copying the next
+    for at, cells in enumerate(table.columns):
         table.columns[at] = cells[timed]
-    return replace(table, lines=table.lines[timed])
+    table.lines = table.lines[timed]
 
 
 def _part(

@@ -1,5 +1,6 @@
 """Choosing the columns of each channel: as the user says, as a model remembers, or by their names."""
 
+import re
 from difflib import get_close_matches
 from itertools import product
 from typing import NamedTuple
@@ -17,7 +18,7 @@ LEAVE_OUT = "none"
 
 
 class Choice(NamedTuple):
-    """Where a channel comes from. It has several sources if files of different periods name it differently."""
+    """Where a channel comes from. It has several sources if its name changes from file to file."""
 
     sources: list[Expression]
     is_mapped: bool = False  # the first source is the user's or the model's word
@@ -120,8 +121,8 @@ def _remembered(
 def _has_some_of(text: str, joined: Joined) -> bool:
     """Whether the log has a term of a sum. Read alone, one inverter of two would look like a fault."""
     columns, _, unit = text.rpartition(":")
-    terms = f"+{columns if parse_unit(unit) else text}+".casefold()
-    return any(f"{a}{name.casefold()}{b}" in terms for name in joined.columns for a, b in product("+-", "+-"))
+    terms = re.split(r" [-+] ", (columns if parse_unit(unit) else text).casefold())
+    return any(name.casefold() in terms for name in joined.columns)
 
 
 def _candidates(joined: Joined, taken: set[str], notes: list[str]) -> dict[str, list[_Candidate]]:

@@ -13,8 +13,8 @@ from pvedge_trainer.logs.delimited import read_delimited
 from pvedge_trainer.logs.limits import MAX_BYTES, MAX_FILES, require_within
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.parquet import read_parquet
-from pvedge_trainer.logs.table import NoTableError, Table
-from pvedge_trainer.logs.wording import count, listing, warning
+from pvedge_trainer.logs.table import Table, skipping_non_tables
+from pvedge_trainer.logs.wording import count, listing
 from pvedge_trainer.logs.workbook import read_workbook
 
 _LOG_NAME = re.compile(r".*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz)(\.\d+|\.old)?", re.IGNORECASE)
@@ -49,20 +49,15 @@ def _files_in(folder: Path, notes: list[str]) -> list[Path]:
 
 def read_tables(files: list[Path], options: ReadOptions, notes: list[str]) -> list[Table]:
     repeats = Counter(file.name for file in files)
-    tables: list[Table] = []
-    skipped = []
     budget = MAX_BYTES
-    for file in files:
+
+    def read(file: Path) -> list[Table]:
+        nonlocal budget
         data = _content(file, budget)
         budget -= len(data)
-        try:
-            tables += _tables(file.name if repeats[file.name] == 1 else str(file), data, options, notes)
-        except NoTableError as error:
-            skipped.append(error)
-    if not tables:
-        raise skipped[0]
-    notes += [warning(f"Skipped a file. {error}") for error in skipped]
-    return tables
+        return _tables(file.name if repeats[file.name] == 1 else str(file), data, options, notes)
+
+    return skipping_non_tables(read, files, notes)
 
 
 def _content(path: Path, budget: int) -> bytes:

@@ -1,9 +1,9 @@
 """The cells of one file or worksheet, under their headings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from pvedge_trainer.logs.header import HEAD_ROWS, Heading, Row, find_header
 from pvedge_trainer.logs.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from pvedge_trainer.logs.wording import count, listing, warning
 
+A = TypeVar("A")
+B = TypeVar("B")
 Cells = NDArray[Any]  # TEXT, or float64 where the file stores numbers as such
 TEXT = np.dtypes.StringDType()  # 16 bytes a cell, a quarter of a Python string
 _CHUNK_CELLS = 20_000
@@ -21,6 +23,21 @@ _HABIT = 0.05  # with more short rows than this share, the writer omits trailing
 
 class NoTableError(PvedgeError):
     """A file holds no rows of a log. Among other files, it is skipped with a warning."""
+
+
+def skipping_non_tables(read: Callable[[A], list[B]], items: Iterable[A], notes: list[str]) -> list[B]:
+    """Read every item. Those that hold no log are an error only if all are such."""
+    results: list[B] = []
+    skipped = []
+    for item in items:
+        try:
+            results += read(item)
+        except NoTableError as error:
+            skipped.append(error)
+    if not results:
+        raise skipped[0]
+    notes += [warning(f"Skipped: {error}") for error in skipped]
+    return results
 
 
 @dataclass

@@ -14,7 +14,7 @@ from pvedge_trainer.logs import dates
 from pvedge_trainer.logs.expression import parse_expression
 from pvedge_trainer.logs.names import is_time_name, words
 from pvedge_trainer.logs.options import ReadOptions
-from pvedge_trainer.logs.table import TEXT, Cells, Table
+from pvedge_trainer.logs.table import TEXT, Cells, NoTableError, Table, skipping_non_tables
 from pvedge_trainer.logs.wording import listing, map_flag, quoted
 from pvedge_trainer.schema import Floats
 
@@ -55,8 +55,21 @@ class Stamps:
         return RowTimes(days[self.day_codes] + np.round(self.seconds * 1e3).astype("m8[ms]"), self.offsets_s)
 
 
-def read_stamps(table: Table, options: ReadOptions) -> Stamps:
-    positions = _mapped_columns(table, options) or _time_columns(table)
+def read_stamps(tables: list[Table], options: ReadOptions, notes: list[str]) -> list[Stamps]:
+    """The times of each table that has any. A mapped time column applies to the tables that have it."""
+    given, remembered = options.mapping.get("timestamp"), options.remembered.get("timestamp")
+    if given and not any(_mapped_columns(table, given) for table in tables):
+        names = listing((quoted(heading.name) for heading in tables[0].headings), 30)
+        raise PvedgeError(f"{map_flag('timestamp', given)}: there is no such column among {names}.")
+
+    def read(table: Table) -> list[Stamps]:
+        mapped = _mapped_columns(table, given) or _mapped_columns(table, remembered)
+        return [_stamps(table, mapped or _time_columns(table))]
+
+    return skipping_non_tables(read, tables, notes)
+
+
+def _stamps(table: Table, positions: list[int]) -> Stamps:
     day_codes: dict[str, int] = {}
     clock_codes: dict[str, int] = {}
     codes = np.fromiter(
@@ -124,12 +137,10 @@ def _spelled(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
-def _mapped_columns(table: Table, options: ReadOptions) -> list[int]:
+def _mapped_columns(table: Table, text: str | None) -> list[int]:
     names = [heading.name for heading in table.headings]
-    for mapping in (options.mapping, options.remembered):
-        if "timestamp" in mapping and (expression := parse_expression(mapping["timestamp"], names)):
-            return [names.index(term.column) for term in expression.terms]
-    return []
+    expression = parse_expression(text, names) if text else None
+    return [names.index(column) for column in expression.columns] if expression else []
 
 
 def _sample(cells: Cells) -> list[str]:
@@ -164,7 +175,7 @@ def _time_columns(table: Table) -> list[int]:
     parts = {words(name): at for at, name in enumerate(names)}
     if all(part in parts for part in _PARTS[:4]):
         return [parts[part] for part in _PARTS if part in parts]
-    raise PvedgeError(
+    raise NoTableError(
         f"{table.name} has no column with dates and times, such as 2024-01-31 13:05. Its columns are "
         f"{listing(map(quoted, names), 12)}. If one of them is the time, give --map timestamp=COLUMN."
     )

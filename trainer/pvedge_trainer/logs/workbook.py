@@ -4,10 +4,11 @@ import io
 import warnings
 import zipfile
 from datetime import datetime, time, timedelta
+from typing import Any
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.limits import MAX_BYTES, require_within
-from pvedge_trainer.logs.table import NoTableError, Table, build_table
+from pvedge_trainer.logs.table import Table, build_table, skipping_non_tables
 from pvedge_trainer.logs.wording import listing, quoted
 
 
@@ -33,17 +34,14 @@ def _tables(name: str, data: bytes, wanted: str | None, notes: list[str]) -> lis
     sheets = [sheet for sheet in book.worksheets if not wanted or sheet.title.casefold() == wanted.casefold()]
     if not sheets:
         raise PvedgeError(f"{name} has no such sheet. Give --sheet {listing(map(quoted, book.sheetnames))}.")
-    tables, skipped = [], []
-    for sheet in sheets:
+
+    def read(sheet: Any) -> list[Table]:
         sheet.reset_dimensions()  # portals often declare a wrong size
         rows = ([_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
         title = name if len(sheets) == 1 else f"{name}[{sheet.title}]"
-        try:
-            tables.append(build_table(title, enumerate(rows, 1), notes, ragged=True))
-        except NoTableError as error:
-            skipped.append(error)
-    if not tables:
-        raise skipped[0]
+        return [build_table(title, enumerate(rows, 1), notes, ragged=True)]
+
+    tables = skipping_non_tables(read, sheets, notes)
     if len(sheets) > 1:
         notes.append(f"Read {listing(table.name for table in tables)}. To read one sheet, give --sheet.")
     return tables
