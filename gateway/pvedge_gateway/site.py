@@ -14,6 +14,7 @@ from pvedge_gateway.site_outputs import Outputs
 from pvedge_trainer.errors import PvedgeError
 
 VERSION = 1
+TEMPLATE = Path(__file__).parent / "site_template.toml"
 
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
 Watts = Annotated[int, Field(ge=0, strict=True)]

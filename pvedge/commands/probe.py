@@ -1,0 +1,58 @@
+"""`pvedge probe`: each point, read once."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import click
+
+from pvedge.output import json_option, print_json
+
+if TYPE_CHECKING:
+    from pvedge_gateway.probe import ProbeReport
+
+
+@click.command()
+@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
+@click.option("--model", "model_path", metavar="FILE", help="Judge powers against this model's plant.")
+@json_option
+def command(site_path: str, model_path: str | None, as_json: bool) -> None:
+    """Read each point once, show it raw and decoded, and explain what is implausible.
+
+    It only reads, and keeps silent on a bus that has another master.
+
+    \b
+    Example:
+      pvedge probe --site site.toml
+    """
+    from pvedge_gateway.probe import probe
+    from pvedge_gateway.site import load_site
+    from pvedge_runtime.linux import LinuxBoard
+    from pvedge_trainer.model_file import load_model
+
+    site = load_site(site_path)
+    report = probe(site, LinuxBoard({}, "."), load_model(model_path) if model_path else None)
+    if as_json:
+        print_json({"passed": not report.problems, **asdict(report)})
+    else:
+        _print(report)
+    if report.problems:
+        raise click.ClickException("\n".join(["The site is not ready.", *report.problems]))
+
+
+def _quantity(value: float | None, unit: str) -> str:
+    return "missing" if value is None else f"{value:.9g} {unit}".strip()
+
+
+def _print(report: "ProbeReport") -> None:
+    for name, device in report.devices.items():
+        click.echo(f"{name}, unit {device.unit}" + (f": {device.problem}" if device.problem else ""))
+        for point_name, point in device.points.items():
+            place = "" if point.address is None else f"FC{point.function} {point.address}"
+            raw = " ".join(f"{word:04X}" for word in point.raw[:4]) + " …" * (len(point.raw) > 4)
+            columns = f"{point_name:<22}{place:<11}{raw:<22}{_quantity(point.value, point.unit):<16}"
+            click.echo(f"  {columns} {point.problem or ''}".rstrip())
+            for cause in point.likely_causes:
+                click.echo(f"      {cause}")
+    click.echo("channels")
+    for name, channel in report.channels.items():
+        click.echo(f"  {name:<21} {_quantity(**channel)}")

@@ -1,0 +1,41 @@
+"""`pvedge run`: the gateway, on this machine."""
+
+import json
+
+import click
+
+from pvedge.output import json_option, print_json
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL")
+@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
+@click.option(
+    "--scorer",
+    type=click.Choice(["c", "python", "onnx", "tflite"]),
+    help="What to score with.  [default: c, or python where there is no compiler]",
+)
+@click.option(
+    "--polls", type=click.IntRange(min=1), help="Stop after so many polls.  [default: 1 with --json]"
+)
+@json_option
+def command(model_path: str, site_path: str, scorer: str | None, polls: int | None, as_json: bool) -> None:
+    """Run the gateway here, and print a JSON line for each record, until Ctrl-C.
+
+    \b
+    Example:
+      pvedge run model.json --site site.toml
+    """
+    from pvedge_gateway.bundle import scorer_lacks
+    from pvedge_gateway.local_run import run_here
+    from pvedge_gateway.site import load_site
+    from pvedge_trainer.model_file import load_model
+
+    model, site = load_model(model_path), load_site(site_path)
+    scorer = scorer or ("python" if scorer_lacks("c") else "c")
+    if as_json:
+        lines: list[str] = []
+        run_here(model, site, scorer, polls or 1, lines.append)
+        print_json({"records": [json.loads(line) for line in lines]})
+    else:
+        run_here(model, site, scorer, polls, click.echo)
