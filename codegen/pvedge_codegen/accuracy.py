@@ -7,7 +7,7 @@ import numpy as np
 
 from pvedge_codegen.intervals import largest_cost, largest_value
 from pvedge_codegen.table import Table
-from pvedge_trainer.fuzzy import Trapezoid
+from pvedge_trainer.fuzzy import FuzzySystem, Trapezoid
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.schema import Floats
 
@@ -25,8 +25,10 @@ def probe_inputs(estimator: Estimator, decimals: Sequence[int]) -> Floats:
     trained = random.uniform(seen_low, seen_high, shape)
     compiled = random.uniform(low, high, shape)
     faces = np.clip(random.uniform(1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low, shape), low, high)
+    if not isinstance(estimator.system, FuzzySystem):
+        return _whole_counts(trained, decimals)  # a tree jumps at each of its thresholds
     probes = np.vstack([trained, compiled, faces, _handovers(estimator, compiled, faces)])
-    terms = {term for rule in estimator.system.rules for term in enumerate(rule.memberships)}
+    terms = {term for rule in estimator.fuzzy.rules for term in enumerate(rule.memberships)}
     trapezoids = [(index, shape) for index, shape in terms if isinstance(shape, Trapezoid)]
     return _away_from_jumps(probes, trapezoids, decimals) if trapezoids else probes
 
@@ -38,9 +40,7 @@ def _away_from_jumps(
 
     So such models are probed at whole counts, and not on the lowest thousandth of an edge.
     """
-    probes = np.column_stack(
-        [column.round(places) for column, places in zip(probes.T, decimals, strict=True)]
-    )
+    probes = _whole_counts(probes, decimals)
     keep = np.ones(len(probes), dtype=bool)
     for index, shape in trapezoids:
         left, top_left, top_right, right = shape.corners
@@ -50,12 +50,16 @@ def _away_from_jumps(
     return probes[keep]
 
 
+def _whole_counts(probes: Floats, decimals: Sequence[int]) -> Floats:
+    return np.column_stack([column.round(places) for column, places in zip(probes.T, decimals, strict=True)])
+
+
 def _handovers(estimator: Estimator, near: Floats, far: Floats) -> Floats:
     """Bisects towards a change of the strongest rule, where an error in the weights matters most."""
-    rule = estimator.system.rule_shares(near).argmax(axis=1)
+    rule = estimator.fuzzy.rule_shares(near).argmax(axis=1)
     for _ in range(_BISECTIONS):
         middle = (near + far) / 2
-        same = (estimator.system.rule_shares(middle).argmax(axis=1) == rule)[:, None]
+        same = (estimator.fuzzy.rule_shares(middle).argmax(axis=1) == rule)[:, None]
         near, far = np.where(same, middle, near), np.where(same, far, middle)
     return near
 

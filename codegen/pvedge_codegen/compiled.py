@@ -10,6 +10,8 @@ from pvedge_codegen import reference
 from pvedge_codegen.counts import limit_counts, to_counts
 from pvedge_codegen.reference import Integers
 from pvedge_codegen.table import Table
+from pvedge_runtime.scorer import INPUT_CLAMPED, OUTPUT_CLAMPED
+from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Estimator, Model
 from pvedge_trainer.schema import Floats
 
@@ -19,15 +21,23 @@ Vector = tuple[tuple[int, ...], int, int]  # input counts, estimate, flags
 @dataclass(frozen=True)
 class CompiledEstimator:
     estimator: Estimator
-    table: Table
-    vectors: tuple[Vector, ...]  # for a device to check itself with
+    decimals: tuple[int, ...]  # of each input, then the target
+    table: Table | None  # None for a system that has an ONNX form only
     tolerance: float  # this and the next two are in the target's unit
-    max_error: float  # measured against the float model
-    error_bound: float | None  # derived, for inputs that are whole counts
+    max_error: float = 0.0  # measured against the float model
+    error_bound: float | None = None  # derived, for inputs that are whole counts
+    vectors: tuple[Vector, ...] = ()  # for a device to check itself with
 
     def score(self, counts: Integers) -> tuple[Integers, Integers]:
-        """The integer reference: estimates in counts, and flags."""
-        return reference.score(self.table, np.asarray(counts, dtype=np.int64))
+        """Estimates in counts, and flags: the integer reference, or with no table the rounded float model."""
+        if self.table is not None:
+            return reference.score(self.table, np.asarray(counts, dtype=np.int64))
+        inputs = counts / 10.0 ** np.array(self.decimals[:-1])
+        values = self.estimator.estimate(inputs).values
+        low, high = np.array([channel.limits for channel in self.estimator.inputs]).T
+        flags = INPUT_CLAMPED * ((inputs < low) | (inputs > high)).any(axis=1)
+        flags |= OUTPUT_CLAMPED * np.isin(values, self.estimator.target.limits)
+        return to_counts(self.decimals[-1:], values), flags
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,17 @@ class Compiled:
     model_hash: str
     decimals: dict[str, int]
     estimators: dict[str, CompiledEstimator]
+
+    @property
+    def onnx_only(self) -> bool:
+        """Some estimator is not an ANFIS, so `onnx` is the one scorer that can run the whole model."""
+        return any(part.table is None for part in self.estimators.values())
+
+    def check_scorer(self, scorer: str) -> None:
+        if self.onnx_only and scorer != "onnx":
+            raise PvedgeError(
+                "This model is not an ANFIS, so it has an ONNX form only. Use --scorer onnx, on a Pi."
+            )
 
     def to_counts(self, names: Sequence[str], values: Floats) -> Integers:
         return to_counts([self.decimals[name] for name in names], values)

@@ -1,17 +1,18 @@
 """Quantises every estimator of a model, measures the error, and refuses what misses the tolerance."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from pvedge_codegen import reference
 from pvedge_codegen.accuracy import error_bound, probe_inputs
 from pvedge_codegen.compiled import Compiled, CompiledEstimator, Vector
 from pvedge_codegen.counts import choose_decimals, to_counts
 from pvedge_codegen.quantise import likely_cause, quantise
 from pvedge_codegen.reference import Integers
-from pvedge_codegen.table import SMALL_INT_MAX, Table
+from pvedge_codegen.table import SMALL_INT_MAX
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.model import Estimator, Model
 from pvedge_trainer.model_file import model_hash
 
@@ -36,35 +37,34 @@ def _tolerance(model: Model, estimator: Estimator) -> float:
 
 
 def _compile(estimator: Estimator, decimals: Mapping[str, int], tolerance: float) -> CompiledEstimator:
-    table = quantise(estimator, decimals)
+    table = quantise(estimator, decimals) if isinstance(estimator.system, FuzzySystem) else None
     input_decimals = [decimals[name] for name in estimator.input_names]
-    step = 10.0 ** -decimals[estimator.target.name]
+    target_decimals = decimals[estimator.target.name]
+    part = CompiledEstimator(estimator, (*input_decimals, target_decimals), table, tolerance)
+
     probes = probe_inputs(estimator, input_decimals)
     counts = to_counts(input_decimals, probes)
-    max_error = float(
-        np.abs(reference.score(table, counts)[0] * step - estimator.estimate(probes).values).max()
-    )
-    if not max_error <= tolerance:
+    estimates, flags = part.score(counts)
+    step = 10.0**-target_decimals
+    max_error = float(np.abs(estimates * step - estimator.estimate(probes).values).max())
+    if table and not max_error <= tolerance:
         unit = estimator.target.unit
         raise PvedgeError(
             f"In fixed point the model is up to {f'{max_error:.3g} {unit}'.strip()} from its float form, "
             f"over the tolerance of {f'{tolerance:.3g} {unit}'.strip()}: {likely_cause(estimator)}. "
             "Fit it again with `pvedge train`, which bounds widths and coefficients."
         )
-    bound = error_bound(table)
-    return CompiledEstimator(
-        estimator,
-        table,
-        _vectors(table, counts),
-        tolerance,
-        max_error,
-        None if bound is None else bound * step,
+    bound = table and error_bound(table)
+    return replace(
+        part,
+        max_error=max_error,
+        error_bound=bound * step if bound else None,
+        vectors=_vectors(part, counts[flags == 0]),  # a clamped estimate would hide a wrong constant
     )
 
 
-def _vectors(table: Table, probes: Integers) -> tuple[Vector, ...]:
+def _vectors(part: CompiledEstimator, probes: Integers) -> tuple[Vector, ...]:
     ends = np.full((2, probes.shape[1]), [[-SMALL_INT_MAX], [SMALL_INT_MAX]])
-    free = probes[reference.score(table, probes)[1] == 0]  # a clamped estimate would hide a wrong constant
-    counts = np.vstack([free[:: max(len(free) // _VECTORS, 1)][-_VECTORS:], ends])
-    estimates, flags = reference.score(table, counts)
+    counts = np.vstack([probes[:: max(len(probes) // _VECTORS, 1)][-_VECTORS:], ends])
+    estimates, flags = part.score(counts)
     return tuple(zip(map(tuple, counts.tolist()), estimates.tolist(), flags.tolist(), strict=True))

@@ -16,12 +16,14 @@ Files = dict[str, str | bytes]
 
 def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
     """What a gateway can score with: C, the Python module, ONNX and TFLite."""
-    files: Files = {f"c/{name}": text for name, text in c_sources(compiled, prefix).items()}
-    files["pvedge_model.py"] = python_module(compiled)
+    files: Files = {"pvedge_model.py": python_module(compiled)}
     for name, estimator in compiled.model.estimators.items():
         files[f"{name}.onnx"] = onnx_model(estimator, name, compiled.model_hash)
+    if compiled.onnx_only:
+        return files
+    for name, estimator in compiled.model.estimators.items():
         files[f"{name}.tflite"] = tflite_model(estimator, name, compiled.model_hash)
-    return files
+    return files | {f"c/{name}": text for name, text in c_sources(compiled, prefix).items()}
 
 
 def python_module(compiled: Compiled) -> str:

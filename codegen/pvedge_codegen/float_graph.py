@@ -48,7 +48,7 @@ class Graph:
 
 def float_graph(estimator: Estimator) -> Graph:
     """The last step gives the estimate, (rows, 1), clamped as by every other scorer."""
-    system = estimator.system
+    system = estimator.fuzzy
     low, high = np.array([channel.limits for channel in estimator.inputs]).T
     graph = Graph(Tensor(0, system.n_inputs))
     x = graph.clip(graph.input, low, high)

@@ -6,6 +6,8 @@ from pvedge_codegen.templating import render
 
 
 def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
+    if compiled.onnx_only:
+        return {}
     sources = c_sources(compiled, prefix)
     component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"
     files = {}

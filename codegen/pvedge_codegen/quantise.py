@@ -42,7 +42,7 @@ class _Axis:
 
 def quantise(estimator: Estimator, decimals: Mapping[str, int]) -> Table:
     try:
-        return _finest_table(estimator.system, estimator, decimals)
+        return _finest_table(estimator, decimals)
     except OverflowError as error:  # parameters near the end of the float range
         raise _refusal(estimator, "its constants") from error
 
@@ -55,7 +55,7 @@ def likely_cause(estimator: Estimator) -> str:
                 abs(membership.width) / _span(channel),
                 f"rule {number} is {abs(membership.width):.3g} wide in {channel.name}",
             )
-            for number, rule in enumerate(estimator.system.rules, 1)
+            for number, rule in enumerate(estimator.fuzzy.rules, 1)
             for channel, membership in zip(estimator.inputs, rule.memberships, strict=True)
             if isinstance(membership, Gaussian | Bell)
         ),
@@ -63,13 +63,14 @@ def likely_cause(estimator: Estimator) -> str:
     )
     if share < 0.01:
         return f"{membership}, only {100 * share:.2g} % of that input's range"
-    ratio = max(_reach(rule, estimator.inputs) for rule in estimator.system.rules) / _span(estimator.target)
+    ratio = max(_reach(rule, estimator.inputs) for rule in estimator.fuzzy.rules) / _span(estimator.target)
     if ratio > 100:
         return f"a rule's output reaches {ratio:.3g} times the range of {estimator.target.name}"
     return "its rules switch too sharply, or lie too far from the inputs' range"
 
 
-def _finest_table(system: FuzzySystem, estimator: Estimator, decimals: Mapping[str, int]) -> Table:
+def _finest_table(estimator: Estimator, decimals: Mapping[str, int]) -> Table:
+    system = estimator.fuzzy
     axes = [
         _axis(channel, decimals[channel.name], [rule.memberships[index] for rule in system.rules])
         for index, channel in enumerate(estimator.inputs)

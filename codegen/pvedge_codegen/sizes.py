@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pvedge_codegen import cross
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.table import Table
 
 _TERM_BYTES, _INPUT_BYTES, _RULE_BYTES = 24, 16, 8  # the structures of pvedge_scorer.h
 MEASURED_ON = "rv32imc"
@@ -18,14 +18,11 @@ class Size(NamedTuple):
     static_ram_bytes: int | None
 
 
-def scorer_size(compiled: Compiled, name: str, directory: Path, prefix: str) -> Size:
-    table = compiled.estimators[name].table
+def scorer_size(table: Table, directory: Path, function: str) -> Size:
     scratch = len(table.rules) * _RULE_BYTES
     constants = scratch + len(table.inputs) * (_INPUT_BYTES + len(table.rules) * _TERM_BYTES)
     if cross.CPUS[MEASURED_ON].compiler() is None:
         return Size(constants, scratch, None, None)
     with tempfile.TemporaryDirectory() as folder:
-        image = cross.scorer_image(
-            MEASURED_ON, directory, f"{prefix}_{name}_score", Path(folder, "scorer.elf")
-        )
+        image = cross.scorer_image(MEASURED_ON, directory, function, Path(folder, "scorer.elf"))
         return Size(constants, scratch, *cross.footprint(image))

@@ -18,14 +18,19 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Estimates, Model
 from pvedge_trainer.schema import Floats
 
+SCORERS = ("float", "c", "micropython", *FLOAT_RUNTIMES)
+
 
 def estimate_all(model: Model, frame: pd.DataFrame, scorer: str = "float") -> dict[str, Estimates]:
     """Each estimator's estimates for every row, with NaN where an input is missing."""
+    if scorer not in SCORERS:
+        raise PvedgeError(f"There is no scorer {scorer!r}. Choose one of {', '.join(SCORERS)}.")
     inputs = {name: estimator.inputs_from(frame) for name, estimator in model.estimators.items()}
     results = {name: model.estimators[name].estimate(rows) for name, rows in inputs.items()}
     if scorer == "float":
         return results
     compiled = compile_model(model)
+    compiled.check_scorer(scorer)
     with tempfile.TemporaryDirectory() as folder:
         compiled.write(folder)
         for name, (values, clamped) in results.items():
@@ -47,7 +52,7 @@ def score_in_c(library: Path, name: str, counts: Integers) -> tuple[Integers, In
     estimates, flags = np.empty((2, len(rows)), dtype=np.int32)
     function = ctypes.CDLL(str(library))[f"{DEFAULT_PREFIX}_{name}_score_rows"]
     function(rows.ctypes, len(rows), estimates.ctypes, flags.ctypes)
-    return estimates, flags
+    return estimates.astype(np.int64), flags.astype(np.int64)
 
 
 def _score_counts(scorer: str, folder: Path, compiled: Compiled, name: str, inputs: Floats) -> Estimates:
@@ -65,7 +70,8 @@ def _score_floats(scorer: str, folder: Path, name: str, inputs: Floats) -> Float
         run = FLOAT_RUNTIMES[scorer]((folder / f"{name}.{scorer}").read_bytes())
     except ImportError as error:
         raise PvedgeError(
-            f'The {scorer} scorer needs its runtime ({error}). Run `pip install ".[litert]"` in the pvedge folder.'
+            f"The {scorer} scorer needs its runtime ({error}). "
+            'Run `pip install ".[litert]"` in the pvedge folder.'
         ) from error
     largest = np.finfo(np.float32).max
     return run(np.clip(inputs, -largest, largest))

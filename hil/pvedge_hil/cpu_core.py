@@ -83,16 +83,17 @@ class Core:
         return core.reg_read(abi.arguments[0]), bytes(core.mem_read(_OUTPUT, 4))
 
     def costs(self, calls: list[bytes]) -> list[Cost]:
-        """Instructions and deepest stack of each call. Both are exact, and the same on every host."""
+        """Instructions and deepest stack of each call. Both are exact, and the same on every host.
+
+        Use a fresh core: code that was translated before the hook was added does not call it.
+        """
         stack_pointers: list[int] = []
-        hook = self._core.hook_add(
+        self._core.hook_add(
             unicorn.UC_HOOK_CODE, lambda core, *_: stack_pointers.append(core.reg_read(self._abi.stack))
         )
-        self._core.ctl_flush_tb()  # code translated earlier does not call the hook
         costs = []
         for data in calls:
             stack_pointers.clear()
             self.call(data)
             costs.append(Cost(len(stack_pointers), _STACK_TOP - min(stack_pointers)))
-        self._core.hook_del(hook)
         return costs

@@ -40,15 +40,18 @@ def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
             "max_error": part.max_error,
             "error_bound": part.error_bound,
             "tolerance": part.tolerance,
-            **scorer_size(compiled, key, output, name)._asdict(),
+            **scorer_size(part.table, output, f"{name}_{key}_score")._asdict(),
         }
         for key, part in compiled.estimators.items()
+        if part.table and not compiled.onnx_only
     }
     if as_json:
         print_json({"model_hash": compiled.model_hash, "files": sorted(files), "estimators": estimators})
         return
     click.echo(f"Compiled model {compiled.model_hash} into {output}:")
     click.echo("  " + "  ".join(sorted({path.split("/")[0] + "/" * ("/" in path) for path in files})))
+    if compiled.onnx_only:
+        click.echo("The model is not an ANFIS, so it has an ONNX form only.")
     for key, figures in estimators.items():
         click.echo(f"{key}\n" + _describe(figures))
 
@@ -62,7 +65,8 @@ def _describe(figures: dict[str, Any]) -> str:
     if figures["flash_bytes"] is not None:
         flash = f"{figures['flash_bytes']} bytes on RV32IMC, of which the table is {figures['table_bytes']}"
     return (
-        f"  worst error  {amount('max_error')} measured against float{bound}; tolerance {amount('tolerance')}\n"
+        f"  worst error  {amount('max_error')} measured against float{bound}; "
+        f"tolerance {amount('tolerance')}\n"
         f"  flash        {flash}\n"
         f"  RAM          no static data; a stack frame with {figures['scratch_bytes']} bytes of scratch"
     )

@@ -5,10 +5,18 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
+from models import random_model
+from skl2onnx import to_onnx
+from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeRegressor
 
+from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.emit import generated_files
 from pvedge_codegen.emit_onnx import onnx_model
 from pvedge_codegen.emit_tflite import tflite_model
 from pvedge_runtime.host_scorers import onnx_runner, tflite_runner
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.onnx_system import OPSET, OnnxSystem
 
 ROOT = Path(__file__).parents[2]
 NUMPY_1_PYTHON = ROOT / ".venv-tflite/bin/python"
@@ -77,3 +85,23 @@ def test_tflite_runtime_with_numpy_1_and_tflite_micro(population, tmp_path):
         assert (
             abs(np.array(both) - model.main.estimate(np.array(rows)).values).max() <= 2e-4 * model.rated_power
         )
+
+
+@pytest.mark.parametrize("regressor", [LinearRegression(), DecisionTreeRegressor(random_state=0)])
+def test_another_family_is_clamped_like_an_anfis_and_has_no_other_form(regressor):
+    model = random_model(0)
+    inputs = float32_rows(model.main)
+    regressor.fit(inputs[2:], 3 * model.main.estimate(inputs[2:]).values)
+    graph = to_onnx(regressor, inputs[:1].astype(np.float32), target_opset=OPSET).SerializeToString()
+    estimator = model.main.model_copy(update={"system": OnnxSystem.of(graph, "test", 5, 6)})
+    compiled = compile_model(model.model_copy(update={"estimators": {"delivered": estimator}}))
+    files = generated_files(compiled)
+
+    assert set(files) == {"pvedge_model.py", "delivered.onnx"}
+    limited = np.clip(inputs, *np.array([channel.limits for channel in estimator.inputs]).T)
+    expected = np.clip(regressor.predict(limited), *estimator.target.limits)
+    assert onnx_runner(files["delivered.onnx"])(inputs) == pytest.approx(
+        expected, abs=2e-5 * model.rated_power
+    )
+    with pytest.raises(PvedgeError, match="--scorer onnx"):
+        compiled.check_scorer("c")

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import FuzzySystem
+from pvedge_trainer.onnx_system import OnnxSystem
 from pvedge_trainer.schema import Floats, Stored
 
 RANGE_MARGIN = 0.5  # of the training span, added on each side to give the limits
@@ -53,7 +54,7 @@ class Estimates(NamedTuple):
 class Estimator(Stored):
     inputs: tuple[Channel, ...]
     target: Channel
-    system: FuzzySystem
+    system: FuzzySystem | OnnxSystem = Field(discriminator="kind")
     validation: Validation | None = None
     training: dict[str, Any] = Field(default_factory=dict)  # settings and row counts, for the record only
 
@@ -68,6 +69,16 @@ class Estimator(Stored):
     @property
     def input_names(self) -> list[str]:
         return [channel.name for channel in self.inputs]
+
+    @property
+    def fuzzy(self) -> FuzzySystem:
+        """The system, for the work that only rules allow: fixed point, TFLite and .fis files."""
+        if isinstance(self.system, OnnxSystem):
+            raise PvedgeError(
+                f"This model is not an ANFIS ({self.system.description}), so it has an ONNX form only. "
+                "Use the scorer `onnx` on a Pi, or train an ANFIS."
+            )
+        return self.system
 
     def inputs_from(self, frame: pd.DataFrame) -> Floats:
         """This estimator's input columns, (rows, inputs), with NaN for gaps."""
