@@ -219,7 +219,7 @@ def _variable(
 ) -> Iterator[str]:
     if re.search(r"['\r\n]", channel.name):
         raise PvedgeError(
-            f"A .fis file cannot hold the name {channel.name!r}. Rename the column without quotes, and train again."
+            f"A .fis file cannot hold the name {channel.name!r}. Rename that column, and train again."
         )
     yield from (f"\n[{section}]", f"Name='{channel.name}'", f"Range=[{_numbers(channel.range)}]")
     yield f"NumMFs={len(functions)}"

@@ -26,5 +26,5 @@ class AnfisOptions:
     optimizer: str = "lm"  # a key of optimizers.OPTIMIZERS
     budget: int | None = None  # evaluations of the training error; None for the optimiser's own default
     polish: bool = False  # finish with Levenberg-Marquardt
-    ridge: float = 10.0  # pulls the rules towards one common fit, in units of the noise variance
+    ridge: float = 1.0  # pulls the rules towards one common fit, in units of the noise variance
     validation_share: float = 0.2  # of the days, held out to stop the search; 0 holds out none

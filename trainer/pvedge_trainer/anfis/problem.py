@@ -10,8 +10,9 @@ from pvedge_trainer.anfis.premises import Premises
 from pvedge_trainer.model import RANGE_MARGIN
 from pvedge_trainer.schema import Floats
 
-MOST_REACH = 20.0  # of any rule's output over the compiled range, in spans of the target
+MOST_REACH = 40.0  # of any rule's output over the compiled range, in spans of the target
 _LEAST_RIDGE = 1e-10  # per row; keeps the normal equations solvable
+_MATCHING = 200.0  # Gaussian widths 10 % from their mean must halve the squared error to be worth it
 _BLOCK_ROWS = 2048  # bounds the memory of a pass, and keeps it in the cache
 
 Cholesky = tuple[Floats, bool]
@@ -34,6 +35,7 @@ class Problem:
     def __init__(self, premises: Premises, x: Floats, y: Floats, *, linear: bool, ridge: float) -> None:
         self.premises = premises
         self._x, self._linear, self._ridge = x, linear, ridge
+        self._matching = _MATCHING / len(premises.lower)
         terms = self._terms(x)
         self._common, _, _ = _solve(terms @ terms.T, terms @ y, float(y @ y), len(y), 0.0, len(terms))
         self._rest = y - self._common @ terms
@@ -47,6 +49,7 @@ class Problem:
             gram, moments = gram + design @ design.T, moments + design @ rest
         rows, terms = len(self._rest), len(self._common)
         departures, loss, factor = _solve(gram, moments, self._total, rows, self._ridge, terms)
+        loss *= 1 + self._matching * np.sum(self.premises.mismatch(parameters) ** 2)
         return Fit(parameters, self._common + departures.reshape(-1, terms), loss, factor)
 
     def predict(self, fit: Fit, x: Floats) -> Floats:
@@ -54,18 +57,24 @@ class Problem:
 
     def downhill(self, fit: Fit) -> Floats:
         """The direction in which the squared error falls fastest."""
-        return np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
+        downhill = np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
+        return downhill - self._stiffness(fit) * self.premises.mismatch(fit.parameters)
 
     def gauss_newton(self, fit: Fit) -> tuple[Floats, Floats]:
         """`downhill`, and the curvature that is left once the consequents have adapted (Kaufman 1975)."""
-        downhill = np.zeros(len(fit.parameters))
-        curvature = np.zeros((len(downhill), len(downhill)))
+        curvature = self._stiffness(fit) * self.premises.mismatch(np.eye(len(fit.parameters)))
+        downhill = -curvature @ fit.parameters
         coupling = np.zeros((fit.consequents.size, len(downhill)))
         for jacobian, errors, shares, terms in self._linearised(fit):
             downhill += jacobian @ errors
             curvature += jacobian @ jacobian.T
             coupling += _design(shares, terms) @ jacobian.T
         return downhill, curvature - coupling.T @ cho_solve(fit.normal_matrix, coupling)
+
+    def _stiffness(self, fit: Fit) -> float:
+        """The weight of the squared mismatch beside the sum of squared errors."""
+        surcharge = self._matching * np.sum(self.premises.mismatch(fit.parameters) ** 2)
+        return self._matching * len(self._rest) * fit.loss / (1 + surcharge)
 
     def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         for x, rest in self._blocks():

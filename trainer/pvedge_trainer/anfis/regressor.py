@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import check_consistent_length, check_random_state, gen_batches
+from sklearn.utils import check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
@@ -183,6 +183,7 @@ def _system(premises: Premises, parameters: Floats, consequents: Floats, scale: 
 
 def _predict(system: FuzzySystem, inputs: Floats) -> Floats:
     estimates = np.empty(len(inputs))
-    for rows in gen_batches(len(inputs), _PREDICTED_ROWS):
+    for first in range(0, len(inputs), _PREDICTED_ROWS):
+        rows = slice(first, first + _PREDICTED_ROWS)
         estimates[rows] = system.predict(inputs[rows])
     return estimates

@@ -26,6 +26,7 @@ class Shape(ABC):
     """`x` is (inputs, sets, rows) or broadcasts to it; `p` is (parameters, inputs, sets, 1)."""
 
     ranges: tuple[tuple[float, float], ...]  # of each parameter
+    matched: int | None = None  # a parameter that the sets of one input should have alike
     has_feet = False  # the degree reaches 0, so the rules can leave holes
 
     @abstractmethod
@@ -50,6 +51,9 @@ class Shape(ABC):
 
 class _Gaussian(Shape):
     ranges = (_CENTRE, _LOG_WIDTH)
+    # Of two Gaussians the wider wins far out on both sides, so that unequal widths can hand record
+    # sunshine to the night rule.
+    matched = 1
 
     def resembling(self, centres: Floats, widths: Floats) -> Floats:
         return np.stack([centres, np.log(widths)])
