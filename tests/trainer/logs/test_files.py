@@ -174,3 +174,23 @@ def test_the_gateways_folder(plant, tmp_path, same, says):
     same(log, logged.drop(columns=["regime", "flags", "headroom"])[:-1])
     says(log, "log.csv", "line 46", "truncated")
     says(log, "new.csv", "Skipped")
+
+
+def test_a_file_cut_within_a_date_gains_no_row(plant, read, same, says):
+    log = read(plant.to_csv() + "2024-03-1")
+    same(log, plant)
+    says(log, "truncated", "line 146")
+
+
+def test_text_cells_may_hold_line_ends_and_other_separators(plant, read, same):
+    same(read(plant.assign(remark=["wiped\nagain"] + ["ok"] * 143, flags="a;b")), plant)
+
+
+def test_a_workbooks_numbers_are_exact_but_its_text_may_be_german(read):
+    book = io.BytesIO()
+    cells = {"time": ["2024-01-31 10:00"], "ambient_temp": ["2,5"], "pv_power": ["1.234"]}
+    pd.DataFrame(cells).to_excel(book, index=False)
+    assert read(book.getvalue()).frame.pv_power.iloc[0] == 1234
+    book = io.BytesIO()
+    pd.DataFrame(cells | {"pv_power": [1.234]}).to_excel(book, index=False)
+    assert read(book.getvalue()).frame.pv_power.iloc[0] == 1.234

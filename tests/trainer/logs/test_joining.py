@@ -91,3 +91,9 @@ def test_a_finer_file_is_averaged_onto_the_coarser(plant, read, same, says):
     log = read(finer, plant[["pv_power"]])
     same(log, plant[["irradiance", "pv_power"]])
     says(log, "averaged", "1800 s")
+
+
+def test_a_replaced_inverter_and_rows_of_totals(plant, read, same):
+    rows = per_inverter(plant, "Device")
+    rows.loc[(rows.Device == "B") & (rows.index.day > 4), "Device"] = "C"
+    same(read(pd.concat([rows, plant.assign(Device="Total")])), plant)

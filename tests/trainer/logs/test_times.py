@@ -140,3 +140,13 @@ def test_files_on_two_clocks_meet(plant, read, same):
     )
     with pytest.raises(PvedgeError, match="no time zone"):
         read(weather, timezone="Bangkok")
+
+
+def test_a_date_and_an_hour_number(plant, read, same):
+    hourly = plant[::2]
+    same(read(hourly.assign(Date=hourly.index.date, Hour=hourly.index.hour).to_csv(index=False)), hourly)
+
+
+def test_jitter_does_not_change_the_interval(plant, read):
+    late = pd.to_timedelta([row % 3 for row in range(144)], unit="s")
+    assert read(stamped(plant, plant.index + late)).interval_s == 1800

@@ -11,11 +11,11 @@ from pvedge_trainer.logs.conversion import channel_values, possible_units
 from pvedge_trainer.logs.expression import Expression
 from pvedge_trainer.logs.joining import Joined
 from pvedge_trainer.logs.log import Source
-from pvedge_trainer.logs.names import own_channel
+from pvedge_trainer.logs.names import EXPORT, IMPORT, own_channel, recognise
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.plausibility import sign_warnings, unit_warnings
 from pvedge_trainer.logs.selection import Choice, choose_sources
-from pvedge_trainer.logs.units import Unit
+from pvedge_trainer.logs.units import Unit, split_unit
 from pvedge_trainer.logs.wording import count, listing, map_flag, quoted, warning
 
 
@@ -56,10 +56,21 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     notes += sign_warnings(channels.frame, channels.expressions)
     others = joined.frame.drop(columns=[*used, *UNITS, *choices, "timestamp"], errors="ignore")
     channels.frame = channels.frame.join(others.dropna(axis="columns", how="all"))
-    for name in [*joined.columns, *joined.text_columns]:
-        if (own := own_channel(name)) and own not in choices and own not in options.mapping:
-            notes.append(warning(f"There is no {own}: the column {quoted(name)} gives no numbers for it."))
+    notes += _lost_channels(joined, {*choices, *options.mapping})
     return channels
+
+
+def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
+    """Warnings for columns that are named as a channel, but are empty or hold text."""
+    lost = {own_channel(name): name for name in joined.columns}
+    for name in joined.text_columns:
+        if match := recognise(name, split_unit(name)[1]):
+            lost["grid_power" if match.role in (IMPORT, EXPORT) else match.role] = name
+    return [
+        warning(f"There is no {channel}: the column {quoted(lost[channel])} gives no numbers for it.")
+        for channel in UNITS
+        if channel in lost and channel not in settled
+    ]
 
 
 def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes: list[str]) -> None:

@@ -15,7 +15,7 @@ from pvedge_trainer.logs.limits import MAX_CELLS, require_within
 from pvedge_trainer.logs.table import NoTableError, Table, build_table
 from pvedge_trainer.logs.wording import warning
 
-_SEPARATORS = "\t;|,"  # the comma last, because it also appears within numbers
+_SEPARATORS = "\t;|,"  # of two that fit the first wins, because commas also appear within numbers
 _GATEWAY_MARK = re.compile(r"#.*pvedge", re.IGNORECASE)
 
 
@@ -63,15 +63,19 @@ def _without_torn_end(name: str, lines: Iterable[str], notes: list[str]) -> Iter
 def _separator(head: list[str]) -> str:
     if head and (declared := re.match(r'"?sep=(.)', head[0], re.IGNORECASE)):
         return declared[1]
-    widths = {}
-    for separator in _SEPARATORS:
-        rows = [line.split(separator) for line in head if line.strip() and not line.startswith("#")]
-        widths[separator] = usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-        # It must split a header as well as the data: a column of flags may hold any character.
-        headers = (row for row in rows if len(row) > 1 and abs(len(row) - usual) <= 1)
-        if usual > 1 and any(not re.search(r"\d:\d\d", "".join(row)) for row in headers):
-            return separator
-    return max(widths, key=widths.__getitem__)
+    lines = [line for line in head if line.strip() and not line.startswith("#")]
+    return max(_SEPARATORS, key=lambda separator: _fit([line.split(separator) for line in lines]))
+
+
+def _fit(rows: list[Row]) -> tuple[bool, bool, bool]:
+    """Whether a separator splits most rows, sets their times apart, and splits a header too."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    if usual < 2:
+        return False, False, False
+    data = [row for row in rows if len(row) == usual][-20:]
+    dated = sum(any(is_stamp(cell.strip(' "\n')) for cell in row) for row in data)
+    first = next(row for row in rows if len(row) > 1 and abs(len(row) - usual) <= 1)
+    return True, 2 * dated >= len(data), not any(re.fullmatch(r"\s*[-\d.,]+\s*", cell) for cell in first)
 
 
 def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:

@@ -16,6 +16,7 @@ _DEVICE_NAME = re.compile(
     r"((inverter|inv|device|equipment|unit|source|wechselrichter|wr|gerät|serial) ?"
     r"(id|key|name|no|nr|number|serial|serial number|sn)?)|id|name|sn|s n|seriennummer|manageobject"
 )
+_TOTAL = re.compile(r"|(plant |site )?total|sum|summe|gesamt|all|plant|site")
 
 
 def find_device_column(table: Table, positions: list[int], wall: Times, given: str | None) -> int | None:
@@ -42,10 +43,11 @@ def total_devices(
 ) -> pd.DataFrame:
     """One row per time, from one per time and device. Power adds up, and all else is averaged.
 
-    A sum is blank unless every device that ever reports the column is in it.
+    A sum is blank unless it has as many devices as ever report at once.
     """
+    frame = _without_subtotals(frame, label, notes)
     by_time = frame.groupby(level="timestamp")
-    reporting = frame.groupby(level="device").count().gt(0).sum()
+    reporting = by_time.count().max()  # not the number of names, since an inverter may be replaced
     totals = by_time.mean()
     for name in frame:
         if roles[name] in (None, TEMPERATURE, *WEATHER):
@@ -54,13 +56,25 @@ def total_devices(
         if not is_site_meter:
             totals[name] = by_time[name].sum(min_count=max(reporting[name], 1))
     devices = frame.index.unique("device")
-    if len(devices) > 1:
-        incomplete = int((by_time.size() < len(devices)).sum())
+    if (most := by_time.size().max()) > 1:
+        incomplete = int((by_time.size() < most).sum())
         notes.append(
-            f"{label}: summed the power of {count(len(devices), 'device')} ({listing(map(str, devices), 2)})"
+            f"{label}: summed the power of {count(most, 'device')} ({listing(map(str, devices), 2)})"
             + (f"; it is blank in {count(incomplete, 'row')} where one is missing." if incomplete else ".")
         )
     return totals
+
+
+def _without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+    """Drop rows for the whole plant, or for no named device: they would count the same power twice."""
+    devices = frame.index.unique("device")
+    totals = [device for device in devices if _TOTAL.fullmatch(words(str(device)))]
+    if not 0 < len(totals) < len(devices):
+        return frame
+    is_total = frame.index.isin(totals, level="device")
+    names = listing(quoted(str(device)) for device in totals)
+    notes.append(f"{label}: left out {count(is_total.sum(), 'row')} whose device is {names}.")
+    return frame[~is_total]
 
 
 def require_device_column(given: str | None, found: bool, text_columns: list[str]) -> None:

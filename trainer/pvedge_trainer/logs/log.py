@@ -56,4 +56,6 @@ class Log:
 
 
 def interval_of(index: pd.Index) -> int:
-    return max(1, round(usual_step_s(index)))
+    step_s = usual_step_s(index)
+    minutes_s = 60 * round(step_s / 60)
+    return max(1, minutes_s if abs(step_s - minutes_s) < 0.02 * step_s else round(step_s))  # polls jitter

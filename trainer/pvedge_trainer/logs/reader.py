@@ -20,11 +20,11 @@ from pvedge_trainer.logs.wording import count, listing, quoted, warning
 _LONGEST_STEP_S = 20 * 3600  # any more is a row per day
 
 
-def read_log(paths: Sequence[str | Path], options: ReadOptions | None = None) -> Log:
+def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = None) -> Log:
     """Read files and folders as one log. Raises PvedgeError, with the flags to give, rather than guess."""
     options = options or ReadOptions()
     notes: list[str] = []
-    files = list_files(paths, notes)
+    files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
     parts = read_parts(read_tables(files, options, notes), options, notes)
     joined = join_parts(parts, options, notes)
     _require_measurements(joined, listing(part.name for part in parts))

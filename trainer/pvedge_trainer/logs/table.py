@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.dates import is_stamp
 from pvedge_trainer.logs.header import HEAD_ROWS, Heading, Row, find_header
 from pvedge_trainer.logs.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from pvedge_trainer.logs.wording import count, listing, warning
@@ -93,7 +94,9 @@ def _blank_uneven_rows(table: Table, lengths: NDArray[np.int64], notes: list[str
     """In a row with too few or too many cells, any number may be cut or under the wrong name."""
     width = len(table.columns)
     named = max(number for number, heading in enumerate(table.headings, 1) if heading.text.strip())
-    long, short = lengths > width, (lengths < named) & (lengths > 1)
+    long, short = lengths > width, lengths < named
+    lone = np.flatnonzero(lengths == 1)
+    short[lone] &= np.array([is_stamp(cell) for cell in table.columns[0][lone]], dtype=bool)  # else a remark
     if long.mean() > 0.5:
         raise PvedgeError(
             f"{table.name} has {width} column names, but line {table.lines[long][0]} and most others have "
@@ -101,7 +104,7 @@ def _blank_uneven_rows(table: Table, lengths: NDArray[np.int64], notes: list[str
         )
     if short.sum() > max(5, _HABIT * len(lengths)):
         notes.append(f"{table.name}: {count(short.sum(), 'row')} end early; their last columns are blank.")
-        short[:-1] = False
+        short[:-1] &= lengths[:-1] == 1
     uneven = np.flatnonzero(long | short)
     if not len(uneven):
         return

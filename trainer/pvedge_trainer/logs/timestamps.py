@@ -162,7 +162,8 @@ def _time_columns(table: Table) -> list[int]:
         dated = dated or [at for at in named if _mostly(dates.parse_day, table.columns[at])]
     timed = [at for at in dated if any(map(_has_time_of_day, _sample(table.columns[at])))]
     clocks = [at for at, cells in enumerate(table.columns) if _mostly(dates.parse_clock, cells)]
-    clocks = [at for at in clocks if is_time_name(names[at])] or clocks
+    hours = [at for at, name in enumerate(names) if words(name) == "hour"]
+    clocks = [at for at in clocks if is_time_name(names[at])] or clocks or hours
     choices = (
         [[at] for at in timed] or [[day, at] for day in dated for at in clocks] or [[at] for at in dated]
     )
@@ -195,7 +196,13 @@ def _stamp_texts(table: Table, positions: list[int]) -> Iterable[str]:
     if len(columns) == 1:
         return texts
     pairs = zip(texts, columns[1], strict=True)
-    return (f"{dates.split_stamp(day)[0]} {clock or '?'}" if day else "" for day, clock in pairs)
+    return (_from_date_and_clock(day, clock) for day, clock in pairs)
+
+
+def _from_date_and_clock(day: str, clock: str) -> str:
+    if re.fullmatch(r"\d\d?(\.0)?", clock):
+        clock = f"{clock.removesuffix('.0')}:00"
+    return f"{dates.split_stamp(day)[0]} {clock}" if ":" in clock or "." in clock else ""
 
 
 def _from_parts(*cells: str) -> str:

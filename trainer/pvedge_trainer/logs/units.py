@@ -78,7 +78,7 @@ def units_for(channel: str) -> list[str]:
 
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _WORD = re.compile(
-    r"(?<![a-z])[km]?(wh?|j)(/|_|_per_| )?m(\^?-?2|²)|(?<![a-z])[km]?(wh?|wac|watts?)(?![a-z/])"
+    r"(?<![a-z])[km]?(wh?|j)(/|_|_per_| )?m(\^?-?2|²)|(?<![a-z])(k ?|m)?(wh?|wac|watts?)(?![a-z/])"
     r"|(°|(?<![a-z])deg_? ?)[cf](?![a-z])|celsius|fahrenheit|kelvin",
     re.IGNORECASE,
 )

@@ -39,7 +39,9 @@ def _tables(name: str, data: bytes, wanted: str | None, notes: list[str]) -> lis
         sheet.reset_dimensions()  # portals often declare a wrong size
         rows = ([_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
         title = name if len(sheets) == 1 else f"{name}[{sheet.title}]"
-        return [build_table(title, enumerate(rows, 1), notes, ragged=True)]
+        table = build_table(title, enumerate(rows, 1), notes, ragged=True)
+        table.points_are_decimal = False
+        return [table]
 
     tables = skipping_non_tables(read, sheets, notes)
     if len(sheets) > 1:
@@ -58,4 +60,6 @@ def _text(value: object) -> str:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, datetime):
         return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    if isinstance(value, float):
+        return f"{value:.17e}"  # exact, and never like text such as 1.234, whose point may mark thousands
     return "" if value is None else str(value)
