@@ -228,3 +228,9 @@ def test_measured_nrel_days(name, mapping, column, scale):
     assert list(log.frame)[:4] == ["irradiance", "module_temp", "ambient_temp", "pv_power"]
     assert (str(log.frame.index[-1].date()), log.interval_s) == ("2022-01-06", 900)
     np.testing.assert_allclose(log.frame.pv_power, pd.read_csv(path)[column] * scale, atol=1e-5)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "mac_roman"])
+def test_a_units_row_in_any_code_page(encoding, read):
+    log = read("time,module_temp,pv_power\n,°F,kW AC\n2024-01-31 10:00,95,2\n".encode(encoding))
+    assert log.frame.iloc[0].tolist() == [35, 2000]

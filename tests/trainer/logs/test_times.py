@@ -150,3 +150,8 @@ def test_a_date_and_an_hour_number(plant, read, same):
 def test_jitter_does_not_change_the_interval(plant, read):
     late = pd.to_timedelta([row % 3 for row in range(144)], unit="s")
     assert read(stamped(plant, plant.index + late)).interval_s == 1800
+
+
+def test_a_log_may_end_within_the_repeated_hour(read):
+    log = read(autumn("1h")[:8].tz_localize(None))
+    assert [f"{time:%H:%M}" for time in log.frame.index[-2:]] == ["02:00", "02:30"]

@@ -22,7 +22,8 @@ _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 def usual_step_s(times: Times | pd.Index) -> float:
     """The median step between distinct times; 0 for a single one."""
-    steps = np.diff(np.unique(np.asarray(times).astype("M8[ms]"))) / _SECOND
+    steps = np.diff(np.sort(np.asarray(times).astype("M8[ms]"), kind="stable")) / _SECOND
+    steps = steps[steps > 0]
     return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0.0
 
 
@@ -141,7 +142,7 @@ def untangle(keys: Times) -> tuple[NDArray[np.intp], Times, Times]:
         begin = end - len(second)
         after = unique[max(begin - 1, 0)]
         room = min(wall[end] - after, _HOUR) if end < len(wall) else _HOUR
-        step = room // (len(second) + 1)
+        step = room.astype("m8[us]") // (len(second) + 1)
         step = step.astype("m8[s]") if step >= _SECOND else step
         unique[begin:end] = after + step * np.arange(1, len(second) + 1)
     return order, unique, wall[order]

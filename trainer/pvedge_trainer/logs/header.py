@@ -82,7 +82,8 @@ def _headings(names: Row, above: Row, below: list[Row]) -> list[Heading]:
     headings = []
     for at, name in enumerate(names):
         details = [row[at] for row in unit_rows if at < len(row)]
-        unit = next(filter(None, map(parse_unit, details)), None) or split_unit(name)[1]
+        stated = [*map(parse_unit, details), *(split_unit(text)[1] for text in (name, *details))]
+        unit = next(filter(None, stated), None)
         twins = {group for group, other in zip(groups, names, strict=True) if other == name}
         if not name or (repeats[name.casefold()] > 1 and len(twins) > 1):
             name = f"{groups[at] if name or (at < len(above) and above[at]) else ''} {name}"

@@ -37,13 +37,13 @@ _CONVERTIBLE = (
 _MILLIWATT = Unit("mW", "W", 1e-3)
 _FOREIGN = re.compile(r"[mk]?(v|a|va|var|varh|vah|ohm|wp|pa)|hz|%|m/s|km/h|mph|hpa|mbar|mm|h|lux|kwh?/kwp")
 _SPELLINGS = (
-    (r"[\s^*·()\[\]]", ""),
+    (r"[\s^*·()\[\]â]", ""),  # Â comes before ² where UTF-8 was once read as cp1252
     (r"watts?", "w"),
     (r"kilo", "k"),
     (r"mega", "m"),
     (r"-?hours?$", "h"),
     (r"(?<=[whj])(/|_|per|_per_)?(m-?2|meter2|sqm|qm)$", "/m2"),
-    (r"^(°|o|\ufffd|deg(rees?)?_?)(?=[cfk])", ""),
+    (r"^([^ -~]{1,2}|o|deg(rees?)?_?)(?=[cfk])", ""),  # the degree sign, in whichever code page
     (r"(?<=c)elsius$|(?<=f)ahrenheit$|(?<=k)elvin$|(?<=w)[ad]c$", ""),
 )
 
