@@ -17,11 +17,12 @@ def command(model_path: str, output: str, name: str | None, as_json: bool) -> No
     Example:
       pvedge export model.json -o plant.fis
     """
-    from pvedge_trainer.files import write_atomically
+    from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.fis import fis_text, is_fis, open_model
 
     if not is_fis(output):
         raise click.BadParameter("the name must end in .fis.", param_hint="--output")
+    refuse_to_overwrite(output, [model_path])
     model = open_model(model_path)
     name = name or model.main_name
     write_atomically(output, fis_text(model, name))

@@ -28,9 +28,14 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
       pvedge train plant.csv -o model.json
     """
     from pvedge_trainer.describe import model_facts, model_summary, training_warnings
+    from pvedge_trainer.files import refuse_to_overwrite
+    from pvedge_trainer.fis import is_fis
     from pvedge_trainer.model_file import save_model
     from pvedge_trainer.training import train
 
+    if is_fis(output):
+        raise click.UsageError("A model is saved as JSON: name it model.json. `pvedge export` writes a .fis.")
+    refuse_to_overwrite(output, log_source.paths)
     log = log_source.read()
     with progress_bar("Training") as progress:
         model = train(log, settings, progress)

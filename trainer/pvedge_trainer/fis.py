@@ -33,7 +33,7 @@ def open_model(path: str | Path) -> Model:
 
 def read_fis(path: str | Path) -> Model:
     try:
-        with invalid_as_damage("the system"):
+        with invalid_as_damage("the system"), np.errstate(all="ignore"):  # overflow ends as invalid
             return _model(read_sections(Path(path).read_bytes()), Path(path).name)
     except OSError as error:
         raise PvedgeError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
@@ -80,6 +80,8 @@ def _require_supported(header: Section) -> None:
         raise _unsupported(f"DefuzzMethod '{method}'", "Use 'wtaver'.")
     if (outputs := header.count("NumOutputs")) != 1:
         raise _unsupported(f"a system with {outputs} outputs", "Save one file for each output.")
+    if header.count("NumInputs") == 0:
+        raise FisError.damage("NumInputs is 0")
 
 
 def _rules(header: Section, section: Section, variables: list[Section], output: Section) -> Iterator[Rule]:

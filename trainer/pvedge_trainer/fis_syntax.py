@@ -1,6 +1,5 @@
 """The sections, keys and numbers of a .fis file."""
 
-import codecs
 import math
 import re
 from collections.abc import Iterator
@@ -9,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from pydantic import ValidationError
+
+from pvedge_trainer.logs.encoding import likely_code_page, marked_encoding
 
 _TERM = re.compile(r"'.*'\s*:\s*'([^']*)'\s*,\s*(\[[^\]]*\])")
 
@@ -76,9 +77,10 @@ class _Sections(dict[str, Section]):
 
 
 def read_sections(content: bytes) -> dict[str, Section]:
+    text = content.decode(marked_encoding(content) or likely_code_page(content), errors="replace")
     sections = _Sections()
     section = Section("")  # takes whatever stands above the first heading
-    for line in map(str.strip, _decoded(content).splitlines()):
+    for line in map(str.strip, text.splitlines()):
         if heading := re.fullmatch(r"\[\s*(\w+)\s*\]", line):
             section = Section(heading[1].capitalize())
             if sections.setdefault(section.name, section) is not section:
@@ -107,12 +109,3 @@ def invalid_as_damage(place: str) -> Iterator[None]:
         first = error.errors()[0]
         reason = ": ".join([*map(str, first["loc"][:1]), first["msg"].removeprefix("Value error, ")])
         raise FisError.damage(f"{place} is not valid ({reason})") from error
-
-
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:  # MATLAB on Windows wrote the local code page; only names can differ
-        return content.decode("cp1252", errors="replace")

@@ -21,7 +21,7 @@ Cholesky = tuple[Floats, bool]
 class Fit(NamedTuple):
     parameters: Floats  # of the premises
     consequents: Floats  # (rules, terms): the output at the middle of the inputs' range, then any slopes
-    loss: float  # mean squared error plus the ridge penalty
+    loss: float  # mean squared error plus the ridge penalty, times the surcharge on mismatched widths
     normal_matrix: Cholesky
 
 
@@ -49,14 +49,14 @@ class Problem:
             gram, moments = gram + design @ design.T, moments + design @ rest
         rows, terms = len(self._rest), len(self._common)
         departures, loss, factor = _solve(gram, moments, self._total, rows, self._ridge, terms)
-        loss *= 1 + self._matching * np.sum(self.premises.mismatch(parameters) ** 2)
+        loss *= self._surcharge(parameters)
         return Fit(parameters, self._common + departures.reshape(-1, terms), loss, factor)
 
     def predict(self, fit: Fit, x: Floats) -> Floats:
         return (self.premises.shares(fit.parameters, x) * (fit.consequents @ self._terms(x))).sum(axis=0)
 
     def downhill(self, fit: Fit) -> Floats:
-        """The direction in which the squared error falls fastest."""
+        """The direction in which the loss falls fastest."""
         downhill = np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
         return downhill - self._stiffness(fit) * self.premises.mismatch(fit.parameters)
 
@@ -73,8 +73,10 @@ class Problem:
 
     def _stiffness(self, fit: Fit) -> float:
         """The weight of the squared mismatch beside the sum of squared errors."""
-        surcharge = self._matching * np.sum(self.premises.mismatch(fit.parameters) ** 2)
-        return self._matching * len(self._rest) * fit.loss / (1 + surcharge)
+        return self._matching * len(self._rest) * fit.loss / self._surcharge(fit.parameters) ** 2
+
+    def _surcharge(self, parameters: Floats) -> float:
+        return 1 + self._matching * float(np.sum(self.premises.mismatch(parameters) ** 2))
 
     def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         for x, rest in self._blocks():

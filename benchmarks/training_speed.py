@@ -1,0 +1,59 @@
+"""CPU time and validation error of our default fit beside 200 epochs of anfis-toolbox.
+
+Both fit two Gaussian rules to the same 17,000 rows of the simulated plant, on one thread, and are
+scored on the days that follow. Run: python benchmarks/training_speed.py
+"""
+
+import json
+import time
+from typing import Any
+
+import numpy as np
+from anfis_toolbox import ANFISRegressor
+from sklearn.metrics import root_mean_squared_error
+from sklearn.preprocessing import MinMaxScaler
+from threadpoolctl import threadpool_limits
+
+from pvedge_hil.plant import simulate_plant
+from pvedge_trainer.anfis import AnfisRegressor
+from pvedge_trainer.channels import INPUTS, TARGET
+
+ROWS = 17_000
+PEER_EPOCHS = 200
+LEAST_SPEED_UP = 20
+
+
+def measure() -> dict[str, Any]:
+    plant = simulate_plant()
+    days = plant.index.normalize().to_numpy()
+    later = days > days[ROWS - 1]
+    # The peer does not scale its data, and its step length suits the range 0 to 1.
+    inputs = MinMaxScaler().fit(plant[list(INPUTS)][:ROWS]).transform(plant[list(INPUTS)])
+    peak = plant[TARGET][:ROWS].max()
+    target = plant[TARGET].to_numpy() / peak
+
+    def run(regressor: Any, *groups: np.ndarray) -> dict[str, float]:
+        with threadpool_limits(limits=1):
+            began = time.process_time()
+            regressor.fit(inputs[:ROWS], target[:ROWS], *groups)
+            seconds = time.process_time() - began
+        error = root_mean_squared_error(target[later], regressor.predict(inputs[later]))
+        return {"cpu_s": seconds, "rmse_w": float(peak * error)}
+
+    two_rules = [(0,) * len(INPUTS), (1,) * len(INPUTS)]
+    peer = run(ANFISRegressor(n_mfs=2, rules=two_rules, epochs=PEER_EPOCHS, random_state=0))
+    ours = run(AnfisRegressor(), days[:ROWS])
+    speed_up = peer["cpu_s"] / ours["cpu_s"]
+    return {
+        "data": "simulated",
+        "rows": ROWS,
+        "validation_rows": int(later.sum()),
+        "pvedge": ours,
+        "anfis_toolbox": {**peer, "epochs": PEER_EPOCHS},
+        "speed_up": speed_up,
+        "met": ours["rmse_w"] <= peer["rmse_w"] and speed_up >= LEAST_SPEED_UP,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))
