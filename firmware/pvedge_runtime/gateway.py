@@ -27,8 +27,8 @@ class Gateway:
         self.latest: dict[str, Record] = {}  # by kind
         self._means: Means | None = None
         self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
-        self._links, self.devices = connect(config["buses"], board)
-        self._listeners = [link for link in self._links if hasattr(link, "idle")]
+        self.links, self.devices = connect(config["buses"], board)
+        self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._channels = [(channel["name"], self._terms(channel)) for channel in config["channels"]]
         self.fields = self._own_fields()
         self.stages = [
@@ -76,7 +76,7 @@ class Gateway:
     def close(self) -> None:
         for plugin in self.stages + self.outputs:
             plugin.call("close")
-        for link in self._links:
+        for link in self.links:
             link.close()
 
     def poll(self) -> None:
@@ -127,7 +127,7 @@ class Gateway:
 
     def _open_links(self) -> None:
         listen_ms = 0
-        for link in self._links:
+        for link in self.links:
             try:
                 listen_ms = max(listen_ms, link.open())
             except OSError:  # each poll tries again, and reports the cause

@@ -33,9 +33,9 @@ from pvedge_runtime.start import main
 
 main(directory, int(sys.argv[1]) if sys.argv[1:] else None)
 '''
-_LEFT_OUT = {
-    "linux": {"interfaces.py", "esp32.py", "wifi.py"},
-    "esp32": {"interfaces.py", "linux.py", "host_scorers.py"},
+_LEFT_OUT = {  # by the start of the file's name
+    "linux": ("interfaces", "esp32", "wifi"),
+    "esp32": ("interfaces", "linux", "host_"),
 }
 
 
@@ -92,7 +92,9 @@ def _runtime_files(platform: Platform) -> dict[str, bytes]:
     files = {
         path.relative_to(runtime.parent).as_posix(): path.read_bytes()
         for path in sorted(runtime.rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts and path.name not in _LEFT_OUT[platform]
+        if path.is_file()
+        and "__pycache__" not in path.parts
+        and not path.name.startswith(_LEFT_OUT[platform])
     }
     if platform == "linux":  # pyserial is pure Python, so a Pi needs nothing installed
         sources = sorted(Path(serial.__file__).parent.glob("*.py"))
