@@ -11,7 +11,6 @@ _PAGE = 0x1000
 _RAM = 0x2000_0000  # the function's two arguments point to INPUT and OUTPUT; the stack is above them
 _INPUT, _OUTPUT, _STACK_TOP = _RAM, _RAM + _PAGE, _RAM + 16 * _PAGE
 _RETURN = 0x1000_0000  # emulation stops when the function returns here
-_MOST_INSTRUCTIONS = 10_000_000
 
 
 class _Abi(NamedTuple):
@@ -79,7 +78,7 @@ class Core:
         core.reg_write(abi.arguments[1], _OUTPUT)
         core.reg_write(abi.stack, _STACK_TOP)
         core.reg_write(abi.link, _RETURN | abi.thumb_bit)
-        core.emu_start(self._entry, _RETURN, count=_MOST_INSTRUCTIONS)
+        core.emu_start(self._entry, _RETURN)
         return core.reg_read(abi.arguments[0]), bytes(core.mem_read(_OUTPUT, 4))
 
     def costs(self, calls: list[bytes]) -> list[Cost]:

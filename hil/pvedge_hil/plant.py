@@ -55,7 +55,7 @@ def _roof_irradiances(times: pd.DatetimeIndex, random: np.random.Generator) -> l
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     clear = _SITE.get_clearsky(times, solar_position=sun, linke_turbidity=3.5)["ghi"].to_numpy()
     ghi = clear * _clear_sky_index(len(times), random)
-    parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+    parts = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
     return [
         pvlib.irradiance.get_total_irradiance(
             _TILT_DEG, facing, zenith, azimuth, parts["dni"], ghi, parts["dhi"]
@@ -73,7 +73,7 @@ def _clear_sky_index(minutes: int, random: np.random.Generator) -> Floats:
 
 def _ambient_temp(times: pd.DatetimeIndex, random: np.random.Generator) -> Floats:
     day = np.arange(len(times)) / _MINUTES_A_DAY
-    season = 18 - 9 * np.cos(2 * np.pi * (times.dayofyear[0] + day - 25) / 365)
+    season = 18 - 9 * np.cos(2 * np.pi * (times.day_of_year[0] + day - 25) / 365)
     return season + 4.5 * np.cos(2 * np.pi * (day - 15 / 24)) + 2 * _drift(len(times), 2000, random)
 
 
@@ -87,7 +87,7 @@ def _workshop_load(times: pd.DatetimeIndex, random: np.random.Generator) -> Floa
     """A standing load, a day shift five days a week with a lunch break, and machines that come and go."""
     minutes = len(times)
     hour = times.hour.to_numpy() + times.minute.to_numpy() / 60
-    shift = (times.dayofweek < 5) * ((hour >= 7.5) & (hour < 16.5)) * np.where(hour // 1 == 12, 0.4, 1.0)
+    shift = (times.day_of_week < 5) * ((hour >= 7.5) & (hour < 16.5)) * np.where(hour // 1 == 12, 0.4, 1.0)
     workload = np.repeat(random.uniform(0.3, 1.3, minutes // _MINUTES_A_DAY), _MINUTES_A_DAY)
     machines = sum(size * (_drift(minutes, 40, random) > 0.3) for size in (15e3, 25e3, 45e3, 110e3))
     standing = 23e3 * np.exp(0.15 * _drift(minutes, 120, random))
