@@ -1,0 +1,159 @@
+"""A MicroPython board's console, through mpremote, held in one session from first contact to restart."""
+
+import contextlib
+import io
+import re
+import struct
+import termios
+import time
+from collections.abc import Iterator
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from pvedge_gateway.flash.target import LostContact
+from pvedge_trainer.errors import PvedgeError
+
+INSTALL_MICROPYTHON = """\
+To install MicroPython, which erases the board, get its .bin from https://micropython.org/download/ and run:
+  pip install esptool
+  esptool --port PORT erase-flash
+  esptool --port PORT write-flash ADDRESS FILE.bin
+ADDRESS is on the download page: 0x1000 for the ESP32 and S2, 0 for the S3 and C3."""
+
+PATIENCE_S = 20.0  # for a board that restarts as its port opens, or comes back on USB
+_KNOCK_S = 2.0  # lets a gateway close its log before the next Ctrl-C
+_SILENCE_S = 15
+_COMMAND_S = 90
+_ATTEMPTS = 3
+# If we vanish, this restarts the board, and so the gateway. It also outlasts a shorter one left running.
+_WATCHDOG = "import machine\nmachine.WDT(timeout=120000)"
+_LINK_ERRORS = (TransportError, OSError, termios.error, struct.error)
+
+
+class Console:
+    def __init__(self, port: str) -> None:
+        self.port = port
+        self.holding = False  # the board is at our prompt, and runs nothing
+        self._open()
+
+    def _open(self) -> None:
+        try:
+            self._link = SerialTransport(self.port)
+        except (TransportError, ValueError) as error:
+            raise LostContact(
+                f"Cannot open {self.port}. Check its name (`mpremote connect list`), that no other program "
+                "has it open, and on Linux that you are in the group dialout."
+            ) from error
+        self._link.serial.timeout = self._link.serial.write_timeout = _SILENCE_S
+
+    def take_over(self) -> str:
+        """Stops whatever runs and gets a raw prompt. Gives what the board printed on the way."""
+        said = ""
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            said += self._knock()
+            self.holding = True
+            try:
+                with self._talking():
+                    self._link.enter_raw_repl(soft_reset=False)
+                self._hold_watchdog()
+                break
+            except LostContact:
+                if not attempts_left:
+                    raise
+        return said
+
+    def _knock(self) -> str:
+        said, deadline = "", time.monotonic() + PATIENCE_S
+        while time.monotonic() < deadline:
+            with contextlib.suppress(*_LINK_ERRORS):
+                self._link.serial.write(b"\x03\x02")  # Ctrl-C, and Ctrl-B in case it was left in raw mode
+            text, prompt = self.listen(r">>> $", _KNOCK_S)
+            said += text
+            if prompt:
+                return said
+        raise PvedgeError(
+            f"No MicroPython prompt came from {self.port}. Check that this is the board's USB port, and "
+            f"press its reset button. {INSTALL_MICROPYTHON}"
+        )
+
+    def _hold_watchdog(self) -> None:
+        with self._talking():
+            try:
+                self._link.exec(_WATCHDOG)
+            except TransportExecError as error:
+                raise PvedgeError(
+                    f"The board at {self.port} lacks an ESP32's watchdog. Use an ESP32."
+                ) from error
+
+    def clear(self) -> None:
+        """Empties the heap by a soft reset, which runs boot.py and not main.py."""
+        self._hold_watchdog()
+        with self._talking("If boot.py never returns, move its code elsewhere."):
+            self._link.enter_raw_repl(soft_reset=True)
+        self._hold_watchdog()  # boot.py may have set its own
+
+    def run(self, code: str) -> str:
+        with self._talking():
+            output, error = self._link.exec_raw(code, timeout=_COMMAND_S)
+            if error:
+                raise TransportExecError(output, error.decode(errors="replace"))
+        return output.decode(errors="replace")
+
+    def write(self, path: str, content: bytes) -> None:
+        self._hold_watchdog()
+        with self._talking():
+            self._link.fs_writefile(path, content, chunk_size=1024)
+
+    def restart(self) -> None:
+        """A hard reset, the only thing that stops the watchdog. It works from a command cut short too."""
+        self.holding = False
+        with contextlib.suppress(*_LINK_ERRORS):
+            self._link.serial.write(b"\x03\r\x01import machine\nmachine.reset()\x04")
+            self._link.serial.flush()
+
+    def listen(self, pattern: str, duration_s: float) -> tuple[str, re.Match[str] | None]:
+        heard, deadline = b"", time.monotonic() + duration_s
+        while True:
+            late = time.monotonic() > deadline
+            try:
+                heard = heard[-65536:] + self._link.serial.read(self._link.serial.in_waiting)
+            except (*_LINK_ERRORS, TypeError):  # a chip that is its own USB port vanishes as it resets
+                self._reopen()
+            text = heard.decode(errors="replace")
+            if (match := re.search(pattern, text)) or late:
+                return text, match
+            time.sleep(0.02)
+
+    def _reopen(self) -> None:
+        self._link.serial.close()
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            time.sleep(0.2)
+            try:
+                return self._open()
+            except LostContact:
+                if time.monotonic() > deadline:
+                    raise self._lost("Check the cable.") from None
+
+    def close(self) -> None:
+        if self.holding:
+            self.restart()
+        with contextlib.suppress(*_LINK_ERRORS):
+            self._link.close()
+        self._link.serial.close()
+
+    @contextlib.contextmanager
+    def _talking(self, advice: str = "Check the cable and the power.") -> Iterator[None]:
+        """mpremote prints and quotes what it did not expect, which could be the echo of a password."""
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                yield
+        except TransportExecError as error:
+            cause = error.error_output.strip().splitlines()[-1]
+            raise PvedgeError(f"The board at {self.port} reported {cause}.") from None
+        except _LINK_ERRORS:
+            raise self._lost(advice) from None
+
+    def _lost(self, advice: str) -> LostContact:
+        return LostContact(f"Lost contact with the board at {self.port}. {advice} Then try again.")

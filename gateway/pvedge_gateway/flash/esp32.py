@@ -1,0 +1,132 @@
+"""An ESP32 with MicroPython as a target."""
+
+import importlib.util
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import PurePosixPath
+from typing import Any
+
+from pvedge_codegen.compiled import Compiled
+from pvedge_gateway.bundle import model_names, precompile
+from pvedge_gateway.device_config import device_config
+from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
+from pvedge_gateway.flash.release import Release, Version, build_release
+from pvedge_gateway.flash.target import Activity, Notify, installer_source, result_of
+from pvedge_gateway.site import Site
+from pvedge_trainer.errors import PvedgeError
+
+OLDEST_MICROPYTHON = (1, 20)  # the first with UART.flush
+_ROOT = "/pvedge"
+_FACTS = """\
+import json, os, sys
+os.chdir("/")
+print(json.dumps([sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0) & 0xFF]))
+"""
+_SELF_TEST = """\
+import sys
+sys.path.insert(0, {folder!r})
+from pvedge_runtime.selftest import main
+main({folder!r}, {scratch!r}, {tolerances!r})
+"""
+
+
+def check_fit(compiled: Compiled, site: Site) -> None:
+    """All that can be refused without stopping the board."""
+    compiled.check_scorer("python")
+    device_config(site, model_names(compiled), "esp32", "python")
+
+
+@contextmanager
+def open_esp32(port: str, notify: Notify) -> Iterator["Esp32Target"]:
+    """Stops the board's program. However the block ends, the board is restarted."""
+    with closing(Console(port)) as console:
+        yield Esp32Target(console, notify)
+
+
+class Esp32Target:
+    root = _ROOT
+    starts_gateway = True
+
+    def __init__(self, console: Console, notify: Notify) -> None:
+        self.name = console.port
+        self._console, self._notify = console, notify
+        self._activity = self._stop_gateway()
+        console.clear()
+        self._has_installer = False
+        version, self._bytecode_version = json.loads(console.run(_FACTS))
+        if tuple(version) < OLDEST_MICROPYTHON:
+            raise PvedgeError(
+                "The board has MicroPython {}.{}, and the gateway needs {}.{} or later. ".format(
+                    *version, *OLDEST_MICROPYTHON
+                )
+                + INSTALL_MICROPYTHON
+            )
+
+    def _stop_gateway(self) -> Activity | None:
+        stopped = re.search(r"pvedge: version (\d+) is stopped", self._console.take_over())
+        if not stopped:
+            return None
+        report = self._console.run("print(report() if globals().get('report') else '{}')")
+        return Activity(int(stopped[1]), **json.loads(report))
+
+    def activity(self) -> Activity | None:
+        """As it was when we came."""
+        return self._activity
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        if not self._console.holding:
+            self._console.take_over()
+            self._clear()
+        if not self._has_installer:
+            self._console.run("__name__ = 'installer'")
+            for module in ("launcher", "store"):
+                self._console.run(installer_source(module))
+            self._has_installer = True
+        request = json.loads(json.dumps([method, *arguments]))  # plain literals
+        return result_of(self._console.run(f"Store({_ROOT!r}, '/main.py').answer({request!r})"))
+
+    def _clear(self) -> None:
+        self._console.clear()
+        self._has_installer = False
+
+    def prepare(self) -> dict[str, int]:
+        return self.call("prepare", None)
+
+    def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
+        lack = 'mpy-cross is not installed (pip install ".[esp32]")'
+        if importlib.util.find_spec("mpy_cross"):
+            release = build_release(compiled, site, "esp32", "python", precompile)
+            made = release.files["pvedge_model.mpy"][1]  # the header's second byte
+            if made == self._bytecode_version:
+                return release
+            lack = f"mpy-cross makes .mpy version {made}, and the board loads {self._bytecode_version}"
+        self._notify(f"{lack}, so source is sent. It needs more of the board's memory.")
+        return build_release(compiled, site, "esp32", "python", lambda _: None)
+
+    def upload(self, number: int, files: Mapping[str, bytes]) -> None:
+        paths = {f"{_ROOT}/versions/{number}/{name}": content for name, content in files.items()}
+        self.call("make_folders", sorted({str(PurePosixPath(path).parent) for path in paths}))
+        for path, content in paths.items():
+            self._console.write(path, content)
+
+    def self_test(self, version: Version) -> str:
+        """In an empty heap, as after a boot."""
+        folder, scratch = f"{_ROOT}/versions/{version['number']}", f"{_ROOT}/versions/scratch"
+        self.call("make_folders", [scratch])
+        self._clear()
+        tolerances = json.dumps(version["tolerances"])
+        verdict = self._console.run(_SELF_TEST.format(folder=folder, scratch=scratch, tolerances=tolerances))
+        self._clear()
+        return verdict
+
+    def start(self, version: Version) -> Activity | str:
+        self._console.restart()
+        pattern = rf"pvedge: version {version['number']} (is running|failed|did not start)[:;] (.*)\n"
+        _, verdict = self._console.listen(pattern, version["first_poll_s"])
+        if not verdict:
+            return f"it made no poll in {version['first_poll_s']} s"
+        if verdict[1] == "is running":
+            return Activity(version["number"], **json.loads(verdict[2]))
+        return verdict[2].strip() if verdict[1] == "failed" else "it restarted the board again and again"

@@ -1,0 +1,84 @@
+"""`pvedge flash`: put a gateway on an ESP32, a Raspberry Pi or in a folder."""
+
+import shlex
+import sys
+from typing import Any
+
+import click
+
+from pvedge.output import json_option, note, print_json
+from pvedge.target_options import Place, target_options
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL", required=False)
+@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
+@target_options
+@click.option(
+    "--scorer",
+    type=click.Choice(["c", "python", "onnx", "tflite"]),
+    help="What Linux scores with.  [default: c; python without a compiler; onnx if the model is no ANFIS]",
+)
+@click.option("--no-service", is_flag=True, help="With --ssh, leave systemd alone. That needs no root.")
+@click.option("--rollback", is_flag=True, help="Go back to the previous version. It takes no MODEL.")
+@json_option
+def command(
+    model_path: str | None,
+    site_path: str,
+    place: Place,
+    scorer: str | None,
+    no_service: bool,
+    rollback: bool,
+    as_json: bool,
+) -> None:
+    """Install the gateway, test it on the device, and only then switch to it.
+
+    The previous version stays for --rollback, and logs and state are kept.
+
+    \b
+    Examples:
+      pvedge flash model.json --site site.toml --port /dev/ttyUSB0
+      pvedge flash model.json --site site.toml --ssh pi@HOST
+      pvedge flash --rollback --ssh pi@HOST
+    """
+    if rollback and (model_path or scorer):
+        raise click.UsageError("--rollback goes back to what is on the device. Leave out MODEL and --scorer.")
+    if not (rollback or model_path):
+        raise click.UsageError("Name a MODEL, or use --rollback.")
+    if place.port and (scorer not in (None, "python") or no_service):
+        raise click.UsageError("An ESP32 has the python scorer only, and no service.")
+
+    from pvedge_gateway.flash import steps
+    from pvedge_gateway.flash.summary import describe, summary
+
+    inputs = model_path and _read(model_path, site_path, place)
+    with place.open() as target:
+        if place.ssh and not no_service:
+            target.use_systemd(lambda: _ask_password(place))
+        outcome = steps.flash(target, *inputs, scorer, note) if inputs else steps.roll_back(target, note)
+    if not target.starts_gateway:
+        note(f"To start the gateway: {shlex.join([target.python, target.root + '/main.py'])}")
+    if as_json:
+        print_json({**summary(outcome.status), "changed": outcome.changed, "vectors": outcome.vectors})
+    else:
+        done = "Rolled back" if rollback else "Flashed" if outcome.changed else "Nothing new for"
+        click.echo(f"{done} {target.name}. {outcome.vectors} test vectors passed there.")
+        click.echo(describe(outcome.status))
+
+
+def _read(model_path: str, site_path: str, place: Place) -> tuple[Any, Any]:
+    from pvedge_codegen.compiler import compile_model
+    from pvedge_gateway.flash.esp32 import check_fit
+    from pvedge_gateway.site import load_site
+    from pvedge_trainer.model_file import load_model
+
+    compiled, site = compile_model(load_model(model_path)), load_site(site_path)
+    if place.port:
+        check_fit(compiled, site)
+    return compiled, site
+
+
+def _ask_password(place: Place) -> str:
+    if not sys.stdin.isatty():
+        return ""
+    return click.prompt(f"Password for sudo on {place.ssh}", hide_input=True, err=True)
