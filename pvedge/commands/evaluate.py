@@ -1,0 +1,124 @@
+"""`pvedge evaluate`."""
+
+import os
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pvedge.log_options import LogSource, log_options
+from pvedge.output import json_option, note, print_json
+from pvedge.progress import progress_bar
+from pvedge.train_options import train_options
+from pvedge_trainer.errors import PvedgeError
+
+if TYPE_CHECKING:
+    from pvedge_trainer.evaluation.study import Evaluation
+    from pvedge_trainer.training import TrainSettings
+
+_WIDTH = 100
+
+
+def _baseline_names(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...]:
+    from pvedge_trainer.evaluation.lineup import BASELINES
+
+    if text is None:
+        return BASELINES
+    choice = click.Choice(BASELINES, case_sensitive=False)
+    return tuple(choice.convert(name.strip(), param, ctx) for name in text.split(","))
+
+
+@click.command("evaluate")
+@click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report.")
+@click.option(
+    "--save-models",
+    "models_folder",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write each learned model as DIR/NAME.json, for `compile`, `replay` and `flash`.",
+)
+@click.option(
+    "--baselines",
+    metavar="A,B",
+    callback=_baseline_names,
+    help="Default: all of least_squares, svr, tree, forest, knn, network, subtraction and pvwatts.",
+)
+@click.option("--tune", is_flag=True, help="Search each baseline's grid on the training days. Slow.")
+@click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one a core."
+)
+@train_options
+@log_options
+@json_option
+def command(
+    log_source: LogSource,
+    settings: "TrainSettings",
+    report: Path | None,
+    models_folder: Path | None,
+    baselines: tuple[str, ...],
+    tune: bool,
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    """Compare the ANFIS with baselines on days that none has seen.
+
+    The splits are by whole days: at random (S1), in time order (S2), the last 14 days (S3), and five-fold
+    cross-validation (CV). The training flags shape the ANFIS, as they do for `train`.
+
+    \b
+    Example:
+      pvedge evaluate plant.csv --report report.html
+    """
+    from pvedge_trainer.evaluation.facts import evaluation_facts
+    from pvedge_trainer.evaluation.html import evaluation_html
+    from pvedge_trainer.evaluation.lineup import lineup
+    from pvedge_trainer.evaluation.saving import save_models
+    from pvedge_trainer.evaluation.study import evaluate
+    from pvedge_trainer.files import refuse_to_overwrite, write_atomically
+
+    if report:
+        refuse_to_overwrite(report, log_source.paths)
+    _require_writable(report, models_folder)
+    log = log_source.read()
+    with progress_bar("Fitting models") as progress:
+        evaluation = evaluate(
+            log, settings, lambda inputs: lineup(inputs, settings, baselines, tune), jobs or -1, progress
+        )
+    if not as_json:
+        _print(evaluation)
+    if report:
+        write_atomically(report, evaluation_html(evaluation))
+        note(f"Wrote {report}.")
+    saved = save_models(evaluation, models_folder) if models_folder else {}
+    if saved:
+        note(f"Saved {', '.join(saved.values())}.")
+    if as_json:
+        print_json({**evaluation_facts(evaluation), "report": report and str(report), "saved_models": saved})
+
+
+def _require_writable(report: Path | None, models_folder: Path | None) -> None:
+    """Before the fits, which take minutes."""
+    if report and (os.path.isdir(report) or not os.path.isdir(report.parent)):
+        raise PvedgeError(f"Cannot write {report}. Give --report a file in an existing folder.")
+    if models_folder and os.path.isfile(models_folder):
+        raise PvedgeError(f"{models_folder} is a file. Give --save-models a folder.")
+
+
+def _print(evaluation: "Evaluation") -> None:
+    from pvedge_trainer.evaluation.facts import omissions
+    from pvedge_trainer.evaluation.tables import comparison, comparison_legend
+    from pvedge_trainer.evaluation.verdict import caution, verdict
+
+    def wrapped(text: str | None) -> str:
+        return textwrap.fill(text or "", _WIDTH, break_on_hyphens=False)
+
+    left_out = [f"  {line}" for line in omissions(evaluation)]
+    parts = [
+        "\n".join(map(wrapped, verdict(evaluation))),
+        comparison(evaluation).as_text(),
+        wrapped(comparison_legend(evaluation)),
+        "\n".join(["Left out for this log:", *left_out]) if left_out else "",
+        wrapped(caution(evaluation)),
+    ]
+    click.echo("\n\n".join(filter(None, parts)))

@@ -1,0 +1,103 @@
+"""Fits every contender on every split and scores it. Knows nothing of which contenders there are."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from pvedge_trainer.anfis import Progress
+from pvedge_trainer.evaluation.conditions import Grouping
+from pvedge_trainer.evaluation.contender import Contender, Fitted
+from pvedge_trainer.evaluation.resampling import Resampled
+from pvedge_trainer.evaluation.splits import Fold, Split, rows_on
+from pvedge_trainer.metrics import Metrics, measure
+from pvedge_trainer.schema import Floats
+
+
+class Trial(NamedTuple):
+    contender: Contender
+    fold: Fold
+
+
+class Run(NamedTuple):
+    fitted: Fitted
+    estimates: pd.Series  # on the fold's test rows
+
+
+class Scores(NamedTuple):
+    rows: int
+    metrics: dict[str, Metrics]  # by contender
+
+
+@dataclass(frozen=True)
+class SplitResult:
+    split: Split
+    runs: dict[str, list[Run]]  # by contender, one for each fold
+    measured: pd.Series
+    estimates: pd.DataFrame  # a column for each contender
+    resampled: Resampled
+    overall: Scores
+    groups: dict[str, dict[str, Scores]]  # by grouping and label; a group without rows is absent
+
+
+def run_trials(
+    trials: Sequence[Trial], rows: pd.DataFrame, target: str, jobs: int, progress: Progress | None
+) -> list[Run]:
+    """A fit is handed its training days and nothing else, and a prediction never sees the target."""
+    calls = (
+        delayed(_run)(
+            contender,
+            rows_on(rows, fold.train)[[*contender.inputs, target]],
+            rows_on(rows, fold.test)[list(contender.inputs)],
+        )
+        for contender, fold in trials
+    )
+    runs = []
+    for run in Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls):
+        runs.append(run)
+        if progress:
+            progress(len(runs), len(trials))
+    return runs
+
+
+def _run(contender: Contender, training: pd.DataFrame, test: pd.DataFrame) -> Run:
+    with threadpool_limits(limits=1):  # threads change the order of sums, and so the result
+        fitted = contender.fit(training)
+        return Run(fitted, pd.Series(fitted.predict(test), test.index))
+
+
+def score_split(
+    split: Split,
+    runs: dict[str, list[Run]],
+    target: pd.Series,
+    groupings: Mapping[str, Grouping],
+    mape_floor: float,
+    seed: int,
+) -> SplitResult:
+    """Cross-validation is scored on its folds' estimates together, each day once."""
+    estimates = pd.DataFrame({name: _joined(folds) for name, folds in runs.items()})
+    measured = target[estimates.index]
+    truth: Floats = measured.to_numpy()
+
+    def scores(positions: np.ndarray) -> Scores:
+        metrics = {
+            name: measure(truth[positions], estimates[name].to_numpy()[positions], mape_floor)
+            for name in runs
+        }
+        return Scores(len(positions), metrics)
+
+    groups = {}
+    for key, grouping in groupings.items():
+        labels = grouping.labels[estimates.index]
+        members = labels.groupby(labels, observed=True).indices
+        groups[key] = {label: scores(members[label]) for label in labels.cat.categories if label in members}
+    resampled = Resampled(estimates.sub(measured, axis=0), seed)
+    return SplitResult(split, runs, measured, estimates, resampled, scores(np.arange(len(truth))), groups)
+
+
+def _joined(runs: Iterable[Run]) -> pd.Series:
+    return pd.concat([run.estimates for run in runs]).sort_index()

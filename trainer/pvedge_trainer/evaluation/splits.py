@@ -1,0 +1,98 @@
+"""The splits of Boudouaoui et al. (2026), by whole days, so that no day is both learned and tested."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.training_rows import LEAST_DAYS, LEAST_ROWS
+
+_LAST_DAYS = 14
+_MOST_LAST_SHARE = 0.4  # a short log gives up fewer days than 14
+_TEST_SHARE = 0.15
+_FOLDS = 5
+_PAPER_SEED = 42  # what --seed 0 draws the days with
+
+
+class Fold(NamedTuple):
+    train: pd.DatetimeIndex  # days
+    test: pd.DatetimeIndex
+
+
+class Split(NamedTuple):
+    name: str
+    label: str
+    folds: tuple[Fold, ...]
+    validation: pd.DatetimeIndex | None = None  # days that are neither fitted nor tested
+
+    @property
+    def test(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(np.sort(np.concatenate([fold.test for fold in self.folds])))
+
+
+def days_of(rows: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
+    """The day of each row."""
+    return pd.DatetimeIndex(rows.index).normalize()
+
+
+def rows_on(rows: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
+    return rows[days_of(rows).isin(days)]
+
+
+def plan_splits(rows: pd.DataFrame, target: str, seed: int) -> tuple[dict[str, Split], dict[str, str]]:
+    """The splits that these rows allow, and for each of the others the reason why not."""
+    days = days_of(rows).unique()
+    if len(days) <= LEAST_DAYS:
+        raise PvedgeError(
+            f"Too few days to evaluate on: the log has complete rows on {len(days)}, and it takes "
+            f"{LEAST_DAYS} to train on and one more to test on. Give a longer log."
+        )
+    last = min(_LAST_DAYS, round(_MOST_LAST_SHARE * len(days)), len(days) - LEAST_DAYS)
+    pool = days[:-last]
+    random = np.random.default_rng(_PAPER_SEED + seed)
+    candidates = (
+        _at_random(pool, random),
+        _in_time_order(pool),
+        Split("S3", f"the last {last} days" if last > 1 else "the last day", (Fold(pool, days[-last:]),)),
+        _cross_validation(rows_on(rows, pool), random),
+    )
+    left_out = {split.name: why for split in candidates if (why := _obstacle(split, rows, target))}
+    if "S3" in left_out:  # the others train on a part of its days
+        raise PvedgeError(f"Cannot test on {candidates[2].label}: {left_out['S3']}. Give a longer log.")
+    return {split.name: split for split in candidates if split.name not in left_out}, left_out
+
+
+def _test_count(pool: pd.DatetimeIndex) -> int:
+    return max(round(_TEST_SHARE * len(pool)), 1)
+
+
+def _at_random(pool: pd.DatetimeIndex, random: np.random.Generator) -> Split:
+    tested = random.permutation(len(pool)) < _test_count(pool)
+    return Split("S1", "random days", (Fold(pool[~tested], pool[tested]),))
+
+
+def _in_time_order(pool: pd.DatetimeIndex) -> Split:
+    count = _test_count(pool)
+    fold = Fold(pool[: -2 * count], pool[-count:])
+    return Split("S2", "days in time order", (fold,), validation=pool[-2 * count : -count])
+
+
+def _cross_validation(rows: pd.DataFrame, random: np.random.Generator) -> Split:
+    """Days are ranked by irradiance and dealt out five at a time, so that each fold has all weathers."""
+    days = days_of(rows).unique()
+    if "irradiance" in rows:
+        days = pd.DatetimeIndex(rows["irradiance"].groupby(days_of(rows)).mean().sort_values().index)
+    dealt = np.concatenate([random.permutation(_FOLDS) for _ in range(0, len(days), _FOLDS)])[: len(days)]
+    folds = (Fold(days[dealt != n].sort_values(), days[dealt == n].sort_values()) for n in np.unique(dealt))
+    return Split("CV", "five-fold cross-validation", tuple(folds))
+
+
+def _obstacle(split: Split, rows: pd.DataFrame, target: str) -> str | None:
+    for fold in split.folds:
+        values = rows_on(rows, fold.train)[target]
+        if len(fold.train) < LEAST_DAYS or len(values) < LEAST_ROWS:
+            return f"that would leave fewer than {LEAST_DAYS} days or {LEAST_ROWS} rows to train on"
+        if values.min() == values.max():
+            return f"{target} is constant on the days left to train on"
+    return None
