@@ -101,6 +101,7 @@ def test_parquet(plant, read, same, monkeypatch):
     ("content", "reason"),
     [
         ("", "is empty"),
+        ("# pvedge log 2\ntimestamp,pv_power\n2024-01-31 10:00,5\n", "newer gateway"),
         ("timestamp,pv_power\n", "no rows of data"),
         ("2024-01-31 10:00,5\n2024-01-31 10:05,6\n", "column names"),
         ("irradiance,pv_power\n1,2\n3,4\n", "no column with dates"),

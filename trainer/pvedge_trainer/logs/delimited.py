@@ -16,7 +16,8 @@ from pvedge_trainer.logs.table import NoTableError, Table, build_table
 from pvedge_trainer.logs.wording import warning
 
 _SEPARATORS = "\t;|,"  # of two that fit the first wins, because commas also appear within numbers
-_GATEWAY_MARK = re.compile(r"#.*pvedge", re.IGNORECASE)
+_GATEWAY_MARK = re.compile(r"# pvedge log (\d{1,9})")
+_GATEWAY_VERSION = 1  # the newest that this reader knows
 
 
 def read_delimited(name: str, data: bytes, encoding: str | None, notes: list[str]) -> Table:
@@ -26,7 +27,7 @@ def read_delimited(name: str, data: bytes, encoding: str | None, notes: list[str
         raise NoTableError(f"{name} is not a table. Export the log as CSV, TSV, xlsx or Parquet.")
     separator = _separator(head)
     require_within(MAX_CELLS, data.count(separator.encode()) + data.count(b"\n"), "cells", name)
-    from_gateway = bool(head and _GATEWAY_MARK.match(head[0]))
+    from_gateway = _is_from_gateway(name, head)
     lines = chain(head, lines)
     if from_gateway:
         lines = _without_torn_end(name, lines, notes)
@@ -49,6 +50,13 @@ def _lines(name: str, data: bytes, encoding: str | None, notes: list[str]) -> It
         raise PvedgeError(
             f"Cannot read {name} as {encoding}: {error}. Give an --encoding such as cp1252, or none."
         ) from error
+
+
+def _is_from_gateway(name: str, head: list[str]) -> bool:
+    mark = _GATEWAY_MARK.match(head[0]) if head else None
+    if mark and int(mark[1]) > _GATEWAY_VERSION:
+        raise PvedgeError(f"{name} is from a newer gateway (log format {mark[1]}). Upgrade pvedge.")
+    return mark is not None
 
 
 def _without_torn_end(name: str, lines: Iterable[str], notes: list[str]) -> Iterator[str]:
