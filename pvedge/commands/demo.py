@@ -40,7 +40,7 @@ def command(output: Path, as_json: bool) -> None:
         print_json({"simulated": True, "output": str(output), **errors, **demo.replay.summary()})
     else:
         click.echo(
-            f"\nAll figures are for a simulated 100 kW plant and emulated gateways.\n\n{model_summary(demo.model)}\n"
+            f"\nThe plant is simulated, and the gateways are emulated.\n\n{model_summary(demo.model)}\n"
         )
         click.echo(
             f"On the last {REPLAYED_DAYS} days: RMSE {demo.rmse:,.0f} W; "

@@ -34,8 +34,10 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
 
     refuse_to_overwrite(output, [model_path, *log_source.paths])
     model = open_model(model_path)
-    table = predict(model, log_source.read(model), scorer)
-    write_atomically(output, table.to_csv(float_format="%.10g", date_format="%Y-%m-%d %H:%M:%S"))
+    log = log_source.read(model)
+    table = predict(model, log, scorer)
+    table.index = log.iso_index(" ")
+    write_atomically(output, table.to_csv(float_format="%.10g"))
 
     scored, clamped = int(table["estimate"].count()), int(table["clamped"].sum())
     residuals = (table["estimate"] - table["measured"]).dropna()

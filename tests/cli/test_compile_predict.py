@@ -107,3 +107,11 @@ def test_every_command_has_an_example_and_json(pvedge):
         text = pvedge(name, "--help").stdout
         assert f"pvedge {name}" in text.partition("Example")[2], name
         assert "--json" in text, name
+
+
+def test_predict_keeps_both_passes_of_a_repeated_hour(pvedge, folder, tmp_path):
+    log = pd.read_csv(folder / "early.csv")[:48]
+    times = pd.date_range("2025-10-26 01:00", periods=48, freq="5min", tz="Europe/Zurich").astype(str)
+    log.assign(timestamp=times).to_csv(tmp_path / "log.csv", index=False)
+    pvedge("predict", folder / "m.json", tmp_path / "log.csv", "-o", tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv")["timestamp"].tolist() == times.tolist()

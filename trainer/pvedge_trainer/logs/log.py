@@ -54,6 +54,13 @@ class Log:
         text = self.repeated.get(time, time).isoformat(separator)
         return text if self.utc_offsets_s is None else text + format_offset(self.utc_offsets_s.asof(time))
 
+    def iso_index(self, separator: str = "T") -> pd.Index:
+        """`iso` of every row."""
+        texts = pd.Index([self.repeated.get(time, time).isoformat(separator) for time in self.frame.index])
+        if self.utc_offsets_s is not None:
+            texts += pd.Index(self.utc_offsets_s.reindex(self.frame.index, method="ffill").map(format_offset))
+        return texts.rename("timestamp")
+
 
 def interval_of(index: pd.Index) -> int:
     step_s = usual_step_s(index)
