@@ -26,7 +26,7 @@ def command(model_path: str, output: str, name: str | None, as_json: bool) -> No
     model = open_model(model_path)
     name = name or model.main_name
     write_atomically(output, fis_text(model, name))
-    rules = len(model.estimators[name].system.rules)
+    rules = len(model.estimators[name].fuzzy.rules)
     if as_json:
         print_json({"output": output, "estimator": name, "rules": rules})
     else:

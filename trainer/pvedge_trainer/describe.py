@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvedge_trainer.fuzzy import Bell, Gaussian, Membership, Rule
+from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule
 from pvedge_trainer.model import Channel, Estimator, Model
 from pvedge_trainer.model_file import model_hash
 
@@ -26,7 +26,7 @@ def model_description(model: Model) -> str:
     parts = [_origin(model)]
     for name, estimator in model.estimators.items():
         parts += [_overview(name, estimator), _ranges(estimator)]
-        parts += [_rule(number, rule, estimator) for number, rule in enumerate(estimator.system.rules, 1)]
+        parts += [_rule(number, rule, estimator) for number, rule in enumerate(_rules(estimator), 1)]
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 
@@ -39,7 +39,7 @@ def model_facts(model: Model) -> dict[str, Any]:
             name: {
                 **estimator.model_dump(mode="json", exclude={"system"}),
                 "parameters": estimator.system.n_parameters,
-                "rules": [" ".join(_clauses(rule, estimator)) for rule in estimator.system.rules],
+                "rules": [" ".join(_clauses(rule, estimator)) for rule in _rules(estimator)],
                 "caution": caution(estimator),
             }
             for name, estimator in model.estimators.items()
@@ -88,7 +88,8 @@ def _origin(model: Model) -> Iterator[str]:
 def _overview(name: str, estimator: Estimator) -> Iterator[str]:
     system, record, unit = estimator.system, estimator.training, estimator.target.unit
     yield f"{name}: {estimator.target.name} from {', '.join(estimator.input_names)}"
-    yield f"  {_counted(len(system.rules), 'rule')}, {_counted(system.n_parameters, 'parameter')}"
+    kind = _counted(len(system.rules), "rule") if isinstance(system, FuzzySystem) else system.description
+    yield f"  {kind}, {_counted(system.n_parameters, 'parameter')}"
     match record:  # free-form, so a model from elsewhere may have any part of it
         case {"init": init, "optimizer": optimizer, "seed": seed}:
             yield f"  Start {init}, optimiser {optimizer}, seed {seed}"
@@ -116,6 +117,10 @@ def _ranges(estimator: Estimator) -> Iterator[str]:
     ]
     name_width, range_width = (max(len(row[column]) for row in rows) for column in (0, 1))
     return (f"  {name:{name_width}}  {seen:{range_width}}  {limits}" for name, seen, limits in rows)
+
+
+def _rules(estimator: Estimator) -> tuple[Rule, ...]:
+    return estimator.system.rules if isinstance(estimator.system, FuzzySystem) else ()
 
 
 def _rule(number: int, rule: Rule, estimator: Estimator) -> Iterator[str]:

@@ -170,7 +170,7 @@ def _unsupported(feature: str, remedy: str) -> FisError:
 
 
 def _lines(name: str, estimator: Estimator) -> Iterator[str]:
-    rules = estimator.system.rules
+    rules = estimator.fuzzy.rules
     premises = [_conditions(rule, estimator.inputs[0]) for rule in rules]
     sets = [list(dict.fromkeys(filter(None, column))) for column in zip(*premises, strict=True)]
     yield from ("[System]", f"Name='{name}'", "Type='sugeno'", "Version=2.0")

@@ -213,3 +213,16 @@ def test_sixteen_rules_predict_mackey_glass_as_well_as_jang(layout):
     assert len(fitted.system_.rules) == 16
     ndei = np.sqrt(np.mean((fitted.predict(X[500:]) - y[500:]) ** 2)) / y[500:].std()
     assert ndei <= 0.007
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_far_beyond_the_brightest_row_the_bright_rule_still_holds(seed):
+    random = np.random.default_rng(seed)
+    sun = np.append(np.zeros(400), random.beta(2, 4, 400))
+    X = np.column_stack([sun, sun + random.normal(0, 0.2, 800)])
+    y = (sun > 0) * (0.1 + sun) + random.normal(0, 0.01, 800)
+    record = 1.5 * sun.max()
+    beyond = [[record, heat] for heat in np.linspace(-1, 2, 9)]
+    np.testing.assert_allclose(
+        AnfisRegressor(random_state=seed).fit(X, y).predict(beyond), 0.1 + record, atol=0.05
+    )

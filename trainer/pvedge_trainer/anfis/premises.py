@@ -18,20 +18,11 @@ class Premises:
         self._shape = shape
         self._start = start
         self.lower, self.upper = (bound.ravel() for bound in shape.bounds(start.centres))
+        self.penalty = shape.penalty(*start.centres.shape)
         self.weights = np.array([1.0] * len(start.choices) + [_OTHERWISE_WEIGHT] * shape.has_feet)
         inputs, sets = start.centres.shape
         self._uses = np.zeros((len(self.weights), inputs * sets))  # 1 where a rule uses a set
         np.put_along_axis(self._uses[: len(start.choices)], start.choices + sets * np.arange(inputs), 1, 1)
-
-    def mismatch(self, parameters: Floats) -> Floats:
-        """How far each matched parameter is from its mean over the input's sets; 0 for the others.
-
-        A projection, so it also serves as the derivative of half its own squared length.
-        """
-        by_set = parameters.reshape(*parameters.shape[:-1], -1, *self._start.centres.shape)
-        matched = np.arange(by_set.shape[-3]) == self._shape.matched
-        deviations = (by_set - by_set.mean(axis=-1, keepdims=True)) * matched[:, None, None]
-        return deviations.reshape(parameters.shape)
 
     def initial(self, widening: float = 1.0) -> Floats:
         return self.bounded(

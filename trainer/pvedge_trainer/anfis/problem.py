@@ -12,7 +12,6 @@ from pvedge_trainer.schema import Floats
 
 MOST_REACH = 40.0  # of any rule's output over the compiled range, in spans of the target
 _LEAST_RIDGE = 1e-10  # per row; keeps the normal equations solvable
-_MATCHING = 200.0  # Gaussian widths 10 % from their mean must halve the squared error to be worth it
 _BLOCK_ROWS = 2048  # bounds the memory of a pass, and keeps it in the cache
 
 Cholesky = tuple[Floats, bool]
@@ -21,7 +20,7 @@ Cholesky = tuple[Floats, bool]
 class Fit(NamedTuple):
     parameters: Floats  # of the premises
     consequents: Floats  # (rules, terms): the output at the middle of the inputs' range, then any slopes
-    loss: float  # mean squared error plus the ridge penalty, times the surcharge on mismatched widths
+    loss: float  # mean squared error plus the ridge penalty, times the surcharge for the premises' penalty
     normal_matrix: Cholesky
 
 
@@ -35,7 +34,6 @@ class Problem:
     def __init__(self, premises: Premises, x: Floats, y: Floats, *, linear: bool, ridge: float) -> None:
         self.premises = premises
         self._x, self._linear, self._ridge = x, linear, ridge
-        self._matching = _MATCHING / len(premises.lower)
         terms = self._terms(x)
         self._common, _, _ = _solve(terms @ terms.T, terms @ y, float(y @ y), len(y), 0.0, len(terms))
         self._rest = y - self._common @ terms
@@ -58,11 +56,11 @@ class Problem:
     def downhill(self, fit: Fit) -> Floats:
         """The direction in which the loss falls fastest."""
         downhill = np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
-        return downhill - self._stiffness(fit) * self.premises.mismatch(fit.parameters)
+        return downhill - self._stiffness(fit) * (self.premises.penalty @ fit.parameters)
 
     def gauss_newton(self, fit: Fit) -> tuple[Floats, Floats]:
         """`downhill`, and the curvature that is left once the consequents have adapted (Kaufman 1975)."""
-        curvature = self._stiffness(fit) * self.premises.mismatch(np.eye(len(fit.parameters)))
+        curvature = self._stiffness(fit) * self.premises.penalty
         downhill = -curvature @ fit.parameters
         coupling = np.zeros((fit.consequents.size, len(downhill)))
         for jacobian, errors, shares, terms in self._linearised(fit):
@@ -72,11 +70,11 @@ class Problem:
         return downhill, curvature - coupling.T @ cho_solve(fit.normal_matrix, coupling)
 
     def _stiffness(self, fit: Fit) -> float:
-        """The weight of the squared mismatch beside the sum of squared errors."""
-        return self._matching * len(self._rest) * fit.loss / self._surcharge(fit.parameters) ** 2
+        """The weight of the premises' penalty beside the sum of squared errors."""
+        return len(self._rest) * fit.loss / self._surcharge(fit.parameters) ** 2
 
     def _surcharge(self, parameters: Floats) -> float:
-        return 1 + self._matching * float(np.sum(self.premises.mismatch(parameters) ** 2))
+        return 1 + float(parameters @ self.premises.penalty @ parameters)
 
     def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         for x, rest in self._blocks():

@@ -21,12 +21,14 @@ _LOG_EDGE = (np.log(2 * NARROWEST), np.log(4.0))
 _LOG_OUTER_EDGE = np.log(3.0)  # from any centre, such an edge is above 0.4 at the end of the compiled range
 _HALF_TOP = (0.005, 0.5)
 
+_UNEQUAL_WIDTHS = 100.0  # widths 10 % from their mean must halve the squared error to be worth it
+_NARROW_WIDTHS = 0.01  # widths of a tenth of the span must cut it by 5 %
+
 
 class Shape(ABC):
     """`x` is (inputs, sets, rows) or broadcasts to it; `p` is (parameters, inputs, sets, 1)."""
 
     ranges: tuple[tuple[float, float], ...]  # of each parameter
-    matched: int | None = None  # a parameter that the sets of one input should have alike
     has_feet = False  # the degree reaches 0, so the rules can leave holes
 
     @abstractmethod
@@ -48,12 +50,24 @@ class Shape(ABC):
         lower, upper = np.array(self.ranges).T[:, :, None, None] * np.ones(centres.shape)
         return lower, upper
 
+    def penalty(self, inputs: int, sets: int) -> Floats:
+        """A symmetric matrix Q. With the parameters as one vector p, the loss is multiplied by 1 + pᵀQp."""
+        return np.zeros((len(self.ranges) * inputs * sets,) * 2)
+
 
 class _Gaussian(Shape):
     ranges = (_CENTRE, _LOG_WIDTH)
-    # Of two Gaussians the wider wins far out on both sides, so that unequal widths can hand record
-    # sunshine to the night rule.
-    matched = 1
+
+    def penalty(self, inputs: int, sets: int) -> Floats:
+        """Prefers the sets of an input equally wide and, if there are two, weakly as wide as its span.
+
+        Of two Gaussians the wider wins far out on both sides, so unequal widths can hand record sunshine
+        to the night rule. And a pair switches the same whether narrow and close or wide and far apart, but
+        narrow ones fire too faintly for tools that multiply degrees.
+        """
+        mean = np.full((sets, sets), 1 / sets)
+        of_one_input = _UNEQUAL_WIDTHS * (np.eye(sets) - mean) + _NARROW_WIDTHS * (sets == 2) * mean
+        return np.kron(np.diag([0] * inputs + [1] * inputs), of_one_input) / (inputs * sets)
 
     def resembling(self, centres: Floats, widths: Floats) -> Floats:
         return np.stack([centres, np.log(widths)])
