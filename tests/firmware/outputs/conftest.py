@@ -1,0 +1,123 @@
+import contextlib
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from gateway_rig import NOON, SUNNY, make_site, plant_model
+
+from pvedge_codegen.compiler import compile_model
+from pvedge_gateway.bundle import write_bundle
+
+ON_DEVICE = Path(__file__).parent / "on_device"
+INTERPRETERS = {
+    "linux": [sys.executable, "-uSB"],  # without site-packages, as on a Pi
+    "esp32": [sys.executable, "-m", "micropython_unix"],
+}
+
+
+class Running:
+    """A bundle's outputs in a process of their own, under CPython or MicroPython."""
+
+    def __init__(self, bundle, platform, state, now):
+        self.state = state
+        command = [*INTERPRETERS[platform], "driver.py", state, str(now)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+        self.process = subprocess.Popen(command, cwd=bundle, **pipes)
+        self.messages()
+
+    def order(self, *order):
+        print(json.dumps(order, ensure_ascii=False), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+    def poll(self, time=NOON, **changes):
+        return self.order("publish", "poll", time, {**SUNNY, **changes})
+
+    def interval(self, time=NOON, **changes):
+        return self.order("publish", "interval", time, {**SUNNY, **changes})
+
+    def wait(self, seconds):
+        self.order("wait", seconds)
+
+    def messages(self):
+        return self.order("messages")
+
+    def close(self):
+        self.order("close")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    return compile_model(plant_model())
+
+
+@pytest.fixture(params=INTERPRETERS)
+def platform(request):
+    return request.param
+
+
+@pytest.fixture
+def bundle(compiled, tmp_path_factory):
+    """Builds one from the changes to the site file. With `evidence`, it has the stage in watch.py."""
+
+    def build(platform, evidence="no power", compiled=compiled, **changes):
+        folder = tmp_path_factory.mktemp("bundle")
+        wifi = {"ssid": "unused", "time_server": "localhost"}
+        site = make_site(**{"outputs__json_lines__enabled": False, "wifi": wifi, **changes})
+        write_bundle(folder, compiled, site, platform)
+        shutil.copytree(ON_DEVICE, folder, dirs_exist_ok=True)
+        if evidence:
+            (folder / "watch.py").rename(folder / "pvedge_runtime/stages/watch.py")
+            with open(folder / "pvedge_model.py", "a", encoding="utf-8") as model:
+                model.write(f"STAGES = (('watch', {evidence!r}),)\n")
+        return folder
+
+    return build
+
+
+@pytest.fixture
+def start(bundle, tmp_path):
+    """Each gateway of a test has the same state directory, so a second one is a restart."""
+    with contextlib.ExitStack() as stack:
+
+        def run(platform, now=NOON, **changes):
+            running = Running(bundle(platform, **changes), platform, tmp_path, now)
+            stack.enter_context(running.process)
+            stack.callback(running.kill)
+            return running
+
+        yield run
+
+
+@pytest.fixture
+def port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="session")
+def program():
+    def find(name):
+        return shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"needs {name}")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def until():
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.01)
+        return result
+
+    return wait
