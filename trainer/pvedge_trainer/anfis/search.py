@@ -28,7 +28,7 @@ class Search:
     def __init__(self, problem: Problem, held_out: tuple[Floats, Floats]) -> None:
         self.problem = problem
         self.evaluations = 0
-        self.best: Fit  # on the held-out rows; in training if there are none
+        self.best: Fit  # by its training and held-out errors together
         self._best_error = np.inf
         self._held_out = held_out
         self.on_evaluation: Callable[[], None] = lambda: None
@@ -63,5 +63,6 @@ class Search:
         error = float(np.mean((self.problem.predict(fit, x) - y) ** 2)) if len(y) else fit.loss
         self._fruitless = 0 if error < self._run_error else self._fruitless + 1
         self._run_error = min(error, self._run_error)
-        if error < self._best_error:
-            self.best, self._best_error = fit, error
+        # A few held-out days alone can favour a half-trained fit by luck.
+        if error + fit.loss < self._best_error:
+            self.best, self._best_error = fit, error + fit.loss
