@@ -22,6 +22,7 @@ from pvedge_gateway.bundle import Bundle
 from pvedge_hil.devices import Esp32
 
 _RIG = Path(__file__).parent / "rig"
+_HEAP_KB = 160  # objects are up to twice an ESP32's size here, and the fake hardware takes 13 kB
 _BYTE_MS = 10_000 / 115_200  # on the console
 _OWN_TERMINAL = "import fcntl, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0); "  # so Ctrl-C is a signal
 
@@ -44,6 +45,7 @@ class FlashedEsp32(Esp32):
     """A device for the bench that boots from a board's image, and takes nothing from the bundle."""
 
     image: Path = Path()
+    heap_kb: int = _HEAP_KB
 
     def command(self, bundle: Bundle, port: Path) -> list[str]:
         return _interpreter(self.image, self.heap_kb, port, "replay", prompt=False)
@@ -55,14 +57,13 @@ class Board:
     The watchdog's time is that of the bytes on the console, so a busy machine cannot set it off.
     """
 
-    def __init__(self, directory: Path, flash_kb: int = 2048, heap_kb: int = 100) -> None:
+    def __init__(self, directory: Path, flash_kb: int = 2048) -> None:
         self.port, self.image = directory / "console", directory / "flash.img"
         self.reset_on_open = False  # as the DTR and RTS lines of many boards do
         self.deaf_s = 0.0  # the boot loader's time, after a hard reset
         self.on_input: Callable[[bytes], bytes] = lambda data: data  # the cable
         self.printed = b""
         self.watchdog_resets = 0
-        self._heap_kb = heap_kb
         if not self.image.exists():
             self.image.write_bytes(b"\xff" * 1024 * flash_kb)
 
@@ -112,7 +113,7 @@ class Board:
         termios.tcsetattr(theirs, termios.TCSANOW, settings)
         self._events, their_events = os.pipe()
         self._process = subprocess.Popen(
-            [*_interpreter(self.image, self._heap_kb, os.devnull, mode, prompt=True), str(their_events)],
+            [*_interpreter(self.image, _HEAP_KB, os.devnull, mode, prompt=True), str(their_events)],
             stdin=theirs,
             stdout=theirs,
             stderr=theirs,

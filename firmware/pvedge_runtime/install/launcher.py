@@ -70,7 +70,7 @@ class Launcher:
         self._starts = read_starts(root)
         versions = (read_json(root + "/versions.json") or {}).get("versions")
         if not versions:
-            sys.exit("pvedge: no version is installed in %s; flash the gateway again" % root)
+            raise OSError("no version is installed in %s; flash the gateway again" % root)
         self._number = usable(self._starts, versions)[0]["number"]
         if self._number != versions[0]["number"]:
             _say("version %d did not start; going back" % versions[0]["number"])

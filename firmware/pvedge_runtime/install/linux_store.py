@@ -6,10 +6,12 @@ import json
 import os
 import platform
 import pwd
+import signal
 import struct
 import subprocess
 import sys
 import tempfile
+import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.install.store import MANIFEST, REPLY, UNIT, Refusal, Store
 
 _SELF_TEST_S = 300
+_IDLE_S = 300  # sshd can take hours to notice a dead link, and the lock must not wait for it
 _SELF_TEST = "import sys; from pvedge_runtime.selftest import main; main(*sys.argv[1:])"
 
 
@@ -61,10 +64,16 @@ class LinuxStore(Store):
     def lock(self) -> None:
         """Held until this process ends, however it ends."""
         os.makedirs(self.root, exist_ok=True)
-        try:
-            fcntl.flock(os.open(self.root, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Refusal("Another `pvedge flash` is at work in %s. Wait for it to end." % self.root)
+        folder = os.open(self.root, os.O_RDONLY)
+        for _ in range(30):  # an installer that has just lost its connection may still be ending
+            try:
+                return fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.1)
+        raise Refusal(
+            "Another `pvedge flash` is at work in %s. Wait for it; one that lost its connection ends within "
+            "%d minutes." % (self.root, _IDLE_S // 60)
+        )
 
     def give_state_to(self, user: str) -> None:
         try:
@@ -139,5 +148,7 @@ def serve(directory: str) -> None:
     root = os.path.abspath(os.path.expanduser(directory))
     store = LinuxStore(root, root + "/main.py")
     for line in sys.stdin:
+        signal.alarm(0)
         store.answer(json.loads(line))
         sys.stdout.flush()
+        signal.alarm(_IDLE_S)

@@ -4,7 +4,7 @@ import contextlib
 import io
 import re
 import struct
-import termios
+import sys
 import time
 from collections.abc import Iterator
 
@@ -28,7 +28,11 @@ _COMMAND_S = 90
 _ATTEMPTS = 3
 # If we vanish, this restarts the board, and so the gateway. It also outlasts a shorter one left running.
 _WATCHDOG = "import machine\nmachine.WDT(timeout=120000)"
-_LINK_ERRORS = (TransportError, OSError, termios.error, struct.error)
+_LINK_ERRORS: tuple[type[Exception], ...] = (TransportError, OSError, struct.error)
+if sys.platform != "win32":
+    import termios
+
+    _LINK_ERRORS += (termios.error,)
 
 
 class Console:
@@ -118,7 +122,7 @@ class Console:
             late = time.monotonic() > deadline
             try:
                 heard = heard[-65536:] + self._link.serial.read(self._link.serial.in_waiting)
-            except (*_LINK_ERRORS, TypeError):  # a chip that is its own USB port vanishes as it resets
+            except _LINK_ERRORS:  # a chip that is its own USB port vanishes as it resets
                 self._reopen()
             text = heard.decode(errors="replace")
             if (match := re.search(pattern, text)) or late:

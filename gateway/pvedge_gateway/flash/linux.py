@@ -45,7 +45,7 @@ def open_linux(
         command = python_command(python or sys.executable)
     else:
         command = ssh_command(destination, ssh_config, python or "python3")
-    with closing(Pipe(command, destination or "the installer")) as pipe:
+    with closing(Pipe(command, destination or command[0])) as pipe:
         pipe.load(directory or DEFAULT_DIRECTORY)
         yield LinuxTarget(pipe, destination, notify)
 

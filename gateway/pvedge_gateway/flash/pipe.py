@@ -16,8 +16,8 @@ from pvedge_runtime.install.store import REPLY
 from pvedge_trainer.errors import PvedgeError
 
 OLDEST_PYTHON = (3, 9)
-_BOOTSTRAP = (  # any Python can run it, so that an old one is told so
-    "import json, sys; "
+_BOOTSTRAP = (  # any Python can run it, and none imports from the working directory
+    "import sys; sys.path = [each for each in sys.path if each]; import json; "
     f'print("{REPLY}" + json.dumps(dict(result=list(sys.version_info[:2])))); sys.stdout.flush(); '
     'exec(json.loads(sys.stdin.readline()), dict(__name__="installer"))'
 )
@@ -25,7 +25,7 @@ _NOT_FOUND, _SSH_FAILED = 127, 255
 
 
 def python_command(python: str) -> list[str]:
-    return [python, "-E", "-s", "-c", "import sys; del sys.path[0]; " + _BOOTSTRAP]
+    return [python, "-E", "-s", "-c", _BOOTSTRAP]
 
 
 def ssh_command(destination: str, config: str | None, python: str) -> list[str]:

@@ -1,0 +1,229 @@
+"""The real ssh and sshd on loopback. systemctl and sudo are stand-ins, and no account is made."""
+
+import getpass
+import importlib.util
+import os
+import pwd
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from pvedge.commands import flash as flash_command
+from pvedge_gateway.flash import unit
+from pvedge_gateway.flash.pipe import Pipe
+from pvedge_hil.devices import Pi
+
+SSHD, PYTHON = "/usr/sbin/sshd", "/usr/bin/python3"
+pytestmark = pytest.mark.skipif(
+    not (os.path.exists(SSHD) and os.path.exists(PYTHON) and shutil.which("ssh")),
+    reason="needs Debian's openssh-server, openssh-client and python3",
+)
+QUICK = ("--scorer", "python")
+ACCOUNT = "nobody" if os.geteuid() == 0 else getpass.getuser()
+SUDO = """#!/bin/sh
+echo "$@" >> "$HOME/sudo.log"
+[ "$1" = -k ] && read -r password && [ "$password" = "open sesame" ] || [ ! -e "$HOME/password" ] || exit 1
+while case "$1" in -?|"") true;; *) false;; esac; do shift; done
+exec "$@"
+"""
+
+
+def write_tools(home):
+    """All that the far end has: no compiler, no useradd, and a Python without site-packages."""
+    tools = home / "bin"
+    tools.mkdir()
+    for name in ("chown", "true"):
+        (tools / name).symlink_to(shutil.which(name))
+    subprocess.run([PYTHON, "-m", "venv", "--without-pip", home], check=True)
+    systemctl = f"#!{PYTHON} -S\n" + Path(__file__).with_name("fake_systemctl.py").read_text()
+    for name, text in (("systemctl", systemctl), ("sudo", SUDO)):
+        (tools / name).write_text(text)
+        (tools / name).chmod(0o755)
+    (home / "run").mkdir()
+    shutil.chown(home / "run", ACCOUNT)
+
+
+def write_configuration(home, port):
+    for key in ("host_key", "user_key"):
+        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", home / key], check=True)
+    (home / "known_hosts").write_text(f"[127.0.0.1]:{port} " + (home / "host_key.pub").read_text())
+    (home / "sshd_config").write_text(
+        f"ListenAddress 127.0.0.1:{port}\nHostKey {home}/host_key\nAuthorizedKeysFile {home}/user_key.pub\n"
+        f"StrictModes no\nPasswordAuthentication no\nPidFile none\nPermitUserRC no\n"
+        f"SetEnv HOME={home} PATH={home}/bin\n"
+    )
+    (home / "ssh_config").write_text(
+        f"Port {port}\nIdentityFile {home}/user_key\nIdentitiesOnly yes\nIdentityAgent none\nBatchMode yes\n"
+        f"UserKnownHostsFile {home}/known_hosts\nKexAlgorithms curve25519-sha256\n"
+    )
+    (home / ".bashrc").write_text("echo 'Welcome, says the login script'\n")
+
+
+@pytest.fixture(scope="module")
+def server():
+    with tempfile.TemporaryDirectory() as name, socket.socket() as probe:
+        home = Path(name)
+        home.chmod(0o755)  # the service's account has to get in
+        probe.bind(("127.0.0.1", 0))
+        address = probe.getsockname()
+        write_tools(home)
+        write_configuration(home, address[1])
+        probe.close()
+        if os.geteuid() == 0:
+            Path("/run/sshd").mkdir(exist_ok=True)  # the empty folder that sshd confines itself to
+        with subprocess.Popen([SSHD, "-D", "-f", home / "sshd_config", "-E", home / "sshd.log"]) as sshd:
+            try:
+                ssh = ["ssh", "-F", home / "ssh_config", "127.0.0.1", "command -v systemctl"]
+                while (found := subprocess.run(ssh, capture_output=True, text=True)).returncode:
+                    assert "refused" in found.stderr
+                    assert sshd.poll() is None
+                    time.sleep(0.1)
+                assert found.stdout.split()[-1] == f"{home}/bin/systemctl"  # never this machine's own
+                yield home
+            finally:
+                sshd.terminate()
+
+
+@pytest.fixture
+def pi(server, monkeypatch):
+    monkeypatch.setattr(unit, "USER", ACCOUNT)
+    monkeypatch.setattr(unit, "RUNTIME_DIRECTORY", str(server / "run"))
+    (server / "systemd").touch()
+    folder = server / "it's 100% $(touch hit); a folder"
+    login = ("--ssh", "127.0.0.1", "--ssh-config", server / "ssh_config")
+
+    def power_off():
+        subprocess.run([server / "bin/systemctl", "stop"], env={"HOME": str(server)}, check=True)
+
+    yield SimpleNamespace(
+        home=server, folder=folder, login=login, flags=(*login, "--dir", folder), power_off=power_off
+    )
+    power_off()
+    shutil.rmtree(folder, ignore_errors=True)
+    for name in ("enabled", "password", "sudo.log"):
+        (server / name).unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class FlashedPi(Pi):
+    """Starts the launcher in `folder` on the bench's clock, and takes no file from the bench's bundle."""
+
+    folder: Path = Path()
+
+    def command(self, bundle, port):
+        boot = bundle.directory / "boot"
+        boot.mkdir()
+        launcher = str(self.folder / "main.py")
+        (boot / "main.py").write_text(f"import runpy; runpy.run_path({launcher!r}, run_name='__main__')")
+        command = super().command(replace(bundle, directory=boot), port)
+        return ["env", f"PYTHONPATH={self.folder}/versions/1", *command]
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the cross extra")
+def test_a_day_is_replayed_from_the_flashed_files_alone(flash, ask, plant, pi):
+    result = flash(0, *pi.flags)
+    assert (result["scorer"], result["running"], result["latest"]["kind"]) == ("c", True, "poll")
+    assert ask("status", *pi.flags)["running_version"] == 1
+    uid = pwd.getpwnam(ACCOUNT).pw_uid
+    assert (pi.home / "run/latest.json").stat().st_uid == uid
+    assert (pi.folder / "versions/1/config.json").stat().st_uid == uid
+    assert (pi.folder / "versions/1/pvedge_model.py").stat().st_uid == os.geteuid()
+
+    pi.power_off()
+    assert not ask("status", *pi.flags)["running"]
+    bench, device = plant.bench_for_a_day(), FlashedPi("python", folder=pi.folder)
+    day = bench.run(device, bench.build("pi", device))
+    assert day.passed
+    assert sum(record["values"]["estimate"] is not None for record in day.records) == 288
+    assert list((pi.folder / "state/log").glob("*.csv"))
+
+
+def test_a_version_that_does_not_come_up_gives_way(flash, ask, pi, sabotage):
+    flash(0, *pi.flags, *QUICK)
+    flash(1, *pi.flags, *QUICK)
+    assert ask("flash", "--rollback", *pi.flags)["running_version"] == 1
+    sabotage("pvedge_runtime/installed.py", "def run(*_):\n    raise RuntimeError('no luck')")
+    error = flash(2, *pi.flags, *QUICK, status=1)
+    assert "did not come up: RuntimeError: no luck. Went back to version 1, which is running." in error
+    status = ask("status", *pi.flags)
+    assert (status["version"], status["running_version"], status["previous"]["version"]) == (1, 1, 2)
+
+
+def test_a_connection_lost_at_any_step_leaves_a_gateway_running(flash, ask, pvedge, plant, pi, monkeypatch):
+    flash(0, *pi.flags, *QUICK)
+    send, sent, seen = Pipe._send, [], set()
+
+    def send_until_cut(self, line):
+        sent.append(line)
+        if len(sent) > cut:
+            self._process.kill()
+            self._process.wait()
+        send(self, line)
+
+    for cut in count():
+        sent.clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(Pipe, "_send", send_until_cut)
+            assert "No contact with 127.0.0.1" in flash(1, *pi.flags, *QUICK, status=1)
+        while not (status := ask("status", "--dir", pi.folder))["latest"]:
+            assert cut > 0 and '"restart"' in sent[-2], status  # noqa: PT018 (only a restart makes a gap)
+            time.sleep(0.1)
+        seen.add((status["version"], status["running_version"]))
+        if status["running_version"] == 2:
+            break
+    assert seen == {(1, 1), (2, 1), (2, 2)}
+    assert status["previous"]["model"] == plant.hashes[0]
+
+
+def test_the_sudo_password_goes_by_standard_input(flash, pi, monkeypatch):
+    call = Pipe.call
+    monkeypatch.setattr(
+        Pipe,
+        "call",
+        lambda self, *request: (
+            call(self, *request) | {"is_root": False} if request == ("facts",) else call(self, *request)
+        ),
+    )
+    (pi.home / "password").touch()
+    assert "sudo on 127.0.0.1 refused" in flash(0, *pi.flags, *QUICK, status=1)
+    monkeypatch.setattr(flash_command, "_ask_password", lambda _: "wrong")
+    assert "sudo on 127.0.0.1 refused" in flash(0, *pi.flags, *QUICK, status=1)
+    assert not pi.folder.exists()
+    monkeypatch.setattr(flash_command, "_ask_password", lambda _: "open sesame")
+    assert flash(0, *pi.flags, *QUICK)["running"]
+    assert "python3" in (pi.home / "sudo.log").read_text()
+    assert "sesame" not in (pi.home / "sudo.log").read_text()
+
+
+def test_without_systemd_only_the_files_are_installed(flash, plant, pi, model_started):
+    assert not flash(0, *pi.login, "--dir", "~/" + pi.folder.name, "--no-service", *QUICK)["running"]
+    (pi.home / "systemd").unlink()
+    assert "systemd is not running" in flash(1, *pi.flags, *QUICK)["notes"]
+    assert not (pi.home / "enabled").exists()
+    assert model_started(pi.folder) == plant.hashes[1]
+
+
+@pytest.mark.parametrize(("scorer", "package"), [("onnx", "onnxruntime"), ("tflite", "ai-edge-litert")])
+def test_a_missing_model_runtime_is_named(flash, pi, scorer, package):
+    flags = (*pi.flags, "--no-service", "--scorer", scorer)
+    assert f"the {scorer} scorer needs {package}" in flash(0, *flags, status=1)
+    if importlib.util.find_spec(package.replace("-", "_")):
+        assert flash(0, *flags, "--python", sys.executable)["vectors"] == 6
+
+
+def test_ssh_says_why_it_cannot_log_in(flash, pi, tmp_path):
+    assert "Install python3 there" in flash(0, *pi.flags, "--python", "absent", status=1)
+    stranger = tmp_path / "ssh_config"
+    stranger.write_text(f"UserKnownHostsFile {tmp_path}/none\n" + (pi.home / "ssh_config").read_text())
+    error = flash(0, "--ssh", "127.0.0.1", "--ssh-config", stranger, "--dir", pi.folder, status=1)
+    assert "Host key verification failed" in error
+    assert not pi.folder.exists()
