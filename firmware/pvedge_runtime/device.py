@@ -5,8 +5,7 @@ from pvedge_runtime.points import GOOD, Point, decode, span
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pvedge_runtime.interfaces import Board, Settings
-    from pvedge_runtime.modbus import Link
+    from pvedge_runtime.interfaces import Board, Link, Settings
 
 _PATIENCE = 3  # failed polls in a row before backing off
 

@@ -1,6 +1,6 @@
 """The adapter for MicroPython on an ESP32: machine.UART, wrapping ticks and the hardware watchdog."""
 
-# CPython's stubs for `time` lack MicroPython's functions.
+# CPython's stubs for `time` and `gc` lack MicroPython's functions.
 # mypy: disable-error-code="attr-defined"
 
 import gc
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _RECEIVE_BUFFER = 1024  # the default, 256 bytes, is less than an echo and a full reply
 _DRIVER_SETTLING_US = 200
 _MAINTENANCE_MS = 600000
+_GARBAGE_BYTES = 2048  # collecting this early keeps the heap from fragmenting, which saves a tenth of it
 
 
 class UartPort:
@@ -58,6 +59,7 @@ class UartPort:
 
 class Esp32Board:
     def __init__(self, config: "Settings", directory: str) -> None:
+        gc.threshold(_GARBAGE_BYTES)
         self.state_directory = "."
         self.network: Any = None
         self._config = config
@@ -104,13 +106,15 @@ class Esp32Board:
     def maintain(self) -> None:
         if self.network:
             self.network.maintain()
-        gc.collect()  # now, when little is alive, so that the heap does not fragment
 
     def log(self, message: str) -> None:
         print("pvedge: " + message)
 
     def open_serial(self, bus: "Settings") -> UartPort:
-        return UartPort(bus)
+        try:
+            return UartPort(bus)
+        except ValueError as error:  # such as a pin that this chip lacks, or that cannot be an output
+            raise OSError("check uart and the pins: %s" % error)
 
     def open_scorer(self, model: "Any", name: str) -> Scorer:
         return Scorer(model.ESTIMATORS[name]["table"])

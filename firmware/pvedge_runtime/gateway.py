@@ -29,7 +29,7 @@ class Gateway:
         self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
         self.links, self.devices = connect(config["buses"], board)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
-        self._channels = [(channel["name"], self._terms(channel)) for channel in config["channels"]]
+        self._points = {device.name: device.points for device in self.devices}
         self.fields = self._own_fields()
         self.stages = [
             Plugin("Stage", name, settings, self) for name, settings in getattr(model, "STAGES", ())
@@ -42,10 +42,6 @@ class Gateway:
         ]
         for output in self.outputs:
             output.start()
-
-    def _terms(self, channel: "Settings") -> "list[Any]":
-        points = {device.name: device.points for device in self.devices}
-        return [(points[term[0]][term[1]], term[2], term[3], term[4]) for term in channel["terms"]]
 
     def _own_fields(self) -> "list[Field]":
         model = self.model
@@ -89,8 +85,9 @@ class Gateway:
         for device in self.devices:
             device.poll()
         record, uptime = Record(POLL, now), self.board.uptime_ms()
-        for name, terms in self._channels:
-            record.values[name], record.quality[name], record.age_s[name] = combine(terms, uptime)
+        for channel in self.config["channels"]:
+            name, reading = channel["name"], combine(channel["terms"], self._points, uptime)
+            record.values[name], record.quality[name], record.age_s[name] = reading
         self._means = self._means or Means(now - (now + self.utc_offset_s) % interval_s, record)
         self._means.add(record)
         self.publish(record)

@@ -17,6 +17,18 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+class Link(Protocol):
+    """A way to ask devices for registers."""
+
+    def open(self) -> int:
+        """Returns the milliseconds until the first read can be made."""
+
+    def read(self, unit: int, function: int, address: int, count: int, timeout_ms: int) -> bytes:
+        """Returns the registers' bytes, or raises modbus.ReadError."""
+
+    def close(self) -> None: ...
+
+
 class Scorer(Protocol):
     flags: int
 

@@ -2,22 +2,6 @@
 
 import struct
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Protocol
-
-    class Link(Protocol):
-        """A way to ask devices for registers."""
-
-        def open(self) -> int:
-            """Returns the milliseconds until the first read can be made."""
-
-        def read(self, unit: int, function: int, address: int, count: int, timeout_ms: int) -> bytes:
-            """Returns the registers' bytes, or raises ReadError."""
-
-        def close(self) -> None: ...
-
-
 READ_FUNCTIONS = (3, 4)
 EXCEPTION = 0x80  # set in the function code of a refusal
 

@@ -2,6 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pvedge_runtime.interfaces import Settings
 
 GOOD = "good"
@@ -82,11 +84,14 @@ class Point:
             self.value, self.quality, self.read_at = value, GOOD, now
 
 
-def combine(terms: "list[tuple[Point, int, int, int]]", now: int) -> "tuple[int | None, str, int | None]":
+def combine(
+    terms: "list[Any]", points: "dict[str, dict[str, Point]]", now: int
+) -> "tuple[int | None, str, int | None]":
     """A channel's count, quality and age in seconds: the sum of (point × multiplier + offset) / divisor."""
     total, quality = 0, GOOD
     oldest: int | None = now
-    for point, multiplier, offset, divisor in terms:
+    for device, name, multiplier, offset, divisor in terms:
+        point = points[device][name]
         numerator, denominator = point.value
         total += divide(numerator * multiplier + offset * denominator, denominator * divisor)
         if quality == GOOD:

@@ -71,6 +71,7 @@ def write_bundle(
     build_c: Callable[[Path], object] = build_library,
 ) -> Bundle:
     """Fills a new or empty folder. For the scorer "c", `build_c` makes the library from the folder's c/."""
+    compiled.check_scorer(scorer)
     model = model_names(compiled)
     config = device_config(site, model, platform, scorer)
     files: dict[str, str | bytes] = {ENTRY_POINT: _MAIN, **_runtime_files(platform)}

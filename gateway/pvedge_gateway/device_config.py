@@ -24,6 +24,8 @@ _LINE_KEYS = {"linux": {"port", "rts_direction"}, "esp32": {"uart", "tx_pin", "r
 def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer: str) -> Config:
     """`model` holds the names of the generated pvedge_model.py."""
     _check_channels(site, model)
+    if platform == "esp32":
+        site.outputs.check_for_esp32(bool(site.wifi), bool(site.wifi and site.wifi.time_server))
     used = {(term.device, term.point) for channel in site.channels for term in site.terms(channel)}
     outputs = site.outputs.model_dump(exclude_none=True)
     config = {

@@ -15,13 +15,15 @@ from pvedge_trainer.model import Model
 
 
 def run_here(
-    model: Model, site: Site, scorer: str, polls: int | None, on_line: Callable[[str], object]
+    model: Model, site: Site, scorer: str | None, polls: int | None, on_line: Callable[[str], object]
 ) -> None:
     """Runs for `polls` polls, or until Ctrl-C or SIGTERM, and passes on each line that the gateway prints."""
+    compiled = compile_model(model)
+    scorer = scorer or ("onnx" if compiled.onnx_only else "python" if scorer_lacks("c") else "c")
     if remedy := scorer_lacks(scorer):
         raise PvedgeError(f"Cannot use the {scorer} scorer. {remedy}")
     with tempfile.TemporaryDirectory(prefix="pvedge-run-") as directory:
-        write_bundle(Path(directory), compile_model(model), site, "linux", scorer)
+        write_bundle(Path(directory), compiled, site, "linux", scorer)
         command = [sys.executable, str(Path(directory, ENTRY_POINT)), *([str(polls)] if polls else [])]
         with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as gateway:
             status = _follow(gateway, on_line)

@@ -77,13 +77,13 @@ class Examiner:
             signed = "s" + spec["type"][1:]
             yield f'type = "{signed}"', {**spec, "type": signed}, data
         for step in (-1, 1):
-            moved = {
+            moved: Spec = {
                 **spec,
                 **{key: spec[key] + step for key in ("address", "exponent_address") if key in spec},
             }
             if span(moved)[0] >= 0 and span(moved)[1] <= 0x10000:
                 yield f"address = {moved['address']} (off by one)", moved, self.read(moved)
-        other = {**spec, "function": 7 - spec["function"]}
+        other: Spec = {**spec, "function": 7 - spec["function"]}
         yield f"function = {other['function']}", other, self.read(other)
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from pvedge_gateway.channel_sums import Term, expand
 from pvedge_gateway.profiles import Name, Profile, load_profile
@@ -16,6 +16,14 @@ from pvedge_trainer.errors import PvedgeError
 VERSION = 1
 TEMPLATE = Path(__file__).parent / "site_template.toml"
 
+
+def _check_host(host: str) -> str:
+    if not all(re.fullmatch(r"[A-Za-z0-9_-]{1,63}", label) for label in host.removesuffix(".").split(".")):
+        raise ValueError("should be only a name or an IPv4 address, with no port")
+    return host
+
+
+Host = Annotated[str, AfterValidator(_check_host)]
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
 Watts = Annotated[int, Field(ge=0, strict=True)]
 _LIMIT_KEYS = {
@@ -67,13 +75,13 @@ class Timing(Table):
 class Wifi(Table):
     ssid: str = Field(min_length=1)
     password: SecretStr = SecretStr("")
-    time_server: str | None = Field(default=None, min_length=1)
+    time_server: Host | None = None
 
 
 class Bus(Table):
     """Modbus TCP if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
 
-    host: str | None = Field(default=None, min_length=1)
+    host: Host | None = None
     tcp_port: int = Field(default=502, ge=1, le=65_535)
     pause_ms: int = Field(default=50, ge=0, le=1000)
     port: str | None = Field(default=None, min_length=1)

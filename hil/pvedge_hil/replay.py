@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pvedge_codegen.compiled import Compiled
 from pvedge_codegen.compiler import compile_model
 from pvedge_gateway.settings import suggest
 from pvedge_gateway.site import Plant, Site
@@ -24,7 +25,7 @@ _LISTED = 10  # mismatches and lost rows in a summary
 @dataclass(frozen=True)
 class Replay:
     devices: dict[str, DeviceReplay]
-    skipped: dict[str, str]  # default devices that this machine lacks, and how to get them
+    skipped: dict[str, str]  # default devices that could not be used, and what to do about it
     tolerance: float  # of the main estimate against the float model, in its target's unit
 
     @property
@@ -59,7 +60,7 @@ def replay(
     log: Log,
     devices: Sequence[str] = (),
     *,
-    scorer: str = "c",
+    scorer: str | None = None,
     site: Site | None = None,
     plant: Plant | None = None,
     polls_per_row: int = 1,
@@ -70,8 +71,8 @@ def replay(
     `scorer` is for `pi`. `site` lays the log out in that site's registers. `progress` is given the device's
     name and the row that it has reached.
     """
-    chosen, skipped = _choose(devices, scorer)
     compiled = compile_model(model)
+    chosen, skipped = _choose(devices, scorer or ("onnx" if compiled.onnx_only else "c"), compiled)
     results = {}
     with tempfile.TemporaryDirectory(prefix="pvedge-replay-") as directory:
         bench = Bench(compiled, log.frame, Path(directory), site, plant, polls_per_row)
@@ -81,16 +82,26 @@ def replay(
     return Replay(results, skipped, compiled.estimators[model.main_name].tolerance)
 
 
-def _choose(names: Sequence[str], scorer: str) -> tuple[dict[str, Device], dict[str, str]]:
+def _choose(
+    names: Sequence[str], scorer: str, compiled: Compiled
+) -> tuple[dict[str, Device], dict[str, str]]:
     chosen, skipped = {}, {}
     for name in names or DEFAULT_DEVICES:
         if name not in DEVICES:
             raise PvedgeError(f"There is no device {name}. {suggest(name, DEVICES)}")
         device = replace(DEVICES[name], scorer=scorer) if name == "pi" else DEVICES[name]
-        if remedy := device.lacks():
+        if remedy := _refusal(compiled, device) or device.lacks():
             skipped[name] = remedy
         else:
             chosen[name] = device
     if skipped and (names or not chosen):
         raise PvedgeError(" ".join(f"Cannot replay on {name}. {remedy}" for name, remedy in skipped.items()))
     return chosen, skipped
+
+
+def _refusal(compiled: Compiled, device: Device) -> str | None:
+    try:
+        compiled.check_scorer(device.scorer)
+    except PvedgeError as error:
+        return str(error)
+    return None

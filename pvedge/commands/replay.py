@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from pvedge.log_options import LogSource, log_options
-from pvedge.output import json_option, note, print_json, warn
+from pvedge.output import json_option, print_json, warn
+from pvedge.replay_output import conclude_replay, print_replay
 
 if TYPE_CHECKING:
     from pvedge_gateway.site import Site
     from pvedge_hil.replay import Replay
     from pvedge_trainer.logs import Log
     from pvedge_trainer.model import Model
-
-_SHOWN = 5
 
 
 @click.command()
@@ -30,9 +29,7 @@ _SHOWN = 5
 @click.option(
     "--scorer",
     type=click.Choice(["c", "python", "onnx", "tflite"]),
-    default="c",
-    show_default=True,
-    help="What pi scores with.",
+    help="What pi scores with.  [default: c; onnx for a model that has no other form]",
 )
 @click.option("--site", "site_path", metavar="FILE", help="Serve the log in this site's registers.")
 @click.option("--console", metavar="PORT", help="The serial port on which a real board prints its records.")
@@ -41,7 +38,7 @@ def command(
     model_path: str,
     log_source: LogSource,
     devices: tuple[str, ...],
-    scorer: str,
+    scorer: str | None,
     site_path: str | None,
     console: str | None,
     as_json: bool,
@@ -67,21 +64,18 @@ def command(
     if log.interval_s != model.interval_s:
         warn(f"The log has a row every {log.interval_s} s. Each fills one {model.interval_s} s interval.")
     result = _replay(model, log, devices, scorer, site, console)
-    for name, remedy in result.skipped.items():
-        note(f"Skipped {name}. {remedy}")
     if as_json:
         print_json(result.summary())
     else:
-        _print(result, model.main.target.unit)
-    if not result.passed:
-        raise click.ClickException(_failure(result))
+        print_replay(result, model.main.target.unit)
+    conclude_replay(result)
 
 
 def _replay(
     model: "Model",
     log: "Log",
     devices: tuple[str, ...],
-    scorer: str,
+    scorer: str | None,
     site: "Site | None",
     console: str | None,
 ) -> "Replay":
@@ -101,24 +95,3 @@ def _replay(
         if console and site:
             return replay_on_board(model, log, site, devices[0], console, progress)
         return replay(model, log, devices, scorer=scorer, site=site, progress=progress)
-
-
-def _print(result: "Replay", unit: str) -> None:
-    for name, device in result.summary()["devices"].items():
-        error = f"{device['max_error_w']:.3g} {unit}".strip()
-        click.echo(
-            f"{name} ({device['description']}): {device['rows']} rows, {device['scored']} scored, "
-            f"{device['lost']} lost, {device['mismatches']} mismatches; at most {error} from the float model"
-        )
-    if result.passed:
-        click.echo(f"Passed. The tolerance is {result.tolerance:.4g} {unit}".strip() + ".")
-
-
-def _failure(result: "Replay") -> str:
-    lines = ["The replay failed."]
-    for name, device in result.devices.items():
-        lines += [f"{name}: {mismatch}" for mismatch in device.comparison.mismatches[:_SHOWN]]
-        lines += [f"{name}: row {row} was lost" for row in device.comparison.lost_rows[:_SHOWN]]
-        if not device.passed:
-            lines += [f"{name} said: {message}" for message in device.transcript.messages[:_SHOWN]]
-    return "\n".join(lines)

@@ -13,7 +13,7 @@ from pvedge.output import json_option, print_json
 @click.option(
     "--scorer",
     type=click.Choice(["c", "python", "onnx", "tflite"]),
-    help="What to score with.  [default: c, or python where there is no compiler]",
+    help="What to score with.  [default: the fastest that the model and this machine allow]",
 )
 @click.option(
     "--polls", type=click.IntRange(min=1), help="Stop after so many polls.  [default: 1 with --json]"
@@ -26,13 +26,11 @@ def command(model_path: str, site_path: str, scorer: str | None, polls: int | No
     Example:
       pvedge run model.json --site site.toml
     """
-    from pvedge_gateway.bundle import scorer_lacks
     from pvedge_gateway.local_run import run_here
     from pvedge_gateway.site import load_site
     from pvedge_trainer.model_file import load_model
 
     model, site = load_model(model_path), load_site(site_path)
-    scorer = scorer or ("python" if scorer_lacks("c") else "c")
     if as_json:
         lines: list[str] = []
         run_here(model, site, scorer, polls or 1, lines.append)

@@ -27,7 +27,7 @@ def chip(monkeypatch):
     for name in ("esp32", "wifi"):
         setattr(modules, name, importlib.import_module(f"pvedge_runtime.{name}"))
         del sys.modules[f"pvedge_runtime.{name}"]
-    modules.esp32.time = chip.time
+    modules.esp32.time, modules.esp32.gc = chip.time, MagicMock()
     chip.runtime = modules
     return chip
 

@@ -28,6 +28,7 @@ TCP = {"host": "127.0.0.1"}
         ),
         ({"buses__main__parity": "E"}, "buses.main.parity: should be 'none', 'even' or 'odd'"),
         ({"buses__main__host": "127.0.0.1"}, "buses.main: has a host, so it is Modbus TCP and takes no baud"),
+        ({"buses__main": {"host": "127.0.0.1:502"}}, "buses.main.host: should be only a name"),
         ({"buses__main__tx_pin": None}, "buses.main: needs tx_pin and rx_pin"),
         ({"buses__main__direction_pin": 17}, "must differ"),
         ({"buses__spare": TCP}, "devices.inverter.bus: names no bus"),

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from gateway_rig import make_site, plant_frame, plant_model
 from models import random_model
+from skl2onnx import to_onnx
+from sklearn.linear_model import LinearRegression
 
 from pvedge_codegen.compiler import compile_model
 from pvedge_codegen.native import build_library, find_compiler
@@ -16,6 +18,7 @@ from pvedge_hil.devices import DEVICES, Pi
 from pvedge_hil.replay import replay
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
+from pvedge_trainer.onnx_system import OnnxSystem
 
 pytestmark = pytest.mark.skipif(find_compiler() is None, reason="needs a C compiler")
 BOTH = ["pi", "esp32"]
@@ -200,6 +203,17 @@ def test_a_missing_device_is_skipped_by_default_and_an_error_by_name(monkeypatch
     monkeypatch.setattr("shutil.which", lambda name: None)
     with pytest.raises(PvedgeError, match=r"C compiler.*MicroPython"):
         replay(model, log)
+
+
+def test_a_model_with_only_an_onnx_form_is_replayed_on_the_pi():
+    model, frame = plant_model(), plant_frame(20)
+    inputs = model.main.inputs_from(frame)
+    regressor = LinearRegression().fit(inputs, frame["pv_power"])
+    graph = to_onnx(regressor, inputs[:1].astype(np.float32), target_opset=13).SerializeToString()
+    estimator = model.main.model_copy(update={"system": OnnxSystem.of(graph, "linear", 5, 6)})
+    result = replay(model.model_copy(update={"estimators": {"delivered": estimator}}), log_of(frame))
+    assert (result.passed, list(result.devices)) == (True, ["pi"])
+    assert "ONNX form only" in result.skipped["esp32"]
 
 
 def test_a_log_that_cannot_be_scored_is_refused():

@@ -35,5 +35,5 @@ class Output:
 
 def _print(line: str) -> None:
     sys.stdout.write(line + "\n")
-    if hasattr(sys.stdout, "flush"):  # an ESP32's console has no buffer
+    if sys.implementation.name != "micropython":  # whose console has no buffer, and may refuse a flush
         sys.stdout.flush()
