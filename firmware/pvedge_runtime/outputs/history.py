@@ -57,7 +57,7 @@ class History:
             try:
                 entry = json.loads(line)
                 time, values, events = entry["time"], entry["values"], entry["open_events"]
-            except (ValueError, KeyError):  # a header, or damage
+            except (ValueError, KeyError, TypeError):  # a header, or damage
                 continue
             if time >= since:
                 self.points[time] = values

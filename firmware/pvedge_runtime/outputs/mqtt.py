@@ -67,7 +67,7 @@ class Output:
                     if not message:
                         return False
                     self._client.publish(message[0], message[1], message[2], now)
-        except (OSError, ValueError, MemoryError) as error:  # MicroPython's TLS raises all three
+        except Exception as error:  # MicroPython's TLS raises more than OSError
             self._disconnect()
             self._failure = " ".join(str(error).split())
             self._retry_ms = min(2 * self._retry_ms or _FIRST_RETRY_MS, _LAST_RETRY_MS)
@@ -111,16 +111,16 @@ class Output:
                 yield topic, payload, True
         yield self._topic + "/status", "online", True
         while True:
+            if self._state_is_due:
+                self._state_is_due = False
+                yield self._topic + "/state", self._state(), False
             subtopic = "events" if self._held["events"] else "interval"
+            if self._held[subtopic] and not self._unconfirmed:
+                self._unconfirmed = (subtopic, self._take(subtopic))
             if self._unconfirmed:
                 yield self._topic + "/" + self._unconfirmed[0], self._unconfirmed[1], False
                 self._unconfirmed = None
-            elif self._state_is_due:
-                self._state_is_due = False
-                yield self._topic + "/state", self._state(), False
-            elif self._held[subtopic]:
-                self._unconfirmed = (subtopic, self._take(subtopic))
-            else:
+            elif not self._state_is_due:
                 self._retry_ms, self._failure, self._overflowing = 0, "", False
                 yield None
 

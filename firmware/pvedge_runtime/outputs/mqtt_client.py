@@ -48,8 +48,9 @@ class Client:
             self._since = now
             return False
         if self._is_open():
-            if self._outgoing:
-                self._outgoing = self._outgoing[send(self._socket, self._outgoing) :]
+            sent = send(self._socket, self._outgoing) if self._outgoing else 0
+            if sent:
+                self._outgoing, self._since = self._outgoing[sent:], now
             self._read()
         if now - self._since >= _PATIENCE_MS:
             if self._awaited:

@@ -5,7 +5,7 @@ from html import escape
 from string import Template
 
 from pvedge_runtime.outputs.chart import render_chart, with_prefix
-from pvedge_runtime.points import GOOD
+from pvedge_runtime.points import GOOD, divide
 from pvedge_runtime.record import INTERVAL, POLL
 from pvedge_runtime.text import decimal_text, local_time_text
 
@@ -29,6 +29,7 @@ _TILES = {
     "produced_kwh": "Produced today",
     "lost_kwh": "Lost today",
 }
+_SHOWN_DECIMALS = {"W": 0, "W/m²": 1, "°C": 1}
 _UNKNOWN = "unknown"
 
 
@@ -55,7 +56,10 @@ def _when(time: int, gateway: "Gateway") -> str:
 def _text(field: "Field", count: "int | None") -> str:
     if count is None:
         return _UNKNOWN
-    return field.labels[count] if field.labels else decimal_text(count, field.decimals)
+    if field.labels:
+        return field.labels[count]
+    shown = min(field.decimals, _SHOWN_DECIMALS.get(field.unit, field.decimals))
+    return decimal_text(divide(count, 10 ** (field.decimals - shown)), shown)
 
 
 def _table(headings: "Sequence[str]", rows: "Sequence[Sequence[object]]") -> str:

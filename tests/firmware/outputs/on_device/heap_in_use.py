@@ -1,7 +1,7 @@
 """Polls on 32-bit MicroPython, and prints the heap that stays in use. The test puts REPLIES first.
 
-That interpreter can write no file, so the log's bytes are only counted. It does not survive a collection
-from deep in a call, so it collects only before and after.
+That interpreter can write no file, so the log's bytes are only counted. Its collector frees objects that
+running calls still need, so it collects only outside them.
 """
 
 import gc
@@ -9,7 +9,7 @@ import sys
 
 
 class Hardware:
-    """The modules time, machine and os, and all that they hand out."""
+    """The modules time, gc, machine and os, and all that they hand out."""
 
     now = written = 0
     reply = b""
@@ -47,7 +47,7 @@ class Hardware:
         pass
 
     UART = stat = __enter__
-    flush = sleep_us = __exit__
+    flush = sleep_us = threshold = collect = __exit__
 
 
 def run():
@@ -64,18 +64,11 @@ def run():
     return gateway
 
 
-def in_use():
-    gc.collect()
-    return gc.mem_alloc()
-
-
-def main():
-    global gateway
-    before = in_use()
-    gateway = run()
-    print(hardware.written, in_use() - before)
-
-
-hardware = sys.modules["time"] = sys.modules["machine"] = sys.modules["os"] = Hardware()
+hardware = sys.modules["time"] = sys.modules["gc"] = sys.modules["machine"] = sys.modules["os"] = Hardware()
 sys.path.insert(0, "/input")
-main()
+gc.collect()
+gc.disable()
+before = gc.mem_alloc()
+gateway = run()
+gc.collect()
+print(hardware.written, gc.mem_alloc() - before)

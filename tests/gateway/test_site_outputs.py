@@ -1,0 +1,66 @@
+import re
+import stat
+import tomllib
+from pathlib import Path
+
+import pytest
+from gateway_rig import make_site, plant_model
+
+from pvedge_codegen.compiler import compile_model
+from pvedge_gateway import site_outputs
+from pvedge_gateway.bundle import write_bundle
+from pvedge_trainer.errors import PvedgeError
+
+BROKER = {"host": "localhost"}
+
+
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        ({"mqt": BROKER}, "outputs.mqt: unknown key. Did you mean mqtt?"),
+        ({"mqtt": {}}, "outputs.mqtt.host: missing"),
+        ({"mqtt": {"host": "mqtt://pv:hunter2@localhost"}}, "outputs.mqtt.host: should be only a name"),
+        ({"mqtt": {**BROKER, "password": "hunter2"}}, "outputs.mqtt: a password needs a username"),
+        ({"mqtt": {**BROKER, "pasword": "hunter2"}}, "Did you mean password?"),
+        ({"mqtt": {**BROKER, "topic": "solar/#"}}, "outputs.mqtt.topic: should look like"),
+        ({"mqtt": {**BROKER, "discovery_prefix": "home/"}}, "discovery_prefix: should look like"),
+        ({"mqtt": {**BROKER, "id": "roof 1"}}, "outputs.mqtt.id: should be"),
+        ({"mqtt": {**BROKER, "tls": True, "ca_certificate": "ca.pem"}}, "the text of a PEM file"),
+        ({"csv_log": {"max_kb": 1}}, "outputs.csv_log.max_kb: should be greater than or equal to 32"),
+        ({"web": {"host": "localhost"}}, "outputs.web.host: should be an IPv4 address"),
+        ({"web": {"port": 5020}, "modbus_server": {}}, "both have port 5020"),
+        ({"modbus_server": {"extra_fields": ["x"] * 21}}, "outputs.modbus_server.extra_fields"),
+    ],
+)
+def test_a_mistake_names_its_key_and_no_password(outputs, message):
+    with pytest.raises(PvedgeError, match=re.escape(message)) as refusal:
+        make_site(outputs=outputs)
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "wifi", "message"),
+    [
+        ({"web": {}}, True, "outputs.web needs Linux"),
+        ({"modbus_server": {}}, False, "outputs.modbus_server needs a [wifi] table"),
+        ({"mqtt": {**BROKER, "tls": True}}, True, "needs outputs.mqtt.ca_certificate"),
+    ],
+)
+def test_what_an_esp32_cannot_do_is_refused(outputs, wifi, message):
+    with pytest.raises(PvedgeError, match=re.escape(message)):
+        make_site(outputs=outputs).outputs.check_for_esp32(wifi, wifi)
+
+
+def test_the_commented_tables_are_valid_and_keep_to_loopback_and_the_owner(tmp_path):
+    text = Path(site_outputs.__file__).with_name("outputs_template.toml").read_text(encoding="utf-8")
+    site = make_site(**tomllib.loads(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)))
+    assert "PASSWORD" not in repr(site)
+    outputs = write_bundle(tmp_path, compile_model(plant_model()), site, "linux").config["outputs"]
+    assert outputs["web"]["host"] == outputs["modbus_server"]["host"] == "127.0.0.1"
+    assert outputs["mqtt"]["port"] == 8883
+    [holder] = [path for path in tmp_path.rglob("*.*") if b'"PASSWORD"' in path.read_bytes()]
+    assert (holder.name, stat.S_IMODE(holder.stat().st_mode)) == ("config.json", 0o600)
+
+
+def test_by_default_nothing_uses_the_network():
+    assert set(make_site(outputs=None).outputs.model_dump(exclude_none=True)) == {"json_lines", "csv_log"}
