@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from pvedge_trainer.anfis import Progress
 from pvedge_trainer.evaluation.conditions import Grouping
@@ -16,6 +17,8 @@ from pvedge_trainer.evaluation.resampling import Resampled
 from pvedge_trainer.evaluation.splits import Fold, Split, rows_on
 from pvedge_trainer.metrics import Metrics, measure
 from pvedge_trainer.schema import Floats
+
+MAPE_FLOOR = 0.05  # of rated power: at dawn and dusk a tiny error is a huge percentage
 
 
 class Trial(NamedTuple):
@@ -65,9 +68,15 @@ def run_trials(
 
 
 def _run(contender: Contender, training: pd.DataFrame, test: pd.DataFrame) -> Run:
-    with threadpool_limits(limits=1):  # threads change the order of sums, and so the result
+    with _thread_pools().limit(limits=1):  # threads change the order of sums, and so the result
         fitted = contender.fit(training)
         return Run(fitted, pd.Series(fitted.predict(test), test.index))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes longer than a small fit."""
+    return ThreadpoolController()
 
 
 def score_split(
@@ -75,7 +84,7 @@ def score_split(
     runs: dict[str, list[Run]],
     target: pd.Series,
     groupings: Mapping[str, Grouping],
-    mape_floor: float,
+    rated_power: float,
     seed: int,
 ) -> SplitResult:
     """Cross-validation is scored on its folds' estimates together, each day once."""
@@ -85,7 +94,7 @@ def score_split(
 
     def scores(positions: np.ndarray) -> Scores:
         metrics = {
-            name: measure(truth[positions], estimates[name].to_numpy()[positions], mape_floor)
+            name: measure(truth[positions], estimates[name].to_numpy()[positions], MAPE_FLOOR * rated_power)
             for name in runs
         }
         return Scores(len(positions), metrics)
@@ -95,7 +104,7 @@ def score_split(
         labels = grouping.labels[estimates.index]
         members = labels.groupby(labels, observed=True).indices
         groups[key] = {label: scores(members[label]) for label in labels.cat.categories if label in members}
-    resampled = Resampled(estimates.sub(measured, axis=0), seed)
+    resampled = Resampled(estimates.sub(measured, axis=0), rated_power, seed)
     return SplitResult(split, runs, measured, estimates, resampled, scores(np.arange(len(truth))), groups)
 
 

@@ -25,7 +25,8 @@ class Grouping(NamedTuple):
 
 def groupings(rows: pd.DataFrame) -> tuple[dict[str, Grouping], dict[str, str]]:
     """The groupings that the rows' columns allow, and for each of the others the reason why not."""
-    found, left_out = {}, {}
+    found: dict[str, Grouping] = {}
+    left_out = {}
     if light := _light(rows):
         found |= {"light": light, "regime": _regime(rows, light.labels == "daylight")}
     else:
@@ -100,6 +101,6 @@ def _kind_of_day(irradiance: pd.Series) -> Grouping:
 
 def _week(rows: pd.DataFrame) -> Grouping:
     days = days_of(rows)
-    codes, mondays = pd.factorize(days - pd.to_timedelta(days.dayofweek, unit="D"))
+    codes, mondays = pd.factorize(days - pd.to_timedelta(days.day_of_week, unit="D"))
     labels = pd.Categorical.from_codes(codes, pd.DatetimeIndex(mondays).strftime("%Y-%m-%d"))
     return Grouping("Week", "A week goes by the date of its Monday.", pd.Series(labels, rows.index))

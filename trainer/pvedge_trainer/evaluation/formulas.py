@@ -35,8 +35,8 @@ def pvwatts(inputs: Sequence[str]) -> Contender:
     return Contender(
         "pvwatts",
         "PVWatts",
-        "NREL's array and inverter model, from pvlib. The two sizes are fitted, "
-        "and output is held to the load if that fits the training days better.",
+        "NREL's array and inverter model, from pvlib. Its two sizes are fitted, so they need not match "
+        "the nameplate. Output is held to the load if that fits the training days better.",
         [name for name in _PVWATTS_INPUTS if name in inputs],
         _fit_pvwatts,
     )
@@ -48,7 +48,8 @@ def _fit_pvwatts(rows: pd.DataFrame) -> Fitted:
     start = [1000 / max(rows["irradiance"].max(), 1), 1]
 
     def errors(shares: Floats, held_to_load: bool) -> Floats:
-        return (_pvwatts(*peak * shares, held_to_load, rows) - measured) / peak
+        array_w, inverter_w = peak * shares
+        return (_pvwatts(array_w, inverter_w, held_to_load, rows) - measured) / peak
 
     choices = (False, True) if "load_power" in rows else (False,)
     fits = {held: least_squares(errors, start, bounds=(1e-3, np.inf), args=(held,)) for held in choices}

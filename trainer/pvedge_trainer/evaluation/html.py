@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from pvedge_trainer.evaluation import plots, tables
+from pvedge_trainer.evaluation.comparison import MAPE_FLOOR
 from pvedge_trainer.evaluation.correlations import correlations
 from pvedge_trainer.evaluation.facts import omissions
-from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, MARGIN
+from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, SLIGHT_OF_RATED, SLIGHT_OF_RMSE
 from pvedge_trainer.evaluation.splits import days_of
-from pvedge_trainer.evaluation.study import MAPE_FLOOR, Evaluation
+from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.evaluation.verdict import caution, verdict
 from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.logs.wording import count, listing
@@ -30,7 +31,7 @@ def evaluation_html(evaluation: Evaluation) -> str:
         plots=plots,
         count=count,
         fewest_days=FEWEST_DAYS,
-        margin_pct=round(100 * MARGIN),
+        slight=f"{100 * SLIGHT_OF_RMSE:g} % of the RMSE or {100 * SLIGHT_OF_RATED:g} % of rated power",
         mape_floor_pct=round(100 * MAPE_FLOOR),
     )
 

@@ -24,7 +24,7 @@ _TUNING_FOLDS = 3
 
 def anfis(inputs: Sequence[str], settings: TrainSettings) -> Contender:
     description = (
-        f"What `pvedge train` fits: {settings.membership} memberships and {settings.consequents} "
+        f"As pvedge train fits it: {settings.membership} memberships and {settings.consequents} "
         f"consequents, from a {settings.init} start, with the optimiser {settings.optimizer}."
     )
     return Contender("anfis", "ANFIS", description, inputs, partial(_fit_anfis, inputs, settings))
@@ -84,7 +84,7 @@ def _tune(
     pipeline: Pipeline, recipe: Recipe, rows: pd.DataFrame, inputs: Sequence[str], target: str
 ) -> dict[str, Any]:
     """Sets the pipeline to the best of each grid in turn, by cross-validation over whole days."""
-    chosen = {}
+    chosen: dict[str, Any] = {}
     days = days_of(rows)
     for grid in recipe.grids:
         search = GridSearchCV(

@@ -1,6 +1,7 @@
 """The figures of an evaluation's report."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ _MOST_POINTS = 5_000
 _MOST_COLUMNS = 5
 _MOST_NAMED_RULES = 6  # as many as there are colours
 _DAYS_A_STRIP = 7
-_DOTS = {
+_DOTS: dict[str, Any] = {
     "linestyle": "",
     "marker": ".",
     "markersize": 3,
@@ -91,7 +92,7 @@ def residuals(evaluation: Evaluation) -> Figure:
     by_size.set(xlabel=scale.label("Measured"), ylabel=evaluation.scale.label("Estimated − measured"))
     by_hour.plot(times.hour + times.minute / 60, errors, **_DOTS)
     by_hour.set(xlabel="Hour of the day", xticks=range(0, 25, 6))
-    spread.hist(errors, bins=41, orientation="horizontal", log=True)
+    spread.hist(errors, bins=41, orientation="horizontal")
     spread.set(xlabel="Rows")
     for axes in (by_size, by_hour, spread):
         axes.axhline(0, color=INK, linewidth=0.5)

@@ -93,7 +93,7 @@ RECIPES = {
             max_iter=100,
             alpha=0,
             early_stopping=True,
-            n_iter_no_change=20,
+            n_iter_no_change=15,
             tol=0,  # the default would stop at errors well above those of good meters
         ),
         MinMaxScaler(),

@@ -10,7 +10,9 @@ from pvedge_trainer.evaluation.splits import days_of
 from pvedge_trainer.schema import Floats
 
 FEWEST_DAYS = 5  # fewer have too few distinct resamples
-MARGIN = 0.05  # of the larger RMSE: a smaller difference may be real, but is no reason to choose a model
+# A difference under either of these may be real, but is no reason to choose a model.
+SLIGHT_OF_RMSE = 0.05
+SLIGHT_OF_RATED = 0.001  # half the error that a class 0.2 revenue meter is allowed
 _DRAWS = 4000
 _LEVEL = 0.95
 
@@ -39,8 +41,9 @@ class Difference(NamedTuple):
 class Resampled:
     """Every model's RMSE on the same draws of days, so that differences are paired."""
 
-    def __init__(self, errors: pd.DataFrame, seed: int) -> None:
+    def __init__(self, errors: pd.DataFrame, rated_power: float, seed: int) -> None:
         """`errors` has a column for each model, and is indexed by time."""
+        self._least_margin = SLIGHT_OF_RATED * rated_power
         squares = (errors**2).groupby(days_of(errors))
         sums, sizes = squares.sum(), squares.size().to_numpy()
         self.days = len(sums)
@@ -53,7 +56,7 @@ class Resampled:
 
     def difference(self, name: str, other: str) -> Difference:
         value = self.rmse[name] - self.rmse[other]
-        is_small = abs(value) <= MARGIN * max(self.rmse[name], self.rmse[other])
+        is_small = abs(value) <= max(SLIGHT_OF_RMSE * self.rmse[other], self._least_margin)
         return Difference(value, self._interval(self._draws[name] - self._draws[other]), is_small)
 
     def _interval(self, draws: Floats) -> Interval | None:

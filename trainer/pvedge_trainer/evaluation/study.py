@@ -19,11 +19,10 @@ from pvedge_trainer.evaluation.splits import Fold, Split, plan_splits
 from pvedge_trainer.logs import Log
 from pvedge_trainer.metrics import measure
 from pvedge_trainer.report.numbers import Scale
-from pvedge_trainer.training import TrainSettings, _before, _refuse_daily_totals, input_names
+from pvedge_trainer.training import TrainSettings, _before, _rated_power, _refuse_daily_totals, input_names
 from pvedge_trainer.training_rows import select_rows
 
 RADII = (0.2, 0.3, 0.5, 0.7, 0.9)
-MAPE_FLOOR = 0.05  # of rated power: at dawn and dusk a tiny error is a huge percentage
 
 # From the usable inputs to the contenders, the one to judge the others against first, and what is left out.
 Lineup = Callable[[Sequence[str]], tuple[list[Contender], dict[str, str]]]
@@ -42,6 +41,7 @@ class Evaluation:
     settings: TrainSettings
     inputs: list[str]
     rows: pd.DataFrame  # those with every input and the target
+    rated_power: float
     contenders: list[Contender]
     groupings: dict[str, Grouping]
     results: dict[str, SplitResult]  # by split; S3 is always there
@@ -78,6 +78,7 @@ def evaluate(
     rows = log.frame.loc[
         selection.rows.index, [name for name in log.frame if name in (*UNITS, *selection.rows)]
     ]
+    rated_power = _rated_power(rows[target], settings)
     splits, no_splits = plan_splits(selection.rows, target, settings.seed)
     contenders, no_contenders = lineup(inputs)
     groups, no_groups = groupings(rows)
@@ -85,15 +86,14 @@ def evaluate(
 
     trials = [Trial(each, fold) for split in splits.values() for each in contenders for fold in split.folds]
     runs = iter(run_trials([*trials, *sweep], rows, target, jobs, progress))
-    floor = MAPE_FLOOR * (settings.rated_power or rows[target].abs().max())
     results = {}
     for name, split in splits.items():
         own = {each.name: [next(runs) for _ in split.folds] for each in contenders}
-        results[name] = score_split(split, own, rows[target], groups, floor, settings.seed)
+        results[name] = score_split(split, own, rows[target], groups, rated_power, settings.seed)
     points = [_sweep_point(radius, run, rows[target]) for radius, run in zip(RADII, runs, strict=False)]
     no_inputs = {f"The input {name}": reason for name, reason in selection.record["left_out"].items()}
     left_out = no_inputs | no_contenders | no_splits | no_sweep | no_groups
-    return Evaluation(log, settings, inputs, rows, contenders, groups, results, points, left_out)
+    return Evaluation(log, settings, inputs, rows, rated_power, contenders, groups, results, points, left_out)
 
 
 def _plan_sweep(

@@ -115,7 +115,7 @@ def sweep(evaluation: Evaluation) -> Table:
 
 def line_up(evaluation: Evaluation) -> Table:
     rows = [
-        [each.title, each.description.replace("`", ""), _settings(evaluation.fitted(each).settings)]
+        [each.title, each.description, _settings(evaluation.fitted(each).settings)]
         for each in evaluation.contenders
     ]
     return Table(["Model", "What it is", f"As fitted for {evaluation.lead.split.name}"], rows, (0, 1, 2))

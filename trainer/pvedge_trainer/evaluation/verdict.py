@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pvedge_trainer.evaluation.contender import Contender
-from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, MARGIN, Difference
+from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, Difference
 from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.logs import load_is_calculated
 from pvedge_trainer.logs.wording import count
@@ -25,7 +25,7 @@ def caution(evaluation: Evaluation) -> str | None:
         return None
     text = (
         "A model that sees load and grid power follows the plant into a fault, because load minus grid is "
-        "PV power. Its residual means that the meters disagree; it does not show lost production."
+        "PV power. Its residual means that the meters disagree, not that production is lost."
         if "load_power" in reference.inputs
         else "A model that sees grid power can follow the plant into a fault, because the grid makes up "
         "what the array loses."
@@ -37,7 +37,7 @@ def caution(evaluation: Evaluation) -> str | None:
         )
     if load_is_calculated(evaluation.rows):
         text += " In this log load is merely PV plus grid, so these scores measure arithmetic, not the plant."
-    return f"{text} Only a model of the weather alone can show lost production."
+    return f"{text} To see a loss takes a model without grid power."
 
 
 def loss_shown(evaluation: Evaluation) -> float | None:
@@ -73,13 +73,17 @@ def _subtraction(evaluation: Evaluation) -> str | None:
     if "subtraction" not in resampled.rmse or not rivals:
         return None
     best = min(rivals, key=lambda each: resampled.rmse[each.name])
-    inputs = len(evaluation.inputs)
-    return (
-        f"Plain subtraction, load minus grid power, {_claim(resampled.difference('subtraction', best.name))} "
+    difference, inputs = resampled.difference("subtraction", best.name), len(evaluation.inputs)
+    text = (
+        f"Plain subtraction, load minus grid power, {_claim(difference)} "
         f"the {_COUNTS[inputs] if inputs < len(_COUNTS) else inputs}-input models: "
         f"{scale.quantity(resampled.rmse['subtraction'])}, against "
         f"{scale.quantity(resampled.rmse[best.name])} for the best of them, {best.label}."
     )
+    if difference.outcome == "slightly worse":
+        share = 100 * difference.value / evaluation.rated_power
+        text += f" That gap is real, but too slight to matter: {share:.2f} % of rated power."
+    return text
 
 
 def _claim(difference: Difference) -> str:
@@ -103,11 +107,12 @@ def _standing(evaluation: Evaluation) -> str | None:
         )
     phrases = {
         "loses to {}": ("better",),
-        f"is within {100 * MARGIN:g} % of {{}}": ("slightly better", "slightly worse"),
+        "is slightly behind {}": ("slightly better",),
         "cannot be told from {}": ("no clear difference",),
+        "is slightly ahead of {}": ("slightly worse",),
         "beats {}": ("worse",),
     }
-    sentences = []
+    sentences: list[str] = []
     for phrase, outcomes in phrases.items():
         met = [each for each in rivals if resampled.difference(each.name, reference.name).outcome in outcomes]
         if met:

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
@@ -17,7 +18,7 @@ INK, GREY = "#1c2430", "#c9d0d8"
 _WIDTH_IN = 10.3  # the page's column
 _STYLE: dict[str, Any] = {
     "axes.edgecolor": "#8a94a0",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=[BLUE, ORANGE, GREEN, PINK, SKY, AMBER]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, PINK, SKY, AMBER]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
