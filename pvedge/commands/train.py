@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pvedge.limit_option import limit_option
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
 from pvedge.progress import progress_bar
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 @click.option(
     "-o", "--output", default="model.json", show_default=True, metavar="FILE", help="The model file."
 )
+@limit_option
 @train_options
 @log_options
 @json_option

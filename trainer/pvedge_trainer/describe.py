@@ -1,7 +1,7 @@
 """A model in words, for `train` and `inspect`."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule
 from pvedge_trainer.model import Channel, Estimator, Model
 from pvedge_trainer.model_file import model_hash
+from pvedge_trainer.monitoring.wording import monitor_lines
 
 _LEVELS = ("very low", "low", "medium", "high", "very high")  # fifths of the training range
 _NEARLY_ANY = 0.8  # a membership that stays above this over the whole range hardly selects
@@ -18,7 +19,8 @@ _WIDTH = 100
 
 def model_summary(model: Model) -> str:
     """What each estimator reads, and how well it did."""
-    return "\n\n".join("\n".join(_overview(name, estimator)) for name, estimator in model.estimators.items())
+    parts = [_overview(name, estimator) for name, estimator in model.estimators.items()]
+    return _paragraphs([*parts, monitor_lines(model)])
 
 
 def model_description(model: Model) -> str:
@@ -27,7 +29,7 @@ def model_description(model: Model) -> str:
     for name, estimator in model.estimators.items():
         parts += [_overview(name, estimator), _ranges(estimator)]
         parts += [_rule(number, rule, estimator) for number, rule in enumerate(_rules(estimator), 1)]
-    return "\n\n".join("\n".join(lines) for lines in parts)
+    return _paragraphs([*parts, monitor_lines(model)])
 
 
 def model_facts(model: Model) -> dict[str, Any]:
@@ -70,6 +72,10 @@ def training_warnings(model: Model) -> list[str]:
             if gaps.get(name, 0) - gaps.get(estimator.target.name, 0) > _MANY_GAPS * rows
         ]
     return list(dict.fromkeys(warnings))
+
+
+def _paragraphs(parts: Iterable[Iterable[str]]) -> str:
+    return "\n\n".join(filter(None, map("\n".join, parts)))
 
 
 def _origin(model: Model) -> Iterator[str]:

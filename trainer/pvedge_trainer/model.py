@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import FuzzySystem
+from pvedge_trainer.monitoring.settings import AVAILABLE, Monitor
 from pvedge_trainer.onnx_system import OnnxSystem
 from pvedge_trainer.schema import Floats, Stored
 
@@ -121,6 +122,15 @@ class Model(Stored):
     interval_s: int = Field(gt=0)  # the log's sampling interval
     mapping: dict[str, str] = Field(default_factory=dict)  # channel: "COLUMN[:unit]", as for --map
     origin: Origin | None = None
+    monitor: Monitor | None = None
+
+    @model_validator(mode="after")
+    def _can_monitor(self) -> Self:
+        if self.monitor:
+            self.monitor.check_inputs(
+                self.estimators[AVAILABLE].input_names if AVAILABLE in self.estimators else []
+            )
+        return self
 
     @property
     def main_name(self) -> str:

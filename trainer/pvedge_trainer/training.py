@@ -13,6 +13,8 @@ from pvedge_trainer.channels import INPUTS, TARGET
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Channel, Estimator, Model, Origin, Validation
+from pvedge_trainer.monitoring.fitting import with_monitor
+from pvedge_trainer.monitoring.settings import Limit
 from pvedge_trainer.training_rows import require_columns, select_rows
 
 _DAY_S = 86_400
@@ -24,6 +26,7 @@ class TrainSettings(AnfisOptions):
     target: str = TARGET
     rated_power: float | None = None  # None: the largest value of the target
     until: datetime.date | None = None  # train on the days before this one
+    limit: Limit | None = None  # what holds the plant back; None: what the log shows
     seed: int = 0
 
     def anfis_options(self) -> dict[str, Any]:
@@ -40,13 +43,14 @@ def train(log: Log, settings: TrainSettings | None = None, progress: Progress | 
     delivered = fit_estimator(
         log.frame, input_names(log.frame, settings), settings.target, settings, progress
     )
-    return Model(
+    model = Model(
         estimators={"delivered": delivered},
         rated_power=_rated_power(log.frame[settings.target], settings),
         interval_s=log.interval_s,
         mapping=log.mapping,
         origin=_origin(log),
     )
+    return with_monitor(model, log, settings.limit)
 
 
 def fit_estimator(

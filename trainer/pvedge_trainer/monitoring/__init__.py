@@ -1,0 +1,1 @@
+"""What training gives the monitor: `available`, the plant's limit, and calibrated thresholds."""
