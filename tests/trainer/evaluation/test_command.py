@@ -19,7 +19,15 @@ def folder(tmp_path_factory, plant):
 @pytest.fixture(scope="module")
 def saved(pvedge, folder):
     result = pvedge(
-        "evaluate", folder / "short.csv", "--jobs", 1, "--save-models", folder / "models", "--json"
+        "evaluate",
+        folder / "short.csv",
+        "--budget",
+        3,
+        "--jobs",
+        1,
+        "--save-models",
+        folder / "models",
+        "--json",
     )
     return json.loads(result.stdout)
 

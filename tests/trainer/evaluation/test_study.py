@@ -121,6 +121,19 @@ def test_an_onnx_graph_that_disagrees_with_scikit_learn_is_refused(plant, monkey
         fitted.export(frame)
 
 
+@pytest.mark.parametrize(("kernel", "gamma"), [("rbf", "auto"), ("rbf", 1), ("linear", 1), ("poly", 0.1)])
+def test_a_tuned_svr_keeps_its_accuracy_in_onnx(plant, monkeypatch, kernel, gamma):
+    frame = plant(8)
+    frame["pv_power"] += np.random.default_rng(0).normal(0, 500, len(frame))
+    regressor = clone(RECIPES["svr"].regressor).set_params(kernel=kernel, gamma=gamma, C=1000)
+    monkeypatch.setitem(RECIPES, "svr", RECIPES["svr"]._replace(regressor=regressor))
+    fitted = learned("svr", INPUTS, "pv_power", seed=0, tune=False).fit(frame)
+    exported = fitted.export(frame)
+    assert exported.estimate(exported.inputs_from(frame)).values == pytest.approx(
+        fitted.predict(frame), abs=0.05
+    )
+
+
 @pytest.mark.parametrize("held_to_load", [False, True])
 def test_pvwatts_recovers_the_plant(plant, held_to_load):
     frame = plant(interval="30min")

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.svm import SVR
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Channel, Estimator
@@ -62,10 +63,18 @@ class Baseline:
 
     def _graph(self) -> bytes:
         from onnx import helper, numpy_helper
-        from skl2onnx import to_onnx
+        from skl2onnx import convert_sklearn
+        from skl2onnx.common.data_types import FloatTensorType
 
-        example = np.zeros((1, len(self.inputs)), dtype=np.float32)
-        model = to_onnx(self.pipeline, example, name="baseline", target_opset=OPSET)
+        from pvedge_trainer.evaluation.svr_onnx import convert_svr
+
+        model = convert_sklearn(
+            self.pipeline,
+            "baseline",
+            [("inputs", FloatTensorType([None, len(self.inputs)]))],
+            target_opset=OPSET,
+            custom_conversion_functions={SVR: convert_svr},
+        )
         graph = model.graph
         for name, value in (("target_deviation", self.deviation), ("target_mean", self.mean)):
             graph.initializer.append(numpy_helper.from_array(np.array(value, dtype=np.float32), name))

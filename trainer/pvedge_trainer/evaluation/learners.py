@@ -49,6 +49,7 @@ def learned(name: str, inputs: Sequence[str], target: str, seed: int, tune: bool
     description = recipe.description
     if tune and recipe.grids:
         description = "Tuned on each split's training days, over the paper's grid."
+    description += f" Trains on at most {recipe.most_rows:,} rows."
     fit = partial(_fit_recipe, recipe, inputs, target, seed, tune)
     return Contender(name, recipe.label, description, inputs, fit)
 

@@ -25,7 +25,7 @@ _DAYS_A_STRIP = 7
 _DOTS: dict[str, Any] = {
     "linestyle": "",
     "marker": ".",
-    "markersize": 3,
+    "markersize": 4,
     "markeredgewidth": 0,
     "alpha": 0.5,
     "rasterized": True,
