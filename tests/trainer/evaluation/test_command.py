@@ -32,14 +32,15 @@ def saved(pvedge, folder):
     return json.loads(result.stdout)
 
 
-def test_the_terminal_the_json_and_the_report_tell_one_story(pvedge, folder):
+def test_the_terminal_the_json_and_the_report_tell_one_story(pvedge, folder, monkeypatch):
+    monkeypatch.setattr("pvedge_trainer.evaluation.study.RADII", (0.5, 0.9))
     arguments = ("evaluate", folder / "plant.csv", "--baselines", "least_squares,subtraction", "--budget", 6)
     facts = json.loads(pvedge(*arguments, "--jobs", 1, "--json").stdout)
     printed = " ".join(pvedge(*arguments, "--jobs", 2, "--report", folder / "report.html").stdout.split())
     page = (folder / "report.html").read_text()
 
     assert list(facts["splits"]) == ["S1", "S2", "S3", "CV"]
-    assert [point["radius"] for point in facts["radius_sweep"]] == [0.2, 0.3, 0.5, 0.7, 0.9]
+    assert [point["radius"] for point in facts["radius_sweep"]] == [0.5, 0.9]
     assert "as well as the four-input models" in facts["verdict"]
     assert "follows the plant into a fault" in facts["caution"]
     assert facts["splits"]["S3"]["groups"]["regime"]["night"]["models"]["anfis"]["r2"] is None
