@@ -35,7 +35,7 @@ main(directory, int(sys.argv[1]) if sys.argv[1:] else None)
 '''
 _LEFT_OUT = {  # by the start of the file's name
     "linux": ("interfaces", "esp32", "wifi"),
-    "esp32": ("interfaces", "linux", "host_"),
+    "esp32": ("interfaces", "linux", "host_", "web.", "page.", "chart.", "history.", "metrics."),
 }
 
 

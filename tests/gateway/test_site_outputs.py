@@ -1,14 +1,14 @@
 import re
 import stat
 import tomllib
-from pathlib import Path
 
 import pytest
-from gateway_rig import make_site, plant_model
+from gateway_rig import make_site, model_module, plant_model
 
 from pvedge_codegen.compiler import compile_model
-from pvedge_gateway import site_outputs
 from pvedge_gateway.bundle import write_bundle
+from pvedge_gateway.device_config import device_config
+from pvedge_gateway.site import TEMPLATE
 from pvedge_trainer.errors import PvedgeError
 
 BROKER = {"host": "localhost"}
@@ -47,12 +47,13 @@ def test_a_mistake_names_its_key_and_no_password(outputs, message):
     ],
 )
 def test_what_an_esp32_cannot_do_is_refused(outputs, wifi, message):
+    site = make_site(outputs=outputs, **({"wifi": {"ssid": "plant"}} if wifi else {}))
     with pytest.raises(PvedgeError, match=re.escape(message)):
-        make_site(outputs=outputs).outputs.check_for_esp32(wifi, wifi)
+        device_config(site, model_module(), "esp32", "python")
 
 
 def test_the_commented_tables_are_valid_and_keep_to_loopback_and_the_owner(tmp_path):
-    text = Path(site_outputs.__file__).with_name("outputs_template.toml").read_text(encoding="utf-8")
+    text = "".join(TEMPLATE.read_text(encoding="utf-8").partition("[outputs.json_lines]")[1:])
     site = make_site(**tomllib.loads(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)))
     assert "PASSWORD" not in repr(site)
     outputs = write_bundle(tmp_path, compile_model(plant_model()), site, "linux").config["outputs"]
