@@ -9,11 +9,16 @@ demo: .venv/with-esp32
 test: .venv/with-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: .venv/with-test .venv/with-lint
+lint: .venv/with-test .venv/with-lint typings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file .ci/mypy-esp32.ini
 	$(BIN)/lint-imports
+
+# Rewrites docs/benchmarks.md. DATA names a folder with the two logs that the page lists.
+bench: .venv/with-bench
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/run.py $(DATA)
 
 clean:
 	rm -rf .venv .venv-tflite build dist typings pvedge-demo
@@ -30,3 +35,6 @@ $(BIN)/python:
 .venv-tflite:
 	$(PYTHON) -m venv $@
 	$@/bin/python -m pip install --quiet "numpy<2" tflite-runtime tflite-micro || { rm -rf $@; false; }
+
+typings: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $@ "micropython-esp32-stubs==1.29.*"

@@ -1,29 +1,16 @@
 """A flashed version's side of the launcher. Launchers of every age call `run`, so it must not change."""
 
 import json
-import sys
 
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.points import GOOD
 from pvedge_runtime.record import POLL
-from pvedge_runtime.start import load
+from pvedge_runtime.start import load, this_board
 from pvedge_runtime.text import record_json
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-    from pvedge_runtime.interfaces import Settings
-
-
-def this_board(config: "Settings", directory: str) -> "Any":
-    if sys.implementation.name == "micropython":
-        from pvedge_runtime.esp32 import Esp32Board
-
-        return Esp32Board(config, directory)
-    from pvedge_runtime.linux import LinuxBoard
-
-    return LinuxBoard(config, directory)
 
 
 def problems(gateway: Gateway) -> "list[str]":

@@ -37,11 +37,10 @@ def main(directory: str, scratch: str, tolerances: str) -> None:
 
 def _load(directory: str, scratch: str) -> "Any":
     from pvedge_runtime.gateway import Gateway
-    from pvedge_runtime.installed import this_board
-    from pvedge_runtime.start import load
+    from pvedge_runtime.start import load, this_board
 
     config, model = load(directory)
-    modules = ["pvedge_runtime.outputs." + name for name in config["outputs"]]
+    modules = ["pvedge_runtime.installed"] + ["pvedge_runtime.outputs." + name for name in config["outputs"]]
     modules += ["pvedge_runtime.wifi"] if "wifi" in config else []
     modules += ["serial.rs485"] if any("port" in bus for bus in config["buses"]) else []
     for module in modules:
@@ -54,9 +53,10 @@ def _load(directory: str, scratch: str) -> "Any":
     except ImportError as error:
         if config["scorer"] not in _PACKAGES:
             raise
+        python = sys.executable  # type: ignore[attr-defined]
         raise Failure(
             "the %s scorer needs %s, which %s cannot load (%s). Install it there, or name a Python that "
-            "has it with --python" % (config["scorer"], _PACKAGES[config["scorer"]], sys.executable, error)
+            "has it with --python" % (config["scorer"], _PACKAGES[config["scorer"]], python, error)
         )
 
 

@@ -24,12 +24,17 @@ def load(directory: str) -> "tuple[Settings, Any]":
     return config, model
 
 
-def main(directory: str, polls: "int | None" = None) -> None:
+def this_board(config: "Settings", directory: str) -> "Any":
     if sys.implementation.name == "micropython":
-        from pvedge_runtime.esp32 import Esp32Board as Board
-    else:
-        from pvedge_runtime.linux import LinuxBoard as Board  # type: ignore[assignment]
+        from pvedge_runtime.esp32 import Esp32Board
 
+        return Esp32Board(config, directory)
+    from pvedge_runtime.linux import LinuxBoard
+
+    return LinuxBoard(config, directory)
+
+
+def main(directory: str, polls: "int | None" = None) -> None:
     config, model = load(directory)
-    with Board(config, directory) as board:
+    with this_board(config, directory) as board:
         Gateway(config, model, board).run(polls)

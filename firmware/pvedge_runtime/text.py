@@ -30,7 +30,7 @@ def local_time_text(time: int, utc_offset_s: int) -> str:
     return "%04d-%02d-%02dT%02d:%02d:%02d%s%02d:%02d" % (date + clock + offset)
 
 
-def _json_value(field: "Field", count: "int | None") -> str:
+def json_value(field: "Field", count: "int | None") -> str:
     if count is None:
         return "null"
     return json.dumps(field.labels[count]) if field.labels else decimal_text(count, field.decimals)
@@ -38,7 +38,7 @@ def _json_value(field: "Field", count: "int | None") -> str:
 
 def record_json(record: "Record", fields: "list[Field]", utc_offset_s: int) -> str:
     values = [
-        "%s: %s" % (json.dumps(field.name), _json_value(field, record.values[field.name]))
+        "%s: %s" % (json.dumps(field.name), json_value(field, record.values[field.name]))
         for field in fields
         if field.name in record.values
     ]

@@ -2,15 +2,25 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from pvedge_trainer.errors import PvedgeError
+
+
+def _check_host(host: str) -> str:
+    if not all(re.fullmatch(r"[A-Za-z0-9_-]{1,63}", label) for label in host.removesuffix(".").split(".")):
+        raise ValueError("should be only a name or an IPv4 address, with no port")
+    return host
+
+
+Host = Annotated[str, AfterValidator(_check_host)]
 
 
 class Table(BaseModel):

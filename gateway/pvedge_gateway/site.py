@@ -5,25 +5,17 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from pvedge_gateway.channel_sums import Term, expand
 from pvedge_gateway.profiles import Name, Profile, load_profile
-from pvedge_gateway.settings import Table, read_toml, suggest, validate
+from pvedge_gateway.settings import Host, Table, read_toml, suggest, validate
 from pvedge_gateway.site_outputs import Outputs
 from pvedge_trainer.errors import PvedgeError
 
 VERSION = 1
 TEMPLATE = Path(__file__).parent / "site_template.toml"
 
-
-def _check_host(host: str) -> str:
-    if not all(re.fullmatch(r"[A-Za-z0-9_-]{1,63}", label) for label in host.removesuffix(".").split(".")):
-        raise ValueError("should be only a name or an IPv4 address, with no port")
-    return host
-
-
-Host = Annotated[str, AfterValidator(_check_host)]
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
 Watts = Annotated[int, Field(ge=0, strict=True)]
 _LIMIT_KEYS = {

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from pvedge_gateway.settings import Table
+from pvedge_gateway.settings import Host, Table
 from pvedge_runtime.outputs.register_map import BLOCK, EXTRA_AT
 from pvedge_trainer.errors import PvedgeError
 
@@ -30,7 +30,7 @@ class CsvLog(Output):
 
 
 class Mqtt(Output):
-    host: str
+    host: Host
     port: Port = 1883
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password: SecretStr | None = Field(default=None, max_length=4000)
@@ -46,13 +46,6 @@ class Mqtt(Output):
     @classmethod
     def _port_follows_tls(cls, table: Any) -> Any:
         return {"port": 8883, **table} if isinstance(table, dict) and table.get("tls") else table
-
-    @field_validator("host")
-    @classmethod
-    def _is_host(cls, host: str) -> str:
-        if not re.fullmatch(r"[A-Za-z0-9._-]{1,253}", host):
-            raise ValueError("should be only a name or an IPv4 address; port, tls and username are keys")
-        return host
 
     @field_validator("id")
     @classmethod

@@ -41,4 +41,5 @@ def on_one_bus(site: Site, bus: Document) -> Document:
         if device["unit"] in taken or not 1 <= device["unit"] <= 247:
             device["unit"] = free.pop(0)
         taken.add(device["unit"])
-    return {"version": site.version, **document, "buses": {"main": bus}}
+    outputs = {"csv_log": {"flush_s": 86_400}}  # a sync at every row would take most of a replay's time
+    return {"version": site.version, **document, "buses": {"main": bus}, "outputs": outputs}

@@ -4,6 +4,9 @@ It starts the first usable version in versions.json. Until a version has made a 
 raises an exception, or dies three times, the next start goes back to the version before.
 """
 
+# The branches for Linux use parts of `os` and `sys` that MicroPython's stubs lack.
+# mypy: disable-error-code="attr-defined"
+
 import json
 import os
 import sys

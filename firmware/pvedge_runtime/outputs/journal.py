@@ -83,8 +83,8 @@ class Journal:
 
 
 def _sync_folder(path: str) -> None:
-    """Or a power cut could lose the name of a new file."""
-    folder = os.open(path, os.O_RDONLY)
+    """Or a power cut could lose the name of a new file. Linux only."""
+    folder = os.open(path, os.O_RDONLY)  # type: ignore[attr-defined]
     try:
         os.fsync(folder)
     finally:

@@ -7,7 +7,7 @@ from pvedge_runtime.outputs.latest import Latest
 from pvedge_runtime.outputs.mqtt_client import Client
 from pvedge_runtime.outputs.sockets import ON_MICROPYTHON
 from pvedge_runtime.record import INTERVAL, POLL
-from pvedge_runtime.text import _json_value, record_json
+from pvedge_runtime.text import json_value, record_json
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Output:
     def _state(self) -> str:
         values = self._latest.values(INTERVAL, POLL)
         pairs = [
-            '"%s": %s' % (slug(field.name), _json_value(field, values.get(field.name)))
+            '"%s": %s' % (slug(field.name), json_value(field, values.get(field.name)))
             for field in self._gateway.fields
         ]
         return "{%s}" % ", ".join(pairs)

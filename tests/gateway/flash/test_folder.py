@@ -156,7 +156,7 @@ def test_the_launcher_goes_back_by_itself(
 
 
 def test_being_stopped_before_the_first_poll_is_no_failure(flash, ask, folder, sabotage):
-    sabotage("pvedge_runtime/installed.py", "run = lambda *_: sys.exit(0)")
+    sabotage("pvedge_runtime/installed.py", "import sys; run = lambda *_: sys.exit(0)")
     flash(1, "--dir", folder, *QUICK)
     for _ in range(4):
         subprocess.run([sys.executable, "-S", folder / "main.py"], check=True)
