@@ -31,7 +31,7 @@ def build_library(directory: str | Path) -> Path:
     if compiler is None:
         raise PvedgeError(f"The C scorer needs a C compiler, and none was found. {INSTALL_HINT}")
     library = Path(directory, LIBRARY)
-    run_compiler([*compiler, *STRICT_C99, "-O2", "-shared", "-fPIC", *c_files(directory), "-o", str(library)])
+    run_compiler([*compiler, *STRICT_C99, "-O3", "-shared", "-fPIC", *c_files(directory), "-o", str(library)])
     return library
 
 
