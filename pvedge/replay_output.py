@@ -19,6 +19,10 @@ def print_replay(result: "Replay", unit: str) -> None:
             f"{name} ({device['description']}): {device['rows']} rows, {device['scored']} scored, "
             f"{device['lost']} lost, {device['mismatches']} mismatches; at most {error} from the float model"
         )
+        for event in device["events"]:
+            until = f"to {event['end']}" if event["end"] else "and still open"
+            lost = f", {event['lost_kwh']:,.1f} kWh lost" * bool(event["lost_kwh"])
+            click.echo(f"  {event['kind']} from {event['start']} {until}{lost}")
     if result.passed:
         click.echo(f"Passed. The tolerance is {result.tolerance:.4g} {unit}".strip() + ".")
 

@@ -13,12 +13,14 @@ import pandas as pd
 from pvedge_codegen.compiled import Compiled
 from pvedge_gateway.bundle import Bundle, model_names
 from pvedge_gateway.device_config import channel_decimals, required_channels
+from pvedge_gateway.monitoring.offline import Event
 from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Plant, Site, site_from
-from pvedge_hil.comparison import Comparison, Record, Reference
+from pvedge_hil.comparison import Comparison, Mismatch, Record, Reference
 from pvedge_hil.devices import INTEGER_SCORERS, Device
 from pvedge_hil.faults import Fault
 from pvedge_hil.logger import EmulatedLogger
+from pvedge_hil.monitor_check import check_monitor
 from pvedge_hil.pty_port import PtyPort
 from pvedge_hil.registers import Recording
 from pvedge_hil.session import Session, Transcript
@@ -33,6 +35,7 @@ class DeviceReplay:
     comparison: Comparison
     transcript: Transcript
     records: list[Record]  # what the gateway published for each row that it reported
+    events: Sequence[Event] = ()  # of its monitor
 
     @property
     def estimates(self) -> Any:
@@ -79,7 +82,11 @@ def interval_starts(index: pd.DatetimeIndex, interval_s: int, utc_offset_s: int)
 
 
 class Bench:
-    """Works in `directory`. `plant` replaces the [plant] table of the site, built-in or not."""
+    """Works in `directory`. `plant` replaces the [plant] table of the site, built-in or not.
+
+    By default the CSV log, which no replay checks, runs only with a model that has no stages. Objects on the
+    unix port are 1.6 times an ESP32's size, and its 100 kB hold the monitor or the log, but not both.
+    """
 
     def __init__(
         self,
@@ -89,12 +96,14 @@ class Bench:
         site: Site | None = None,
         plant: Plant | None = None,
         polls_per_row: int = 1,
+        csv_log: bool | None = None,
     ) -> None:
         model = model_names(compiled)
         check_log(model, frame, site)
         self._compiled, self._frame, self._directory = compiled, frame, directory
         self._lossless = site is None
         self._interval_s = model.INTERVAL_S
+        self._csv_log = not model.STAGES if csv_log is None else csv_log
         self.port = directory / "tty"
         self.site = self._on_bench(site or _site_for(model, frame), plant, polls_per_row)
         self.starts = interval_starts(frame.index, self._interval_s, self.site.plant.utc_offset_s)
@@ -109,6 +118,8 @@ class Bench:
         timing = {"poll_s": min(poll_s, 86_400), "boot_window_s": settling_s, "watchdog_s": 3600}
         document["gateway"] = {**document.get("gateway", {}), **timing}
         document["plant"] = (plant or site.plant).model_dump()
+        if not self._csv_log:
+            document["outputs"] = {"csv_log": {"enabled": False}}
         return site_from(document)
 
     def build(self, name: str, device: Device) -> Bundle:
@@ -141,6 +152,15 @@ class Bench:
         intervals = [
             record for records in by_row.values() for record in records if record["kind"] == INTERVAL
         ]
-        return DeviceReplay(
-            description, self._reference.compare(by_row, INTERVAL, exact), transcript, intervals
-        )
+        comparison = self._reference.compare(by_row, INTERVAL, exact)
+        monitor = check_monitor(bundle, transcript.records)
+        wrong_rows = {mismatch.row for mismatch in comparison.mismatches}
+        for time, what, got, expected in monitor.differences:
+            row = max(bisect.bisect_right(self.starts, time), 1)
+            if row not in wrong_rows:
+                wrong_rows.add(row)
+                mismatch = Mismatch(
+                    row, self._frame.index[row - 1].isoformat(), what, got, expected, "the offline monitor"
+                )
+                bisect.insort(comparison.mismatches, mismatch)
+        return DeviceReplay(description, comparison, transcript, intervals, monitor.events)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pvedge_codegen.compiled import Compiled
 from pvedge_codegen.compiler import compile_model
@@ -27,6 +28,7 @@ class Replay:
     devices: dict[str, DeviceReplay]
     skipped: dict[str, str]  # default devices that could not be used, and what to do about it
     tolerance: float  # of the main estimate against the float model, in its target's unit
+    iso: Callable[[pd.Timestamp], str] = pd.Timestamp.isoformat  # writes the log's times
 
     @property
     def passed(self) -> bool:
@@ -36,12 +38,12 @@ class Replay:
         return {
             "passed": self.passed,
             "tolerance_w": self.tolerance,
-            "devices": {name: _summary(device) for name, device in self.devices.items()},
+            "devices": {name: _summary(device, self.iso) for name, device in self.devices.items()},
             "skipped": self.skipped,
         }
 
 
-def _summary(device: DeviceReplay) -> dict[str, Any]:
+def _summary(device: DeviceReplay, iso: Callable[[pd.Timestamp], str]) -> dict[str, Any]:
     comparison = device.comparison
     return {
         "description": device.description,
@@ -50,6 +52,7 @@ def _summary(device: DeviceReplay) -> dict[str, Any]:
         "lost": len(comparison.lost_rows),
         "mismatches": len(comparison.mismatches),
         "max_error_w": comparison.max_error,
+        "events": [event.facts(iso) for event in device.events],
         "first_lost_rows": comparison.lost_rows[:_LISTED],
         "first_mismatches": [mismatch._asdict() for mismatch in comparison.mismatches[:_LISTED]],
     }
@@ -79,7 +82,7 @@ def replay(
         for name, device in chosen.items():
             on_row = partial(progress, name) if progress else None
             results[name] = bench.run(device, bench.build(name, device), on_row=on_row)
-    return Replay(results, skipped, compiled.estimators[model.main_name].tolerance)
+    return Replay(results, skipped, compiled.estimators[model.main_name].tolerance, log.iso)
 
 
 def _choose(

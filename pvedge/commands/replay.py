@@ -46,7 +46,8 @@ def command(
     """Replay a log through gateways and check every output.
 
     An emulated logger serves the rows over Modbus RTU. Each gateway runs unmodified in a process of its own,
-    and must agree with the float model and, bit for bit, with the integer reference.
+    and must agree with the float model and, bit for bit, with the integer reference. Its monitor must
+    equal the offline one.
 
     \b
     Example:

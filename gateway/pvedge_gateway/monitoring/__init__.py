@@ -1,0 +1,1 @@
+"""The gateway's monitor, run over a recorded log."""

@@ -1,0 +1,113 @@
+"""The monitor's findings as one HTML page."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pvedge_gateway.monitoring.offline import LOSSES, Event, Findings
+from pvedge_gateway.monitoring.summary import event_table, overview, short_time
+from pvedge_trainer.describe import caution
+from pvedge_trainer.logs import Log
+from pvedge_trainer.model import Model
+from pvedge_trainer.model_file import model_hash
+from pvedge_trainer.monitoring.wording import monitor_lines
+from pvedge_trainer.report.figures import AMBER, BLUE, GREY, INK, ORANGE, SKY, inline, new_figure
+from pvedge_trainer.report.numbers import Scale, number
+from pvedge_trainer.report.page import Table, render_page
+
+_DAY = pd.Timedelta(days=1)
+_CLOSE_UPS = 5
+_CLOSE_UP_DAYS = 5
+
+
+def report_html(findings: Findings, model: Model, log: Log) -> str:
+    last_day = findings.days.index[-1]
+    worst = sorted(findings.events, key=lambda event: -event.lost_kwh)[:_CLOSE_UPS]
+    days = [(f"{day:%Y-%m-%d}", *map(number, energies)) for day, energies in findings.days.iterrows()]
+    kinds = Counter(event.kind.replace("_", " ") for event in findings.events)
+    return render_page(
+        Path(__file__).with_name("report.html.j2"),
+        title="Production and losses",
+        subtitle=f"{', '.join(log.files[:5])}{' and more' * (len(log.files) > 5)}; model {model_hash(model)}",
+        overview=overview(findings),
+        kinds=kinds.most_common(),
+        still_open=sum(event.end is None for event in findings.events),
+        notes=findings.notes,
+        events=event_table(findings, log),
+        daily=_daily(findings),
+        days=Table(("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)"), days),
+        close_ups=[
+            (_caption(event, log), _power(findings, event.start.normalize() - _DAY)) for event in worst
+        ],
+        latest=_power(findings, last_day - (_CLOSE_UP_DAYS - 1) * _DAY),
+        settings=[line.strip() for line in monitor_lines(model)[1:]],
+        origin=model.origin,
+        caution=caution(model.main),
+    )
+
+
+def _caption(event: Event, log: Log) -> str:
+    return (
+        f"{event.kind.replace('_', ' ').capitalize()} from {short_time(event.start, log)} ({event.evidence})."
+    )
+
+
+@inline
+def _daily(findings: Findings) -> Figure:
+    figure = new_figure(5)
+    energy, ratio = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    days = 1000 * findings.days.asfreq("D").fillna(0)
+    scale = Scale.suiting(days.sum(axis=1).max(), "Wh")
+    edges, below = days.index.append(days.index[-1:] + _DAY), np.zeros(len(days))
+    for name, colour in (("produced", BLUE), ("lost", ORANGE), ("curtailed", GREY)):
+        above = below + days[f"{name}_kwh"].to_numpy() / scale.factor
+        energy.stairs(above, edges, baseline=below, fill=True, color=colour, label=name.capitalize())
+        below = above
+    energy.set_ylabel(scale.label("Energy a day"))
+    powers = findings.rows[["pv_power", "expected"]].dropna()
+    sums = powers.groupby(pd.DatetimeIndex(powers.index).normalize()).sum()
+    shares = 100 * sums["pv_power"] / sums["expected"].where(sums["expected"] > 0)
+    ratio.axhline(100, color=INK, linewidth=0.6)
+    ratio.plot(sums.index + _DAY / 2, shares.clip(0, 150), ".", color=BLUE, markersize=4, clip_on=False)
+    ratio.set_ylabel("Output (% of expected)")
+    _mark_events(ratio, findings, edges[0], edges[-1])
+    figure.legend(loc="outside upper left", ncols=6)
+    return figure
+
+
+@inline
+def _power(findings: Findings, first_day: pd.Timestamp) -> Figure:
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    start = max(first_day, findings.days.index[0])
+    end = min(start + _CLOSE_UP_DAYS * _DAY, findings.days.index[-1] + _DAY)
+    rows = findings.rows.loc[start:end, ["available", "expected", "pv_power"]]
+    step = pd.Timedelta(seconds=findings.interval_s)
+    before_gaps = rows.index[:-1][np.diff(rows.index) > 1.5 * step]
+    rows = rows.reindex(rows.index.union(before_gaps + step))  # so that no line crosses a gap
+    scale = Scale.suiting(rows.max().max(), "W")
+    rows /= scale.factor
+    axes.fill_between(rows.index, rows["available"], color=GREY, linewidth=0, label="Available")
+    axes.plot(rows.index, rows["expected"], color=SKY, linewidth=1.6, label="Expected")
+    axes.plot(rows.index, rows["pv_power"], color=INK, linewidth=0.8, label="Measured")
+    axes.set_ylabel(scale.label("Power"))
+    _mark_events(axes, findings, start, end)
+    figure.legend(loc="outside upper left", ncols=6)
+    return figure
+
+
+def _mark_events(axes: Axes, findings: Findings, start: pd.Timestamp, end: pd.Timestamp) -> None:
+    labelled = set()
+    for event in findings.events:
+        first, last = max(event.start, start), min(event.end or end, end)
+        if first < last:
+            label, colour = ("Loss event", ORANGE) if event.kind in LOSSES else ("Other event", AMBER)
+            height = 1 if event.kind in LOSSES else 0.06
+            name = None if label in labelled else label
+            axes.axvspan(first, last, 1 - height, color=colour, alpha=0.18 if height == 1 else 1, label=name)
+            labelled.add(label)
+    axes.set_xlim(start, end)
