@@ -153,10 +153,12 @@ class Bench:
             record for records in by_row.values() for record in records if record["kind"] == INTERVAL
         ]
         comparison = self._reference.compare(by_row, INTERVAL, exact)
-        monitor = check_monitor(bundle, transcript.records)
+        monitor = check_monitor(
+            bundle, transcript.records, lambda time: self._frame.index[self._row(time) - 1]
+        )
         wrong_rows = {mismatch.row for mismatch in comparison.mismatches}
         for time, what, got, expected in monitor.differences:
-            row = max(bisect.bisect_right(self.starts, time), 1)
+            row = self._row(time)
             if row not in wrong_rows:
                 wrong_rows.add(row)
                 mismatch = Mismatch(
@@ -164,3 +166,7 @@ class Bench:
                 )
                 bisect.insort(comparison.mismatches, mismatch)
         return DeviceReplay(description, comparison, transcript, intervals, monitor.events)
+
+    def _row(self, time: int) -> int:
+        """The last that began by then, counted from 1."""
+        return max(bisect.bisect_right(self.starts, time), 1)

@@ -1,7 +1,9 @@
 """Checks the monitor of a gateway against the offline one, given the same readings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from pvedge_gateway.bundle import Bundle
 from pvedge_gateway.monitoring.offline import Event, events_of, run_monitor
@@ -18,7 +20,9 @@ class MonitorCheck(NamedTuple):
     differences: list[tuple[int, str, Any, Any]]  # time, what, the gateway's figure and the offline one
 
 
-def check_monitor(bundle: Bundle, published: Sequence[Record]) -> MonitorCheck:
+def check_monitor(
+    bundle: Bundle, published: Sequence[Record], wall: Callable[[int], pd.Timestamp]
+) -> MonitorCheck:
     """The readings are those that the gateway published, so a faulty line is not blamed on the monitor."""
     model, config = bundle.model, bundle.config
     if not (settings := dict(model.STAGES).get("monitor")):
@@ -36,10 +40,8 @@ def check_monitor(bundle: Bundle, published: Sequence[Record]) -> MonitorCheck:
         alike = sum(event in offline.events for event in record["events"])
         figures.append(("the number of right events", alike, max(len(record["events"]), len(offline.events))))
         differences += [(record["time"], *each) for each in figures if each[1] != each[2]]
-    entries = [
-        (record["time"] + model.INTERVAL_S, entry) for record in intervals for entry in record["events"]
-    ]
-    return MonitorCheck(events_of(entries, monitor, config["plant"]["utc_offset_s"]), differences)
+    entries = [(record["time"], entry) for record in intervals for entry in record["events"]]
+    return MonitorCheck(events_of(entries, monitor, wall, model.INTERVAL_S), differences)
 
 
 def _counts(record: Record, fields: Sequence[Field]) -> dict[str, int | None]:

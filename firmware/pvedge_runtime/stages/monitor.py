@@ -80,7 +80,10 @@ class Stage:
         if self._is_changed:
             return
         self._saved_at = monitor.memory["time"]  # after a failure too, the next try is an hour away
-        state = [VERSION, self._setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events]
+        state = {
+            "version": VERSION,
+            "state": [self._setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events],
+        }
         with open(self._path + ".new", "wb") as file:
             file.write(with_crc(json.dumps(state).encode() + b"\n"))
             if hasattr(os, "fsync"):  # littlefs commits on closing
@@ -92,8 +95,9 @@ class Stage:
     def _restore(self) -> None:
         with open(self._path, "rb") as file:
             data = file.read(min(os.stat(self._path)[6], _MOST_BYTES))
-        if with_crc(data[:-2]) != data or not data.startswith(("[%d," % VERSION).encode()):
+        state = json.loads(data[:-2]) if with_crc(data[:-2]) == data else {}
+        if state.get("version") != VERSION:
             raise ValueError
         monitor = self._monitor
-        _, setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events = json.loads(data[:-2])
+        setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events = state["state"]
         self._is_changed = setup != self._setup

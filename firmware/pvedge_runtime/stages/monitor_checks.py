@@ -71,25 +71,25 @@ class Monitor:
             value = values.get(name)
             if value is None:
                 continue
+            unit = 10 ** self._model.DECIMALS[name]
             if plausible and not plausible[0] <= value <= plausible[1]:
                 trusted[name] = None
-                self._flag(
-                    "implausible_sensor", name, True, 1800, "%s reads %s", name, self._whole(name, value)
-                )
+                self._flag("implausible_sensor", name, True, 1800, "%s reads %d", name, value // unit)
                 continue
             self._flag("implausible_sensor", name, False, 1800)
             if value != last.get(name):
                 alarms.push("stuck_sensor", name, -FULL)
             elif abs(value) >= quiet and not (name == "pv_power" and last.get("held")):
                 amount = alarms.step(max(stuck_s, 3 * self._model.INTERVAL_S))
-                alarms.push("stuck_sensor", name, amount, "%s stays at %s", name, self._whole(name, value))
+                alarms.push("stuck_sensor", name, amount, "%s stays at %d", name, divide(value, unit))
             last[name] = value
             if "_power" not in name and alarms.level("stuck_sensor", name) > FULL // 3:
                 trusted[name] = None
             elif trained and is_day:
-                is_out = not trained[0] <= value <= trained[1]
-                text = "%s is %s, far from what training saw"
-                self._flag("out_of_range", name, is_out, 14400, text, name, self._whole(name, value))
+                # It takes a week within range to close, so that a whole season is one event.
+                amount = -alarms.step(302400) if trained[0] <= value <= trained[1] else alarms.step(14400)
+                text = "%s is %d, far from what training saw"
+                alarms.push("out_of_range", name, amount, text, name, divide(value, unit))
         return trusted
 
     def _check_meters(self, values: "Values") -> None:
@@ -99,7 +99,8 @@ class Monitor:
         load, power, grid = [each // self._step for each in powers]
         dim = self._peak * self._settings["sudden"][1] // ONE
         is_off = abs(load - power - grid) * ONE > self._settings["meters"] * max(load, power, dim)
-        if is_off or power > dim:  # in the dark, a wrong PV meter would seem cured
+        # In the dark, a wrong PV meter would seem cured.
+        if is_off or power > dim or "meter_mismatch" not in self.alarms.events:
             gap_w = (load - power - grid) * self._step // self._watt
             self._flag("meter_mismatch", "", is_off, 3600, "load minus PV minus grid is %d W", gap_w)
 
@@ -114,22 +115,17 @@ class Monitor:
         if ceiling is None:
             return
         expected = last["expected"] = min(sun, ceiling)
-        setpoint = trusted.get("power_setpoint")
-        allowed = expected if setpoint is None else min(expected, max(setpoint, 0))
-        is_night = trusted["irradiance"] <= self._settings["dark"]
+        is_night, setpoint = trusted["irradiance"] <= self._settings["dark"], trusted.get("power_setpoint")
+        if setpoint is not None and not is_night and self._obeys(setpoint, power, expected, band):
+            ceiling = min(ceiling, max(setpoint, 0))
         values["expected"] = None if is_rough else expected
-        values["regime"] = 0 if is_night else 2 if allowed < sun else 1
-        self._add(1, self._joules(sun - allowed))
+        values["regime"] = 0 if is_night else 2 if ceiling < sun else 1
+        self._add(1, self._joules(max(sun - ceiling, 0)))
         if power is None:
             return
-        step = self._step
         last["held"] = 16 * sun >= 15 * power and 16 * power >= 15 * min(ceiling, self._settings["peak"])
         self._check_limit(power, None if load is None else load - power, grid, ceiling < sun)
-        self._check_light(power // step, sun // step, band)
-        if setpoint is not None:
-            if not is_night:
-                self._check_setpoint(setpoint // step, power // step, expected // step, band)
-            ceiling = min(ceiling, max(setpoint, 0))
+        self._check_light(power // self._step, sun // self._step, band)
         if demand is not None and self.limit[0] == "zero_export":  # a loss must show at both meters
             ceiling = min(ceiling, self._ceiling(sun, demand))
         if not is_night:
@@ -167,7 +163,7 @@ class Monitor:
         elif kind != "constant_cap":
             return
         is_over = (power - watts * self._watt) // self._step > self._margin + self._peak // 50
-        if is_over or is_binding:
+        if is_over or is_binding or "export_above_limit" not in self.alarms.events:
             text = "%d W, with a limit of %d W"
             self._flag("export_above_limit", "", is_over, 900, text, power // self._watt, watts)
 
@@ -177,15 +173,18 @@ class Monitor:
             is_over = power > sun + sun * (ONE // 4 + band) // ONE + self._peak // 20
             self._flag("implausible_sensor", "light", is_over, 7200, "irradiance is too low for the output")
 
-    def _check_setpoint(self, setpoint: int, power: int, expected: int, band: int) -> None:
-        slack = self._margin + self._peak // 20
-        is_low = setpoint + slack < min(expected, self._peak) * (ONE - band) // ONE
+    def _obeys(self, setpoint: int, power: "int | None", expected: int, band: int) -> bool:
+        """Checks that the plant follows the logger's set-point, and that the limit explains it."""
+        if power is None:
+            return False
+        peak, watt = self._settings["peak"], self._watt
+        most = setpoint + self._settings["margin"] + peak // 20
+        is_obeyed = power <= most
+        is_wrong = not is_obeyed or most < min(expected, peak) // ONE * (ONE - band)
+        what, other = ("expected", expected) if is_obeyed else ("delivered", power)
         text = "the set-point of %d W is below the %s %d W"
-        what, other = ("expected", expected) if is_low else ("delivered", power)
-        watts = [each * self._step // self._watt for each in (setpoint, other)]
-        self._flag(
-            "setpoint_mismatch", "", is_low or power > setpoint + slack, 1800, text, watts[0], what, watts[1]
-        )
+        self._flag("setpoint_mismatch", "", is_wrong, 1800, text, setpoint // watt, what, other // watt)
+        return is_obeyed
 
     def _check_output(self, output: int, sun: int, ceiling: int, band: int, is_rough: bool) -> None:
         """The three tests for lost production. The plant is never blamed for staying at its known peak."""
@@ -213,12 +212,11 @@ class Monitor:
         short = max(min(surely, due * (ONE - least) // ONE) - power, -peak)
         if short < 0 and "underperformance" in alarms.events:
             # Only full output mends, and in about a day, so that a fault that returns daily is one event.
-            short = min(max(due * (ONE - least // 2) // ONE - power, -due // 8), 0) // 3
+            short = min(max(due * (ONE - least // 2) // ONE - power, -due // 8), 0) // 4
         share = short * ONE // max(due, peak * dim // ONE, 1)
         amount = share * self._model.INTERVAL_S * (FULL // ONE) // sudden_s
-        alarms.push(
-            "underperformance", "sudden", amount // divisor, "sudden: %d W, with %d W expected", *watts
-        )
+        text = "sudden: %d W, with %d W expected"
+        alarms.push("underperformance", "sudden", amount // divisor, text, *watts)
         if not is_rough:
             reach = due * max(band, reach) // ONE
             short = max(min(due - power, reach), -reach) - due * drift // ONE
@@ -237,6 +235,3 @@ class Monitor:
 
     def _joules(self, power: int) -> int:
         return divide(power * self._model.INTERVAL_S, self._watt)
-
-    def _whole(self, name: str, count: int) -> int:
-        return divide(count, 10 ** self._model.DECIMALS[name])

@@ -83,11 +83,12 @@ def monitor_log(model: Model, log: Log, limit: Limit | None = None) -> Findings:
         run_monitor(monitor, zip(times, _counts(compiled, names, frame), strict=True))
     ):
         table[row] = [record.values[AVAILABLE], *(record.values[field.name] for field in fields)]
-        entries += [(record.time + interval_s, entry) for entry in record.events]
+        entries += [(record.time, entry) for entry in record.events]
     table /= [10.0**decimals for decimals in (names.DECIMALS[TARGET], *(field.decimals for field in fields))]
     rows = frame.join(pd.DataFrame(table, frame.index, [AVAILABLE, *(field.name for field in fields)]))
     notes += [CALCULATED_LOAD] * load_is_calculated(frame) + _coverage(rows)
-    return Findings(events_of(entries, monitor), rows, interval_s, limit, notes)
+    events = events_of(entries, monitor, lambda time: pd.Timestamp(time, unit="s"), interval_s)
+    return Findings(events, rows, interval_s, limit, notes)
 
 
 def run_monitor(monitor: Monitor, intervals: Iterable[tuple[int, Counts]]) -> Iterator[Record]:
@@ -149,18 +150,21 @@ def _counts(compiled: Compiled, names: SimpleNamespace, frame: pd.DataFrame) -> 
 
 
 def events_of(
-    entries: Iterable[tuple[int, Mapping[str, Any]]], monitor: Monitor, utc_offset_s: int = 0
+    entries: Iterable[tuple[int, Mapping[str, Any]]],
+    monitor: Monitor,
+    wall: Callable[[int], pd.Timestamp],
+    interval_s: int,
 ) -> list[Event]:
-    """Joins what was announced, and when, into events. `monitor` has the loss so far of those still open."""
+    """Joins what was announced, by interval, into events. `monitor` has the loss so far of those still open.
 
-    def wall(time: int) -> pd.Timestamp:
-        return pd.Timestamp(time + utc_offset_s, unit="s")
-
+    `wall` gives the log's time for the start of an interval.
+    """
+    step = pd.Timedelta(seconds=interval_s)
     events: dict[tuple[int, str], Event] = {}
     for time, entry in entries:
         start, kind = key = entry["start"], entry["kind"]
-        raised = events[key].raised if key in events else wall(time)
-        end = None if entry["end"] is None else wall(entry["end"])
+        raised = events[key].raised if key in events else wall(time) + step
+        end = None if entry["end"] is None else wall(entry["end"] - interval_s) + step
         events[key] = Event(kind, wall(start), end, raised, entry["lost_wh"] / 1000, entry["evidence"])
     for entry in (monitor.alarms.entry(kind, "open") for kind in monitor.alarms.events):
         if (key := (entry["start"], entry["kind"])) in events:

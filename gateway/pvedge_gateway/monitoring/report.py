@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from pvedge_trainer.report.page import Table, render_page
 _DAY = pd.Timedelta(days=1)
 _CLOSE_UPS = 5
 _CLOSE_UP_DAYS = 5
+_LOSS_SPAN: dict[str, Any] = {"label": "Loss event", "color": ORANGE, "alpha": 0.15}
+_OTHER_SPAN: dict[str, Any] = {"label": "Other event", "color": AMBER, "ymin": 0.96}
 
 
 def report_html(findings: Findings, model: Model, log: Log) -> str:
@@ -101,13 +104,10 @@ def _power(findings: Findings, first_day: pd.Timestamp) -> Figure:
 
 
 def _mark_events(axes: Axes, findings: Findings, start: pd.Timestamp, end: pd.Timestamp) -> None:
-    labelled = set()
     for event in findings.events:
         first, last = max(event.start, start), min(event.end or end, end)
         if first < last:
-            label, colour = ("Loss event", ORANGE) if event.kind in LOSSES else ("Other event", AMBER)
-            height = 1 if event.kind in LOSSES else 0.06
-            name = None if label in labelled else label
-            axes.axvspan(first, last, 1 - height, color=colour, alpha=0.18 if height == 1 else 1, label=name)
-            labelled.add(label)
+            style = _LOSS_SPAN if event.kind in LOSSES else _OTHER_SPAN
+            is_first = style["label"] not in axes.get_legend_handles_labels()[1]
+            axes.axvspan(first, last, zorder=0, **(style if is_first else {**style, "label": None}))
     axes.set_xlim(start, end)

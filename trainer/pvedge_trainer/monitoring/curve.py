@@ -13,11 +13,10 @@ from scipy.optimize import least_squares
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.fuzzy import MEMBERSHIP_FLOOR, FuzzySystem, Rule, Trapezoid
 from pvedge_trainer.model import Channel, Estimator
-from pvedge_trainer.monitoring.settings import PLAUSIBLE
+from pvedge_trainer.monitoring.settings import PLAUSIBLE, STANDARD_IRRADIANCE
 from pvedge_trainer.schema import Floats
 
 KNOTS = np.array([0.0, 50, 100, 200, 400, 700, 1000, 1600])  # W/m²
-STANDARD_IRRADIANCE = 1000.0
 STANDARD_TEMP = 25.0
 
 # Priors. Power per W/m² changes by about these shares from knot to knot, so unseen light is proportional.

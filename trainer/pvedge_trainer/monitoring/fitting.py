@@ -1,5 +1,6 @@
 """Adds `available` and the monitor's settings to a model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class _Fit(NamedTuple):
 
 def with_monitor(model: Model, log: Log, limit: Limit | None = None) -> Model:
     """Where that cannot be done, the main estimator's record says why. `limit` None is inferred."""
+    log = replace(log, frame=log.frame.where(np.isfinite(log.frame)))
     try:
         with threadpool_limits(limits=1):  # threads change the last bits
             available, monitor = _fit(model, log, limit)
@@ -57,7 +59,7 @@ def with_monitor(model: Model, log: Log, limit: Limit | None = None) -> Model:
 
 
 def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monitor]:
-    weather = _weather(model.main)
+    weather = _weather(model.main, log.frame)
     usable = _plausible(log.frame, weather)
     sunny = _require_enough(usable[(usable["irradiance"] > _SUNNY) & (usable[TARGET] > 0)], "output in sun")
     peak_w = float(sunny[TARGET].quantile(0.995, interpolation="lower"))
@@ -108,22 +110,24 @@ def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monito
     )
 
 
-def _weather(main: Estimator) -> list[str]:
+def _weather(main: Estimator, frame: pd.DataFrame) -> list[str]:
     """Among the main estimator's inputs, so that the monitor asks no more sensors of a site."""
     if main.target.name != TARGET:
         raise _CannotMonitorError(f"the target is not {TARGET}")
     if "irradiance" not in main.input_names:
         raise _CannotMonitorError("irradiance is not an input. Name its column with --map irradiance=COLUMN")
-    temperatures = [name for name in ("module_temp", "ambient_temp") if name in main.input_names]
+    temperatures = [
+        name
+        for name in ("module_temp", "ambient_temp")
+        if name in main.input_names and _plausible(frame, [name])[name].nunique() > 2
+    ]
     return ["irradiance", *temperatures[:1]]
 
 
 def _plausible(frame: pd.DataFrame, weather: list[str]) -> pd.DataFrame:
-    keep = np.isfinite(frame[TARGET])
+    keep = frame[TARGET].notna()
     for name in weather:
         keep &= frame[name].between(*PLAUSIBLE[name])
-        if frame[name][keep].nunique() < 2:
-            raise _CannotMonitorError(f"{name} has no plausible values. See `pvedge check` for its unit")
     return frame[keep]
 
 

@@ -1,11 +1,15 @@
 """Which limit a log shows, and which of its rows that limit held back."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.monitoring.curve import STANDARD_IRRADIANCE, Curve
-from pvedge_trainer.monitoring.settings import SETPOINT, Limit
+from pvedge_trainer.monitoring.settings import SETPOINT, STANDARD_IRRADIANCE, Limit
 from pvedge_trainer.schema import Floats
+
+if TYPE_CHECKING:  # `pvedge monitor` would wait for scipy
+    from pvedge_trainer.monitoring.curve import Curve
 
 _FEWEST_ROWS, _LEAST_SHARE = 5, 0.01  # that must show a limit
 _NEAR = 0.02  # of the peak
@@ -41,7 +45,7 @@ def infer_export_limit(rows: pd.DataFrame, peak_w: float) -> Limit | None:
     return Limit(kind="zero_export", watts=round(-level) if level < -near / 2 else 0)
 
 
-def find_plateau(rows: pd.DataFrame, unclipped: Curve, peak_w: float) -> float | None:
+def find_plateau(rows: pd.DataFrame, unclipped: "Curve", peak_w: float) -> float | None:
     """The level at which output stays while the weather would give more."""
     beyond = rows["pv_power"][unclipped(rows) > (1 + 2 * _NEAR) * peak_w]
     level = beyond[beyond > 0.8 * peak_w]
@@ -51,7 +55,7 @@ def find_plateau(rows: pd.DataFrame, unclipped: Curve, peak_w: float) -> float |
     return float(level.quantile(0.75))
 
 
-def is_cap(plateau_w: float, unclipped: Curve, rows: pd.DataFrame) -> bool:
+def is_cap(plateau_w: float, unclipped: "Curve", rows: pd.DataFrame) -> bool:
     return plateau_w < _LEAST_CLIPPING * unclipped.at(np.array([STANDARD_IRRADIANCE]), rows)[0]
 
 

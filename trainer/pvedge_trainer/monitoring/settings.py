@@ -13,6 +13,7 @@ SETPOINT = "power_setpoint"
 
 # What no working sensor reads. Powers are judged by the plant's size.
 PLAUSIBLE = {"irradiance": (-50.0, 2000.0), "module_temp": (-60.0, 110.0), "ambient_temp": (-60.0, 65.0)}
+STANDARD_IRRADIANCE = 1000.0  # W/m²
 DARK = 20.0  # W/m²; below this a steady reading is natural, and output is not judged
 QUIET = 0.02  # of the peak; a power below this may be steady too
 LEAST_SUDDEN = 0.2  # a smaller shortfall is left to the slow test, however narrow the band

@@ -1,0 +1,65 @@
+"""The monitor on both devices, against the offline one."""
+
+import json
+from dataclasses import replace
+from importlib.resources import files
+
+import pytest
+from known_plant import plant, with_loss, with_meters, zero_export_model
+
+from pvedge_codegen.compiler import compile_model
+from pvedge_gateway.monitoring.offline import monitor_log
+from pvedge_hil.bench import Bench
+from pvedge_hil.devices import Esp32, Pi
+from pvedge_trainer.logs import Log
+
+NREL = {
+    "nrel_RSF_II.csv": ["--map", "irradiance=poa_irradiance__1055", "--map", "pv_power=ac_power_kw_1137"],
+    "serf_west_15min.csv": ["--map", "module_temp=module_temp_1__781", "--map", "pv_power=ac_power__773:W"],
+}
+
+
+@pytest.mark.parametrize("name", NREL)
+def test_the_measured_outage_is_the_same_on_pi_on_esp32_and_offline(pvedge, tmp_path, name):
+    log, model = files("pvanalytics") / "data" / name, tmp_path / "model.json"
+    pvedge("train", log, *NREL[name], "--until", "2022-01-06", "-o", model)
+    events = json.loads(pvedge("monitor", model, log, "--json").stdout)["events"]
+    (outage,) = (event for event in events if event["start"] > "2022-01-03")
+    assert (outage["kind"], outage["raised"][:10], outage["end"]) == ("outage", "2022-01-06", None)
+    devices = json.loads(pvedge("replay", model, log, "--device", "pi", "--device", "esp32", "--json").stdout)
+    assert devices["devices"]["pi"]["events"] == devices["devices"]["esp32"]["events"] == events
+
+
+@pytest.fixture(scope="module")
+def frame():
+    frame, _ = with_loss(with_meters(plant(days=2)), "2024-06-11 09:00", "2024-06-11 13:00", 0.6)
+    frame, _ = with_loss(frame, "2024-06-12 09:00", "2024-06-12 11:00", 1)
+    frame.loc["2024-06-11 15:00":, "module_temp"] = 30.0
+    return frame
+
+
+def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
+    device = Esp32(heap_kb=112)  # of 64-bit objects; test_monitor_stage.py measures an ESP32's
+    bench = Bench(compile_model(zero_export_model()), frame, tmp_path, csv_log=True)
+    result = bench.run(device, bench.build("esp32", device))
+    assert (result.passed, result.transcript.messages) == (True, [])
+    assert result.events == monitor_log(zero_export_model(), Log.from_frame(frame, "")).events
+    assert [event.kind for event in result.events] == ["underperformance", "stuck_sensor", "outage"]
+    assert '"outage"' in (tmp_path / "esp32/log/000001.events.jsonl").read_text()
+
+
+@pytest.mark.parametrize(
+    ("tamper", "field"),
+    [
+        (lambda record: {**record, "events": []}, "the number of right events"),
+        (lambda record: {**record, "values": {**record["values"], "lost_kwh": 0}}, "the count of lost_kwh"),
+    ],
+)
+def test_a_monitor_that_differs_fails_the_replay(frame, tmp_path, tamper, field):
+    device, bench = Pi("python"), Bench(compile_model(zero_export_model()), frame.iloc[30:50], tmp_path)
+    bundle = bench.build("pi", device)
+    result = bench.run(device, bundle)
+    records = [tamper(each) if each["kind"] == "interval" else each for each in result.transcript.records]
+    tampered = bench.judge("", bundle, replace(result.transcript, records=records), exact=True)
+    assert (result.passed, tampered.passed) == (True, False)
+    assert tampered.comparison.mismatches[0].field == field
