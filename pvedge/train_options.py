@@ -1,6 +1,7 @@
 """The flags that say what to train and how, shared by every command that fits a model."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -21,20 +22,44 @@ class _TrainerChoice(click.Choice):
     @property
     def choices(self) -> tuple[str, ...]:  # type: ignore[override]
         from pvedge_trainer.anfis.regressor import CHOICES
+        from pvedge_trainer.presets import PRESETS
+        from pvedge_trainer.train_settings import FAMILIES
 
-        return tuple(CHOICES[self._option])
+        return tuple({**CHOICES, "preset": PRESETS, "family": FAMILIES}[self._option])
 
 
 def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...] | None:
     return None if text is None else tuple(name.strip() for name in text.split(",") if name.strip())
 
 
-def _rule_count(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+def _count_or_auto(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
     if text is None or text == "auto":
         return text
     if not text.isdecimal() or int(text) < 1:
         raise click.BadParameter(f"{text!r} is neither a count of 1 or more nor 'auto'.")
     return int(text)
+
+
+def _seconds(ctx: click.Context, param: click.Parameter, text: str | None) -> int | None:
+    if text is None or text == "none":
+        return None if text is None else 0
+    if not (match := re.fullmatch(r"([1-9][0-9]{0,5}) ?(s|min|h|d)", text)):
+        raise click.BadParameter(f"{text!r} is neither a time such as 15min, 1h or 1d, nor 'none'.")
+    return int(match[1]) * {"s": 1, "min": 60, "h": 3600, "d": 86_400}[match[2]]
+
+
+def _position(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        latitude, longitude = map(float, text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not degrees north and east, as in 50.3,-4.0.") from None
+    return latitude, longitude
+
+
+def _switch(name: str, help: str) -> Callable[..., Any]:
+    return click.option(f"--{name}/--no-{name}", default=None, help=help)
 
 
 def _choice(name: str, help: str) -> Callable[..., Any]:
@@ -45,7 +70,14 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 
 # Each is named after its field of TrainSettings, which holds the default.
 _OPTIONS = (
-    click.option("--inputs", metavar="A,B", callback=_names, help="Default: every input channel in the log."),
+    _choice("preset", "A paper's set-up. Any other flag overrides its part of it."),
+    click.option(
+        "--inputs",
+        metavar="A,B",
+        callback=_names,
+        help="'weather' stands for its channels. Default: every input channel in the log; "
+        "for a forecast, none but the target.",
+    ),
     click.option("--target", metavar="NAME", help="What to estimate. Default: pv_power."),
     click.option("--rated-power", type=_POSITIVE, metavar="W", help="Default: the largest target value."),
     click.option(
@@ -54,9 +86,14 @@ _OPTIONS = (
         metavar="YYYY-MM-DD",
         help="Use only the days before this one.",
     ),
+    _choice("family", "The kind of model. Default: anfis."),
+    click.option("--hidden", type=int, metavar="N", help="Units of a network (5) or an rbf (30)."),
     _choice("init", "Where the rules start. Default: subtractive."),
     click.option(
-        "--rules", metavar="N|auto", callback=_rule_count, help="For subtractive and fcm. Default: 2."
+        "--rules",
+        metavar="N|auto",
+        callback=_count_or_auto,
+        help="For subtractive and fcm. Default: 2; for a forecast, the best on held-out days.",
     ),
     click.option("--radius", type=_POSITIVE, metavar="SHARE", help="Of a subtractive cluster. Default: 0.2."),
     click.option(
@@ -75,6 +112,52 @@ _OPTIONS = (
         help="The most evaluations of the training error. The default depends on the optimiser.",
     ),
     click.option("--polish", is_flag=True, default=None, help="Finish with Levenberg-Marquardt."),
+    click.option(
+        "--resample",
+        "resample_s",
+        metavar="TIME|none",
+        callback=_seconds,
+        help="Fit to means, as over 1h or 1d.",
+    ),
+    click.option(
+        "--interpolate", type=int, metavar="ROWS", help="Fill gaps up to this long in the training days."
+    ),
+    _switch("drop-outliers", "Drop training values over three MADs from their moving median."),
+    _switch("smooth", "Smooth the training days over five rows."),
+    click.option(
+        "--min-correlation",
+        type=float,
+        metavar="R",
+        help="Leave out inputs that correlate less with the target.",
+    ),
+    click.option(
+        "--lags",
+        metavar="N|auto",
+        callback=_count_or_auto,
+        help="Forecast the target from this many past steps.",
+    ),
+    click.option("--horizon", type=int, metavar="STEPS", help="How far ahead to forecast. Default: 1."),
+    click.option(
+        "--wavelet", type=int, metavar="LEVELS", help="Denoise a forecast's lags, causally. Default: 0."
+    ),
+    click.option(
+        "--position",
+        metavar="LAT,LON",
+        callback=_position,
+        help="Of the site; adds skill against clear-sky persistence.",
+    ),
+    click.option(
+        "--clear-sky-index",
+        is_flag=True,
+        default=None,
+        help="Forecast the share of the clear sky. Needs --position.",
+    ),
+    click.option(
+        "--forecast-only",
+        is_flag=True,
+        default=None,
+        help="Leave the estimators and the monitor out of the model.",
+    ),
     click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Default: 0."),
 )
 
@@ -84,11 +167,13 @@ def train_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def command(*args: Any, **kwargs: Any) -> Any:
+        from pvedge_trainer.presets import from_preset
         from pvedge_trainer.training import TrainSettings
 
         flags = {field.name: kwargs.pop(field.name, None) for field in fields(TrainSettings)}
         given = {name: value for name, value in flags.items() if value is not None}
-        settings = TrainSettings(**given)
+        preset = given.pop("preset", None)
+        settings = from_preset(preset, **given) if preset else TrainSettings(**given)
         _refuse_idle_flags(settings, given)
         return function(*args, settings=settings, **kwargs)
 
@@ -98,8 +183,14 @@ def train_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _refuse_idle_flags(settings: "TrainSettings", given: dict[str, Any]) -> None:
+    from pvedge_trainer.anfis import AnfisOptions
     from pvedge_trainer.anfis.starts import PARTITIONS
 
+    family = settings.family
+    foreign = [] if family == "anfis" else [field.name for field in fields(AnfisOptions)]
+    for name in foreign + ["hidden"] * (family not in ("network", "rbf")):
+        if name in given:
+            raise click.UsageError(f"--{name} does not apply to --family {family}. Leave it out.")
     sized_by, idle = ("sets", ("rules", "radius")) if settings.init in PARTITIONS else ("rules", ("sets",))
     for name in idle:
         if name in given:

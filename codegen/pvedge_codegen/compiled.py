@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from pvedge_codegen import reference
 from pvedge_codegen.counts import limit_counts, to_counts
 from pvedge_codegen.reference import Integers
-from pvedge_codegen.table import Table
+from pvedge_codegen.table import SMALL_INT_MAX, Table
 from pvedge_runtime.scorer import INPUT_CLAMPED, OUTPUT_CLAMPED
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Estimator, Model
@@ -60,6 +61,20 @@ class Compiled:
 
     def to_counts(self, names: Sequence[str], values: Floats) -> Integers:
         return to_counts([self.decimals[name] for name in names], values)
+
+    def input_counts(self, name: str, frame: pd.DataFrame) -> Floats:
+        """An estimator's inputs for each row of a log, as a gateway would have them; NaN for gaps."""
+        estimator = self.model.estimators[name]
+        values = frame[estimator.channels].to_numpy(np.float64)
+        counts = np.where(
+            np.isfinite(values), self.to_counts(estimator.channels, np.nan_to_num(values)), np.nan
+        )
+        if not estimator.past:
+            return counts
+        inputs = estimator.past.row_inputs(
+            pd.DataFrame(counts, frame.index, estimator.channels), self.decimals
+        )
+        return np.clip(inputs, -SMALL_INT_MAX, SMALL_INT_MAX)
 
     def from_counts(self, name: str, counts: Integers) -> Floats:
         return np.asarray(counts) / 10.0 ** self.decimals[name]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -34,10 +34,19 @@ def limit_counts(channel: Channel, decimals: int) -> tuple[int, int]:
 def choose_decimals(model: Model) -> dict[str, int]:
     """Channels with one unit share their decimals, so that a device can add and compare them."""
     groups: dict[tuple[str, str], list[Channel]] = defaultdict(list)
+    keys = {}
+    for name, channel in named_channels(model):
+        keys[name] = keys[channel.name] = channel.unit, "" if channel.unit else name
+        groups[keys[name]].append(channel)
+    return {name: _decimals(groups[key]) for name, key in keys.items()}
+
+
+def named_channels(model: Model) -> Iterator[tuple[str, Channel]]:
+    """Every input and target, with the channel that it is read from: for a lag, that has another name."""
     for estimator in model.estimators.values():
+        sources = estimator.past.sources if estimator.past else {}
         for channel in (*estimator.inputs, estimator.target):
-            groups[channel.unit, "" if channel.unit else channel.name].append(channel)
-    return {channel.name: _decimals(group) for group in groups.values() for channel in group}
+            yield sources.get(channel.name, channel.name), channel
 
 
 def _decimals(channels: list[Channel]) -> int:

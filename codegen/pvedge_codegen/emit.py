@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.counts import named_channels
 from pvedge_codegen.emit_c import DEFAULT_PREFIX, c_sources
 from pvedge_codegen.emit_onnx import onnx_model
 from pvedge_codegen.emit_tflite import tflite_model
+from pvedge_codegen.forecast_stage import forecast_settings
 from pvedge_codegen.monitor_stage import monitor_settings
 from pvedge_codegen.templating import render
 from pvedge_trainer.errors import PvedgeError
@@ -15,7 +17,7 @@ from pvedge_trainer.files import write_atomically
 Files = dict[str, str | bytes]
 
 # In running order. Each gives the settings of pvedge_runtime/stages/NAME.py, or None if the model lacks it.
-_STAGES = {"monitor": monitor_settings}
+_STAGES = {"monitor": monitor_settings, "forecast": forecast_settings}
 
 
 def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
@@ -32,12 +34,11 @@ def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
 
 def python_module(compiled: Compiled) -> str:
     model = compiled.model
-    channels = (channel for e in model.estimators.values() for channel in (*e.inputs, e.target))
     return render(
         "pvedge_model.py.j2",
         compiled=compiled,
         stages={name: settings for name, make in _STAGES.items() if (settings := make(compiled))},
-        units={channel.name: channel.unit for channel in channels},
+        units={name: each.unit for source, each in named_channels(model) for name in (source, each.name)},
         rated_counts=round(model.rated_power * 10 ** compiled.decimals[model.main.target.name]),
     )
 

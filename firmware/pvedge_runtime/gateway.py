@@ -15,7 +15,8 @@ _IDLE_STEP_MS = 50  # while a listener or an output needs time between polls
 
 
 def estimate_field(model: "Any", estimator: str) -> str:
-    return "estimate" if estimator == model.MAIN else estimator
+    is_main = estimator == model.MAIN and "stage" not in model.ESTIMATORS[estimator]
+    return "estimate" if is_main else estimator
 
 
 class Gateway:
@@ -50,8 +51,8 @@ class Gateway:
             estimator, field = model.ESTIMATORS[name], estimate_field(model, name)
             unit, decimals = model.UNITS[estimator["target"]], model.DECIMALS[estimator["target"]]
             fields += [Field(field, unit, decimals), Field(field + "_flags")]
-            if name == model.MAIN and "stage" not in estimator:
-                fields.append(Field("residual", unit, decimals))
+            if name == model.MAIN:  # outputs count on `estimate`; with only a forecaster it stays missing
+                fields.append(Field("residual" if field == "estimate" else "estimate", unit, decimals))
         return fields
 
     def run(self, polls: "int | None" = None) -> None:

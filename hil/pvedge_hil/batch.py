@@ -2,6 +2,7 @@
 
 import ctypes
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +22,16 @@ from pvedge_trainer.schema import Floats
 SCORERS = ("float", "c", "micropython", *FLOAT_RUNTIMES)
 
 
-def estimate_all(model: Model, frame: pd.DataFrame, scorer: str = "float") -> dict[str, Estimates]:
-    """Each estimator's estimates for every row, with NaN where an input is missing."""
+def estimate_all(
+    model: Model, frame: pd.DataFrame, scorer: str = "float", names: Sequence[str] | None = None
+) -> dict[str, Estimates]:
+    """The estimates of the named estimators, or of all, for every row; NaN where an input is missing.
+
+    A forecast stands on the rows of the time that it is for.
+    """
     if scorer not in SCORERS:
         raise PvedgeError(f"There is no scorer {scorer!r}. Choose one of {', '.join(SCORERS)}.")
-    inputs = {name: estimator.inputs_from(frame) for name, estimator in model.estimators.items()}
+    inputs = {name: model.estimators[name].inputs_from(frame) for name in names or model.estimators}
     results = {name: model.estimators[name].estimate(rows) for name, rows in inputs.items()}
     if scorer == "float":
         return results
@@ -40,8 +46,9 @@ def estimate_all(model: Model, frame: pd.DataFrame, scorer: str = "float") -> di
             if scorer in FLOAT_RUNTIMES:  # they clamp as the float model does, so its flags stand
                 values[complete] = _score_floats(scorer, Path(folder), name, inputs[name][complete])
             else:
+                counts = compiled.input_counts(name, frame)[complete].astype(np.int64)
                 values[complete], clamped[complete] = _score_counts(
-                    scorer, Path(folder), compiled, name, inputs[name][complete]
+                    scorer, Path(folder), compiled, name, counts
                 )
     return results
 
@@ -55,9 +62,8 @@ def score_in_c(library: Path, name: str, counts: Integers) -> tuple[Integers, In
     return estimates.astype(np.int64), flags.astype(np.int64)
 
 
-def _score_counts(scorer: str, folder: Path, compiled: Compiled, name: str, inputs: Floats) -> Estimates:
+def _score_counts(scorer: str, folder: Path, compiled: Compiled, name: str, counts: Integers) -> Estimates:
     estimator = compiled.model.estimators[name]
-    counts = compiled.to_counts(estimator.input_names, inputs)
     if scorer == "c":
         estimates, flags = score_in_c(native.build_library(folder), name, counts)
     else:

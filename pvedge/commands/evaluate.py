@@ -66,25 +66,35 @@ def command(
     The splits are by whole days: at random (S1), in time order (S2), the last 14 days (S3), and five-fold
     cross-validation (CV). The training flags shape the ANFIS, as they do for `train`.
 
+    With --preset the rivals are that paper's, and with --lags, --horizon or --family they are the other
+    families and persistence. Those are tested on the last days only.
+
     \b
-    Example:
+    Examples:
       pvedge evaluate plant.csv --report report.html
+      pvedge evaluate plant.csv --preset ar-anfis
     """
     from pvedge_trainer.evaluation.facts import evaluation_facts
     from pvedge_trainer.evaluation.html import evaluation_html
-    from pvedge_trainer.evaluation.lineup import lineup
+    from pvedge_trainer.evaluation.lineup import BASELINES, lineup
+    from pvedge_trainer.evaluation.rivals import compare_rivals, has_own_rivals
     from pvedge_trainer.evaluation.saving import save_models
     from pvedge_trainer.evaluation.study import evaluate
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
 
+    if has_own_rivals(settings) and (tune or baselines != BASELINES):
+        raise click.UsageError("--baselines and --tune do not apply to a comparison with its own rivals.")
     if report:
         refuse_to_overwrite(report, log_source.paths)
     _require_writable(report, models_folder)
     log = log_source.read()
     with progress_bar("Fitting models") as progress:
-        evaluation = evaluate(
-            log, settings, lambda inputs: lineup(inputs, settings, baselines, tune), jobs or -1, progress
-        )
+        if has_own_rivals(settings):
+            evaluation = compare_rivals(log, settings, jobs or -1, progress)
+        else:
+            evaluation = evaluate(
+                log, settings, lambda inputs: lineup(inputs, settings, baselines, tune), jobs or -1, progress
+            )
     if not as_json:
         _print(evaluation)
     if report:

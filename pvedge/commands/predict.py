@@ -22,7 +22,8 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     """Score a log with a model, and write the estimates as CSV.
 
     There is a row for each row of the log. The estimate is blank where an input is missing, and `clamped`
-    is 1 where an input or the estimate was beyond the model's limits.
+    is 1 where an input or the estimate was beyond the model's limits. With a forecaster, the estimate is
+    the forecast for the row's time.
 
     \b
     Example:
@@ -31,11 +32,14 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     from pvedge.api import predict
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.fis import open_model
+    from pvedge_trainer.forecasting.past import FORECAST
+    from pvedge_trainer.forecasting.skill import skill_text, table_skills
 
     refuse_to_overwrite(output, [model_path, *log_source.paths])
     model = open_model(model_path)
     log = log_source.read(model)
     table = predict(model, log, scorer)
+    skill = table_skills(model.past, table) if model.past else {}
     table.index = log.iso_index(" ")
     write_atomically(output, table.to_csv(float_format="%.10g"))
 
@@ -45,10 +49,12 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     if clamped:
         warn(f"{clamped:,} rows were beyond the model's limits and were clamped; see the column `clamped`.")
     if as_json:
-        print_json({"rows": len(table), "scored": scored, "clamped": clamped, "rmse": rmse})
+        facts = {"rows": len(table), "scored": scored, "clamped": clamped, "rmse": rmse}
+        print_json({**facts, "skill": skill} if model.past else facts)
         return
     click.echo(f"Wrote {output}: {scored:,} of {len(table):,} rows scored.")
     if rmse is not None:
-        click.echo(
-            f"RMSE against the measured {model.main.target.name}: {rmse:,.6g} {model.main.target.unit}"
-        )
+        target = model.estimators.get(FORECAST, model.main).target
+        click.echo(f"RMSE against the measured {target.name}: {rmse:,.6g} {target.unit}")
+    if skill:
+        click.echo(f"Skill: {skill_text(skill)}")

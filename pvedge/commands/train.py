@@ -26,8 +26,10 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
     """Fit a model to a plant's log and save it.
 
     \b
-    Example:
+    Examples:
       pvedge train plant.csv -o model.json
+      pvedge train plant.csv --target irradiance --lags 4 --horizon 1 -o forecast.json
+      pvedge train plant.csv --preset anfis-ga -o model.json
     """
     from pvedge_trainer.describe import model_facts, model_summary, training_warnings
     from pvedge_trainer.files import refuse_to_overwrite

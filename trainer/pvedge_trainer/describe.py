@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pvedge_trainer.forecasting.skill import skill_text
+from pvedge_trainer.forecasting.wording import past_lines
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule
 from pvedge_trainer.model import Channel, Estimator, Model
 from pvedge_trainer.model_file import model_hash
@@ -59,11 +61,17 @@ def caution(estimator: Estimator) -> str | None:
 
 
 def training_warnings(model: Model) -> list[str]:
-    """Inputs that a fresh fit left out, and inputs whose gaps cost it many rows."""
+    """Inputs that a fresh fit left out or whose gaps cost it many rows, and doubts about a forecast."""
     warnings = []
     for estimator in model.estimators.values():
         record = estimator.training
         warnings += [f"{name} is left out: {reason}." for name, reason in record.get("left_out", {}).items()]
+        warnings += [record["warning"]] if "warning" in record else []
+        if estimator.validation and min((estimator.validation.skill or {}).values(), default=1) <= 0:
+            warnings.append(
+                "On the held-out days the forecast is no better than a naive one. "
+                "`pvedge evaluate` with the same flags compares other forecasters."
+            )
         gaps, rows = record.get("gaps", {}), record.get("rows", 0) + record.get("dropped_rows", 0)
         warnings += [
             f"{name} is blank in {gaps[name]:,} of {rows:,} rows, which are dropped. "
@@ -93,7 +101,10 @@ def _origin(model: Model) -> Iterator[str]:
 
 def _overview(name: str, estimator: Estimator) -> Iterator[str]:
     system, record, unit = estimator.system, estimator.training, estimator.target.unit
-    yield f"{name}: {estimator.target.name} from {', '.join(estimator.input_names)}"
+    if estimator.past:
+        yield from past_lines(estimator.past)
+    else:
+        yield f"{name}: {estimator.target.name} from {', '.join(estimator.input_names)}"
     kind = _counted(len(system.rules), "rule") if isinstance(system, FuzzySystem) else system.description
     yield f"  {kind}, {_counted(system.n_parameters, 'parameter')}"
     match record:  # free-form, so a model from elsewhere may have any part of it
@@ -104,6 +115,8 @@ def _overview(name: str, estimator: Estimator) -> Iterator[str]:
     match record:
         case {"rows": int(rows), "days": int(days), "dropped_rows": int(dropped)}:
             yield f"  Fitted to {rows:,} rows on {days:,} days; {_counted(dropped, 'row')} with gaps dropped"
+        case {"rows": int(rows), "days": int(days)}:
+            yield f"  Fitted to {rows:,} steps on {days:,} days"
     match record:
         case {"left_out": dict(left_out)}:
             yield from (f"  Without {channel}: {reason}" for channel, reason in left_out.items())
@@ -112,7 +125,10 @@ def _overview(name: str, estimator: Estimator) -> Iterator[str]:
             f"  On {_counted(validation.days, 'held-out day')}: "
             f"RMSE {_quantity(validation.rmse, unit)}, MAE {_quantity(validation.mae, unit)}"
         )
-    if text := caution(estimator):
+        if validation.skill:
+            yield f"  Skill there: {skill_text(validation.skill)}"
+    alone = record.get("no_estimators") and f"The model only forecasts. {record['no_estimators']}"
+    for text in filter(None, (caution(estimator), alone)):
         yield from textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
 
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.forecasting.past import FORECAST, Past
 from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.monitoring.settings import AVAILABLE, Monitor
 from pvedge_trainer.onnx_system import OnnxSystem
@@ -45,6 +46,7 @@ class Validation(Stored):
     mae: float = Field(ge=0)
     rows: int = Field(ge=1)
     days: int = Field(ge=1)
+    skill: dict[str, float] | None = None  # of a forecast: 1 − its RMSE / that of each naive forecast
 
 
 class Estimates(NamedTuple):
@@ -56,6 +58,7 @@ class Estimator(Stored):
     inputs: tuple[Channel, ...]
     target: Channel
     system: FuzzySystem | OnnxSystem = Field(discriminator="kind")
+    past: Past | None = None  # of a forecaster: how its inputs come from earlier rows
     validation: Validation | None = None
     training: dict[str, Any] = Field(default_factory=dict)  # settings and row counts, for the record only
 
@@ -65,11 +68,21 @@ class Estimator(Stored):
             raise ValueError("inputs must have distinct names")
         if self.system.n_inputs != len(self.inputs):
             raise ValueError(f"the system takes {self.system.n_inputs} inputs, not {len(self.inputs)}")
+        if self.past and (list(self.past.sources), self.past.channels[0]) != (
+            self.input_names,
+            self.target.name,
+        ):
+            raise ValueError("the inputs and the target must be those that past gives")
         return self
 
     @property
     def input_names(self) -> list[str]:
         return [channel.name for channel in self.inputs]
+
+    @property
+    def channels(self) -> list[str]:
+        """What a log or a site must supply."""
+        return list(self.past.channels) if self.past else self.input_names
 
     @property
     def fuzzy(self) -> FuzzySystem:
@@ -83,13 +96,15 @@ class Estimator(Stored):
 
     def inputs_from(self, frame: pd.DataFrame) -> Floats:
         """This estimator's input columns, (rows, inputs), with NaN for gaps."""
-        missing = [name for name in self.input_names if name not in frame]
+        missing = [name for name in self.channels if name not in frame]
         if missing:
             raise PvedgeError(
                 f"The model needs {', '.join(missing)}, which the log does not have. "
                 f"Name the column with --map {missing[0]}=COLUMN, or train a model without it."
             )
-        return frame[self.input_names].to_numpy(dtype=np.float64)
+        return (
+            self.past.row_inputs(frame) if self.past else frame[self.input_names].to_numpy(dtype=np.float64)
+        )
 
     def estimate(self, inputs: Floats) -> Estimates:
         """The float reference, for (rows, inputs) in the channels' units."""
@@ -132,9 +147,22 @@ class Model(Stored):
             )
         return self
 
+    @model_validator(mode="after")
+    def _can_forecast(self) -> Self:
+        if any((name == FORECAST) != bool(each.past) for name, each in self.estimators.items()):
+            raise ValueError(f"the estimator {FORECAST}, and no other, must have a past")
+        if self.past and self.past.step_s % self.interval_s:
+            raise ValueError("the forecast's step must be a whole number of intervals")
+        return self
+
+    @property
+    def past(self) -> Past | None:
+        """Of the forecaster, if the model has one."""
+        return self.estimators[FORECAST].past if FORECAST in self.estimators else None
+
     @property
     def main_name(self) -> str:
-        """The estimator behind `estimate` in every output; `delivered` unless the model is a forecast."""
+        """`delivered`, the estimator behind a gateway's `estimate`, unless the model only forecasts."""
         return next(iter(self.estimators))
 
     @property

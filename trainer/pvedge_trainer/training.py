@@ -2,55 +2,79 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.anfis import AnfisOptions, AnfisRegressor, Progress
-from pvedge_trainer.channels import INPUTS, TARGET
+from pvedge_trainer.anfis import Progress
+from pvedge_trainer.channels import INPUTS, WEATHER
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.families import fit_rows, held_out_days
+from pvedge_trainer.forecasting.fitting import fit_forecaster
+from pvedge_trainer.forecasting.past import FORECAST
 from pvedge_trainer.logs import Log
-from pvedge_trainer.model import Channel, Estimator, Model, Origin, Validation
+from pvedge_trainer.model import Estimator, Model, Origin
 from pvedge_trainer.monitoring.fitting import with_monitor
-from pvedge_trainer.monitoring.settings import Limit
+from pvedge_trainer.preparation.cleaning import cleaned, on_days, weak_inputs
+from pvedge_trainer.preparation.resampling import resampled
+from pvedge_trainer.train_settings import TrainSettings
 from pvedge_trainer.training_rows import require_columns, select_rows
 
 _DAY_S = 86_400
 
 
-@dataclass(kw_only=True)
-class TrainSettings(AnfisOptions):
-    inputs: Sequence[str] | None = None  # None: those of the five input channels that the log has
-    target: str = TARGET
-    rated_power: float | None = None  # None: the largest value of the target
-    until: datetime.date | None = None  # train on the days before this one
-    limit: Limit | None = None  # what holds the plant back; None: what the log shows
-    seed: int = 0
-
-    def anfis_options(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(AnfisOptions)}
-
-    def regressor(self) -> AnfisRegressor:
-        return AnfisRegressor(**self.anfis_options(), random_state=self.seed)
-
-
 def train(log: Log, settings: TrainSettings | None = None, progress: Progress | None = None) -> Model:
     settings = settings or TrainSettings()
-    _refuse_daily_totals(log)
+    log = usable_log(log, settings)
+    model = fit_alone(log, settings, progress)
+    if not settings.is_forecast:
+        return with_monitor(model, log, settings.limit)
+    return model if settings.forecast_only else _with_estimators(model, log, settings, progress)
+
+
+def usable_log(log: Log, settings: TrainSettings) -> Log:
+    """The days that may be used, at the interval that the model will have."""
+    settings.check()
     log = _before(log, settings.until)
-    delivered = fit_estimator(
-        log.frame, input_names(log.frame, settings), settings.target, settings, progress
-    )
-    model = Model(
-        estimators={"delivered": delivered},
-        rated_power=_rated_power(log.frame[settings.target], settings),
+    if settings.is_forecast:  # which takes its own means, so that the estimators keep the log's interval
+        return log
+    _refuse_daily_totals(log)
+    if settings.resample_s >= _DAY_S:
+        raise PvedgeError("Daily means suit only a forecast. Add --lags, or give --resample an hour or less.")
+    return resampled(log, settings.resample_s)
+
+
+def fit_alone(log: Log, settings: TrainSettings, progress: Progress | None = None) -> Model:
+    """The one estimator or forecaster that the settings describe, fitted to a `usable_log`."""
+    frame, target = log.frame, settings.target
+    if settings.is_forecast:
+        channels = _named_inputs(frame, settings.inputs or (), target)
+        estimators = {FORECAST: fit_forecaster(log, channels, settings, progress)}
+    else:
+        estimators = {
+            "delivered": fit_estimator(frame, input_names(frame, settings), target, settings, progress)
+        }
+    return Model(
+        estimators=estimators,
+        rated_power=_rated_power(frame[target], settings),
         interval_s=log.interval_s,
         mapping=log.mapping,
         origin=_origin(log),
     )
-    return with_monitor(model, log, settings.limit)
+
+
+def _with_estimators(model: Model, log: Log, settings: TrainSettings, progress: Progress | None) -> Model:
+    """Puts what a plain `train` fits before the forecaster. Where the log lacks that, the record says why."""
+    plain = TrainSettings(rated_power=settings.rated_power, limit=settings.limit, seed=settings.seed)
+    try:
+        usual = train(log, plain, progress)
+    except PvedgeError as error:
+        record = {**model.main.training, "no_estimators": str(error)}
+        return model.model_copy(
+            update={"estimators": {FORECAST: model.main.model_copy(update={"training": record})}}
+        )
+    return usual.model_copy(update={"estimators": {**usual.estimators, **model.estimators}})
 
 
 def fit_estimator(
@@ -65,30 +89,25 @@ def fit_estimator(
     Its `training` record says which rows were dropped and which inputs were left out, and why.
     """
     settings = settings or TrainSettings()
-    selection = select_rows(frame, inputs, target, insisted=settings.inputs or ())
-    rows = selection.rows
-    days = pd.DatetimeIndex(rows.index).normalize().to_numpy()
-    regressor = settings.regressor().fit(
-        rows[selection.inputs].to_numpy(), rows[target].to_numpy(), days, progress
-    )
-    return Estimator(
-        inputs=tuple(_channel(rows[name]) for name in selection.inputs),
-        target=_channel(rows[target]),
-        system=regressor.system_,
-        validation=_validation(regressor, days),
-        training={
-            **selection.record,
-            **settings.anfis_options(),
-            "seed": settings.seed,
-            "evaluations": regressor.n_evaluations_,
-        },
-    )
+    rows, inputs, record = select_rows(frame, inputs, target, insisted=settings.inputs or ())
+    held_out = held_out_days(rows.index, settings)
+    weak = weak_inputs(rows[~on_days(rows, held_out)], inputs, target, settings.min_correlation)
+    if len(weak) == len(inputs):
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in weak.items())
+        raise PvedgeError(f"No input is left to train on ({reasons}). Lower --min-correlation.")
+    if weak or any(settings.cleaning().values()):
+        left_out, kept = record["left_out"] | weak, [name for name in inputs if name not in weak]
+        frame = cleaned(frame[[*kept, target]], held_out, **settings.cleaning())
+        rows, _, record = select_rows(frame, kept, target, insisted=kept)
+        record["left_out"] |= left_out
+    estimator = fit_rows(rows, held_out, settings, progress).estimator
+    return estimator.model_copy(update={"training": record | estimator.training})
 
 
 def input_names(frame: pd.DataFrame, settings: TrainSettings) -> list[str]:
     """The inputs that the settings name, or else the input channels that the log has."""
     if settings.inputs is not None:
-        return list(settings.inputs)
+        return _named_inputs(frame, settings.inputs, settings.target)
     require_columns(frame, [settings.target])
     names = [name for name in INPUTS if name in frame and name != settings.target]
     if not names:
@@ -97,6 +116,14 @@ def input_names(frame: pd.DataFrame, settings: TrainSettings) -> list[str]:
             "Add a log with weather, name a column with --map irradiance=COLUMN, or choose with --inputs."
         )
     return names
+
+
+def _named_inputs(frame: pd.DataFrame, names: Sequence[str], target: str) -> list[str]:
+    """`weather` stands for the weather channels that the log has."""
+    weather = [name for name in WEATHER if name in frame and name != target]
+    return [
+        each for name in names for each in (weather if name == "weather" and name not in frame else [name])
+    ]
 
 
 def _refuse_daily_totals(log: Log) -> None:
@@ -126,22 +153,6 @@ def _rated_power(target: pd.Series, settings: TrainSettings) -> float:
     if not 0 < settings.rated_power < np.inf:
         raise PvedgeError(f"The rated power must be a number of watts above 0, not {settings.rated_power}.")
     return settings.rated_power
-
-
-def _channel(values: pd.Series) -> Channel:
-    return Channel.spanning(str(values.name), float(values.min()), float(values.max()))
-
-
-def _validation(regressor: AnfisRegressor, days: np.ndarray) -> Validation | None:
-    errors = regressor.held_out_errors_
-    if not len(errors):
-        return None
-    return Validation(
-        rmse=np.sqrt(np.mean(errors**2)),
-        mae=float(np.mean(np.abs(errors))),
-        rows=len(errors),
-        days=len(np.unique(days[regressor.held_out_])),
-    )
 
 
 def _origin(log: Log) -> Origin:

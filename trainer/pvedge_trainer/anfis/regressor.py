@@ -55,15 +55,24 @@ class AnfisRegressor(RegressorMixin, BaseEstimator, AnfisOptions):
     random_state: int | np.random.RandomState | None = 0
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, progress: Progress | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        progress: Progress | None = None,
+        held_out: ArrayLike | None = None,
     ) -> Self:
-        """`groups` labels each row with its day, so that whole days are held out; without it, rows are."""
+        """`groups` labels each row with its day, so that whole days are held out; without it, rows are.
+
+        `held_out` marks the rows to hold out, in place of that draw.
+        """
         _check(self)
         inputs, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        check_consistent_length(target, groups)
-        random = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        check_consistent_length(target, groups, held_out)
+        random = seeded(self.random_state)
         days = np.arange(len(target)) if groups is None else np.asarray(groups)
-        self.held_out_ = hold_out(days, self.validation_share, random)
+        drawn = hold_out(days, self.validation_share, random)
+        self.held_out_ = drawn if held_out is None else np.asarray(held_out, dtype=bool)
         with threadpool_limits(limits=1):  # threads change the order of sums, and so the last bits
             self._fit_scaled(*_scaled(inputs, target), random, progress or (lambda done, total: None))
         return self
@@ -110,6 +119,10 @@ class AnfisRegressor(RegressorMixin, BaseEstimator, AnfisOptions):
         if start.outputs is None or self.consequents != "constant" or self.optimizer != "none" or self.polish:
             return consequents
         return np.vstack([start.outputs[:, None], consequents[len(start.outputs) :]])
+
+
+def seeded(random_state: int | np.random.RandomState | None) -> np.random.Generator:
+    return np.random.default_rng(check_random_state(random_state).randint(2**31))
 
 
 def hold_out(days: NDArray[np.generic], share: float, random: np.random.Generator) -> NDArray[np.bool_]:

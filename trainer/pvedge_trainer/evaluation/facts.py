@@ -22,7 +22,7 @@ def evaluation_facts(evaluation: Evaluation) -> dict[str, Any]:
         "unit": unit_of(target),
         "inputs": evaluation.inputs,
         "rows": len(evaluation.rows),
-        "dropped_rows": len(evaluation.log.frame) - len(evaluation.rows),
+        "dropped_rows": evaluation.dropped_rows,
         "seed": evaluation.settings.seed,
         "reference": evaluation.reference.name,
         "models": {
@@ -30,6 +30,9 @@ def evaluation_facts(evaluation: Evaluation) -> dict[str, Any]:
             for each in evaluation.contenders
         },
         "splits": {name: _split(evaluation, result) for name, result in evaluation.results.items()},
+        "skill": {
+            each.name: skill for each in evaluation.contenders if (skill := evaluation.skill(each.name))
+        },
         "radius_sweep": [point._asdict() for point in evaluation.sweep],
         "correlations": {
             "pearson": related.pearson.to_dict(),

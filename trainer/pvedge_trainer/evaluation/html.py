@@ -41,7 +41,7 @@ def _subtitle(evaluation: Evaluation) -> str:
     return (
         f"{evaluation.settings.target} from {', '.join(evaluation.inputs)}. "
         f"{len(rows):,} rows on {days.nunique():,} days, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}; "
-        f"{count(len(evaluation.log.frame) - len(rows), 'row')} with gaps dropped. "
+        f"{count(evaluation.dropped_rows, 'row')} with gaps dropped. "
         f"Seed {evaluation.settings.seed}."
     )
 

@@ -15,6 +15,7 @@ from pvedge_trainer.evaluation.baseline import Baseline
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.recipes import RECIPES, Recipe
 from pvedge_trainer.evaluation.splits import days_of
+from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.model import Channel, Estimator
 from pvedge_trainer.training import TrainSettings, fit_estimator
 from pvedge_trainer.training_rows import select_rows
@@ -31,17 +32,20 @@ def anfis(inputs: Sequence[str], settings: TrainSettings) -> Contender:
 
 
 def _fit_anfis(inputs: Sequence[str], settings: TrainSettings, rows: pd.DataFrame) -> Fitted:
-    estimator = fit_estimator(rows, inputs, settings.target, settings)
+    return as_fitted(fit_estimator(rows, inputs, settings.target, settings))
+
+
+def as_fitted(estimator: Estimator) -> Fitted:
+    chosen = {"lags": estimator.past.lags} if estimator.past else {}
+    if isinstance(estimator.system, FuzzySystem):
+        chosen["rules"] = len(estimator.system.rules)
     return Fitted(
-        partial(_estimate, estimator),
-        estimator.system.n_parameters,
-        {"rules": len(estimator.fuzzy.rules)},
-        export=lambda rows: estimator,
+        partial(_estimate, estimator), estimator.system.n_parameters, chosen, lambda rows: estimator
     )
 
 
 def _estimate(estimator: Estimator, rows: pd.DataFrame) -> np.ndarray:
-    return estimator.estimate(estimator.inputs_from(rows)).values
+    return estimator.estimate(rows[estimator.input_names].to_numpy()).values
 
 
 def learned(name: str, inputs: Sequence[str], target: str, seed: int, tune: bool) -> Contender:

@@ -22,6 +22,7 @@ _MOST_POINTS = 5_000
 _MOST_COLUMNS = 5
 _MOST_NAMED_RULES = 6  # as many as there are colours
 _DAYS_A_STRIP = 7
+_MOST_STRIPS = 4
 _DOTS: dict[str, Any] = {
     "linestyle": "",
     "marker": ".",
@@ -101,16 +102,17 @@ def residuals(evaluation: Evaluation) -> Figure:
 
 @inline
 def time_series(evaluation: Evaluation) -> Figure:
-    """A strip for each week of test days, side by side even where the log skips days between them."""
+    """A strip for each of the last weeks of test days, side by side even where the log skips days."""
     lead, scale, reference = evaluation.lead, _target_scale(evaluation), evaluation.reference
     days, times = lead.split.test, pd.DatetimeIndex(lead.measured.index)
     place = days.get_indexer(times.normalize()) + (times - times.normalize()) / pd.Timedelta(days=1)
-    gaps = np.flatnonzero(np.diff(times) > pd.Timedelta(seconds=1.5 * evaluation.log.interval_s)) + 1
+    place += evaluation.step_s / 86_400 / 2 * (evaluation.step_s > 3600)  # a long mean stands at its middle
+    gaps = np.flatnonzero(np.diff(times) > pd.Timedelta(seconds=1.5 * evaluation.step_s)) + 1
     x, measured, estimated = (
         np.insert(np.asarray(values, dtype=float), gaps, np.nan)
         for values in (place, lead.measured / scale.factor, lead.estimates[reference.name] / scale.factor)
     )
-    firsts = range(0, len(days), _DAYS_A_STRIP)
+    firsts = range(0, len(days), _DAYS_A_STRIP)[-_MOST_STRIPS:]
     figure = new_figure(0.4 + 1.9 * len(firsts))
     strips = figure.subplots(len(firsts), sharey=True, squeeze=False)[:, 0]
     for axes, first in zip(strips, firsts, strict=True):

@@ -6,6 +6,7 @@ from pathlib import Path
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.evaluation.splits import rows_on
 from pvedge_trainer.evaluation.study import Evaluation
+from pvedge_trainer.forecasting.past import FORECAST
 from pvedge_trainer.model import Model, Validation
 from pvedge_trainer.model_file import save_model
 from pvedge_trainer.training import _origin, _rated_power
@@ -22,15 +23,14 @@ def models(evaluation: Evaluation) -> dict[str, Model]:
         if fitted.export is None:
             continue
         estimator = fitted.export(rows_on(evaluation.rows, fold.test))
-        metrics = lead.overall.metrics[contender.name]
+        metrics, skill = lead.overall.metrics[contender.name], evaluation.skill(contender.name) or None
         validation = Validation(
-            rmse=metrics.rmse, mae=metrics.mae, rows=lead.overall.rows, days=len(fold.test)
+            rmse=metrics.rmse, mae=metrics.mae, rows=lead.overall.rows, days=len(fold.test), skill=skill
         )
         record = {**fitted.settings, "seed": settings.seed, **estimator.training}
+        estimator = estimator.model_copy(update={"validation": validation, "training": record})
         found[contender.name] = Model(
-            estimators={
-                "delivered": estimator.model_copy(update={"validation": validation, "training": record})
-            },
+            estimators={FORECAST if estimator.past else "delivered": estimator},
             rated_power=_rated_power(earlier.frame[settings.target], settings),
             interval_s=log.interval_s,
             mapping=log.mapping,

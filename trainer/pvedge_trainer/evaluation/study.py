@@ -16,10 +16,12 @@ from pvedge_trainer.evaluation.conditions import Grouping, groupings
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.learners import anfis
 from pvedge_trainer.evaluation.splits import Fold, Split, plan_splits
+from pvedge_trainer.forecasting.skill import LABELS
 from pvedge_trainer.logs import Log
 from pvedge_trainer.metrics import measure
+from pvedge_trainer.preparation.resampling import step_starts
 from pvedge_trainer.report.numbers import Scale
-from pvedge_trainer.training import TrainSettings, _before, _rated_power, _refuse_daily_totals, input_names
+from pvedge_trainer.training import TrainSettings, _rated_power, input_names, usable_log
 from pvedge_trainer.training_rows import select_rows
 
 RADII = (0.2, 0.3, 0.5, 0.7, 0.9)
@@ -61,6 +63,23 @@ class Evaluation:
         """As fitted to all days before the lead split's."""
         return self.lead.runs[contender.name][0].fitted
 
+    @property
+    def step_s(self) -> int:
+        """Between rows: a forecast may work on means over several of the log's."""
+        return self.settings.resample_s or self.log.interval_s
+
+    @property
+    def dropped_rows(self) -> int:
+        log = self.log
+        if self.settings.is_forecast:
+            return step_starts(log.frame.index, log.interval_s, self.step_s).nunique() - len(self.rows)
+        return len(log.frame) - len(self.rows)
+
+    def skill(self, name: str) -> dict[str, float]:
+        """Of a contender against each naive forecast, on the lead split; empty unless it is a forecast."""
+        rmse = self.lead.resampled.rmse
+        return {naive: 1 - rmse[name] / rmse[naive] for naive in LABELS if rmse.get(naive, 0) > 0}
+
     @cached_property
     def scale(self) -> Scale:
         """For errors."""
@@ -71,8 +90,7 @@ def evaluate(
     log: Log, settings: TrainSettings, lineup: Lineup, jobs: int = 1, progress: Progress | None = None
 ) -> Evaluation:
     """`jobs` is the number of worker processes, or -1 for one on each core. It changes no result."""
-    _refuse_daily_totals(log)
-    log, target = _before(log, settings.until), settings.target
+    log, target = usable_log(log, settings), settings.target
     selection = select_rows(log.frame, input_names(log.frame, settings), target, settings.inputs or ())
     inputs = selection.inputs
     rows = log.frame.loc[

@@ -11,6 +11,8 @@ from pvedge_trainer.metrics import Metrics
 from pvedge_trainer.report.numbers import Scale, number
 from pvedge_trainer.report.page import Table
 
+_SKILLS = {"persistence": "Skill %", "clear_sky_persistence": "Clear-sky skill %"}
+
 
 def comparison(evaluation: Evaluation) -> Table:
     """Each model's size, its RMSE on every split, and how it stands on the lead split. Best first."""
@@ -20,12 +22,14 @@ def comparison(evaluation: Evaluation) -> Table:
             each.title,
             f"{evaluation.fitted(each).size:,}",
             *(scale.number(result.resampled.rmse[each.name]) for result in evaluation.results.values()),
+            *(number(100 * skill, 1) for skill in evaluation.skill(each.name).values()),
             *_against(evaluation, lead, each.name)[1:],
         ]
         for each in sorted(evaluation.contenders, key=lambda each: lead.resampled.rmse[each.name])
     ]
     against = f"{lead.split.name} minus {evaluation.reference.title}"
-    header = ["Model", "Size", *evaluation.results, against, "Outcome"]
+    skills = [_SKILLS[naive] for naive in evaluation.skill(evaluation.reference.name)]
+    header = ["Model", "Size", *evaluation.results, *skills, against, "Outcome"]
     return Table(header, rows, (0, len(header) - 1))
 
 
@@ -34,7 +38,7 @@ def comparison_legend(evaluation: Evaluation) -> str:
     return (
         f"{evaluation.scale.label('RMSE')} on test days. {splits}. Size counts stored numbers. "
         "The difference is a 95 % interval, from resampling days."
-    )
+    ) + " Skill is the share of persistence's RMSE that a model saves." * evaluation.settings.is_forecast
 
 
 def intervals(evaluation: Evaluation, result: SplitResult) -> Table:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pvedge_trainer.evaluation.contender import Contender
 from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, Difference
 from pvedge_trainer.evaluation.study import Evaluation
+from pvedge_trainer.forecasting.skill import skill_text
+from pvedge_trainer.forecasting.wording import duration_text
 from pvedge_trainer.logs import load_is_calculated
 from pvedge_trainer.logs.wording import count
 from pvedge_trainer.report.numbers import number
@@ -14,7 +16,7 @@ _LOST_SHARE = 0.5
 
 
 def verdict(evaluation: Evaluation) -> list[str]:
-    parts = (_accuracy, _subtraction, _standing, _other_splits)
+    parts = (_accuracy, _skill, _subtraction, _standing, _other_splits)
     return [sentence for part in parts if (sentence := part(evaluation))]
 
 
@@ -55,14 +57,26 @@ def _accuracy(evaluation: Evaluation) -> str:
     lead, reference, scale = evaluation.lead, evaluation.reference, evaluation.scale
     metrics = lead.overall.metrics[reference.name]
     text = (
-        f"On {lead.split.label}, which no model saw, {reference.label} estimates "
-        f"{evaluation.settings.target} with an RMSE of {scale.quantity(metrics.rmse)}"
+        f"On {lead.split.label}, which no model saw, {reference.label} {_task(evaluation)} "
+        f"with an RMSE of {scale.quantity(metrics.rmse)}"
     )
     if interval := lead.resampled.interval(reference.name):
         text += f" (95 % interval {scale.number(interval[0])} to {scale.quantity(interval[1])})"
     if metrics.nrmse_mean_pct >= 0:
         text += f", or {number(metrics.nrmse_mean_pct)} % of the mean"
     return f"{text}."
+
+
+def _task(evaluation: Evaluation) -> str:
+    settings = evaluation.settings
+    if not settings.is_forecast:
+        return f"estimates {settings.target}"
+    return f"forecasts {settings.target} {duration_text((settings.horizon or 1) * evaluation.step_s)} ahead"
+
+
+def _skill(evaluation: Evaluation) -> str | None:
+    skill = evaluation.skill(evaluation.reference.name)
+    return f"Its skill is {skill_text(skill)}." if skill else None
 
 
 def _subtraction(evaluation: Evaluation) -> str | None:

@@ -1,0 +1,1 @@
+"""Forecasts of a channel from its past. docs/forecasts.md describes them."""

@@ -1,0 +1,1 @@
+"""Small neural networks, fitted in numpy and stored as ONNX graphs."""

@@ -1,0 +1,1 @@
+"""What is done to a log before a fit. docs/training.md describes each step."""
