@@ -63,7 +63,8 @@ class Plant:
         if "load_power" in rows:
             free, top = free[free["grid_power"] > 0.05 * top], rows["load_power"].clip(upper=top)
         expected = (per_watt(rows) * (free["pv_power"] / per_watt(free)).median()).clip(upper=top)
-        short = ((1 - threshold) * expected - rows["pv_power"])[rows["irradiance"] > 20].dropna()
+        is_day = (rows["irradiance"] > 20) | (rows["pv_power"] > 0.01 * self.model.rated_power)
+        short = ((1 - threshold) * expected - rows["pv_power"])[is_day].dropna()
         days = short.groupby(short.index.normalize())
         verdicts = pd.Series(days.sum().to_numpy() > 0, days.tail(1).index)  # known at dusk
         return verdicts.reindex(rows.index, method="ffill", fill_value=False)
