@@ -152,3 +152,11 @@ def test_a_set_point_that_holds_the_plant_back_is_curtailment():
     model = trained(capped(frame, frame["power_setpoint"]))
     assert model.monitor.rows.curtailed > 200
     assert error(model) < 0.02
+
+
+def test_numerical_trouble_in_the_monitor_spares_the_main_fit(monkeypatch):
+    def diverge(*_, **__):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr("pvedge_trainer.monitoring.curve.least_squares", diverge)
+    assert "no monitor, because its fit failed (SVD did not converge)" in model_summary(trained(earlier()))

@@ -50,8 +50,9 @@ def with_monitor(model: Model, log: Log, limit: Limit | None = None) -> Model:
     try:
         with threadpool_limits(limits=1):  # threads change the last bits
             available, monitor = _fit(model, log, limit)
-    except _CannotMonitorError as reason:
-        main = model.main.model_copy(update={"training": {**model.main.training, NOT_MONITORED: str(reason)}})
+    except (_CannotMonitorError, ValueError) as error:  # no numerical trouble here may cost the main fit
+        reason = f"its fit failed ({error})" if isinstance(error, ValueError) else str(error)
+        main = model.main.model_copy(update={"training": {**model.main.training, NOT_MONITORED: reason}})
         return model.model_copy(update={"estimators": {**model.estimators, model.main_name: main}})
     return model.model_copy(
         update={"estimators": {**model.estimators, AVAILABLE: available}, "monitor": monitor}
@@ -79,15 +80,6 @@ def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monito
     free = lit[~held]
     fit = _fit_healthy(free, weather, clipping_w or (model.rated_power if is_rated else np.inf))
     _require_agreement(free[fit.fitted], fit.curve)
-    dead = int((_is_dead(free) & ~fit.fitted).sum())
-    counts = RowCounts(
-        fitted=fit.fitted.sum(),
-        curtailed=held.sum(),
-        dead=dead,
-        outlying=(~fit.fitted).sum() - dead,
-        dark=len(usable) - len(lit),
-        incomplete=len(log.frame) - len(usable),
-    )
     healthy = lit.assign(available=fit.curve(lit))[~fit.faulty.reindex(lit.index, fill_value=False)]
     band = calibration.bands(healthy[~held[healthy.index]])
     margin_w, drift = calibration.margin_w(healthy, peak_w), calibration.drift(healthy)
@@ -106,7 +98,20 @@ def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monito
         meter_share=calibration.meter_share(log.frame, peak_w),
         load_is_calculated=load_is_calculated(log.frame),
         stuck_s=calibration.stuck_seconds(log.frame, peak_w, log.interval_s),
-        rows=counts,
+        rows=_row_counts(len(log.frame), len(usable), len(lit), free, fit.fitted),
+    )
+
+
+def _row_counts(rows: int, usable: int, lit: int, free: pd.DataFrame, fitted: pd.Series) -> RowCounts:
+    """Each argument is what was left of the one before."""
+    dead = (_is_dead(free) & ~fitted).sum()
+    return RowCounts(
+        fitted=fitted.sum(),
+        curtailed=lit - len(free),
+        dead=dead,
+        outlying=(~fitted).sum() - dead,
+        dark=usable - lit,
+        incomplete=rows - usable,
     )
 
 
