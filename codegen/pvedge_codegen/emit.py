@@ -1,6 +1,6 @@
 """Every file that `compile` writes, by its path in the output folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pvedge_codegen.compiled import Compiled
@@ -15,6 +15,8 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 
 Files = dict[str, str | bytes]
+
+_LEAST_REPEATS = 8  # fewer save less memory than sharing them costs
 
 # In running order. Each gives the settings of pvedge_runtime/stages/NAME.py, or None if the model lacks it.
 _STAGES = {"monitor": monitor_settings, "forecast": forecast_settings}
@@ -34,13 +36,29 @@ def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
 
 def python_module(compiled: Compiled) -> str:
     model = compiled.model
+    tables = [part.table for part in compiled.estimators.values() if part.table]
     return render(
         "pvedge_model.py.j2",
         compiled=compiled,
+        shared=_shared,
+        shares_terms=any(
+            _shared(rows)[1]
+            for table in tables
+            for rows in (table.rules, *(each.terms for each in table.inputs))
+        ),
         stages={name: settings for name, make in _STAGES.items() if (settings := make(compiled))},
         units={name: each.unit for source, each in named_channels(model) for name in (source, each.name)},
         rated_counts=round(model.rated_power * 10 ** compiled.decimals[model.main.target.name]),
     )
+
+
+def _shared(rows: Sequence[tuple[int, ...]]) -> tuple[tuple[tuple[int, ...], ...], bytes]:
+    """Where many rows repeat, the distinct ones and each row's place among them; else all, and no places."""
+    plain = tuple(map(tuple, rows))
+    distinct = tuple(dict.fromkeys(plain))
+    if len(plain) - len(distinct) < _LEAST_REPEATS or len(distinct) > 256:
+        return plain, b""
+    return distinct, bytes(map(distinct.index, plain))
 
 
 def write_files(directory: Path, files: Mapping[str, str | bytes]) -> None:

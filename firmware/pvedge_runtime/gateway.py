@@ -1,5 +1,7 @@
 """The loop: poll, score, average, and hand each record to the stages and outputs."""
 
+import sys
+
 from pvedge_runtime.buses import connect
 from pvedge_runtime.plugins import Plugin
 from pvedge_runtime.points import combine
@@ -28,6 +30,10 @@ class Gateway:
         self.latest: dict[str, Record] = {}  # by kind
         self._means: Means | None = None
         self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
+        # A kilobyte an estimator, read only by float scorers and the self-test, which has no outputs.
+        if config["outputs"] and sys.implementation.name == "micropython":
+            for estimator in model.ESTIMATORS.values():
+                estimator["vectors"] = estimator["limits"] = ()
         self.links, self.devices = connect(config["buses"], board)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._points = {device.name: device.points for device in self.devices}

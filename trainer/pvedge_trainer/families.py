@@ -59,6 +59,10 @@ def fit_rows(
         settings = replace(settings, **_LINEAR) if settings.family == "linear" else settings
         regressor = settings.regressor().fit(x, y, days, progress, held)
         system, errors = regressor.system_, regressor.held_out_errors_
+        if settings.family == "linear":
+            system = FuzzySystem(
+                rules=(system.rules[0].model_copy(update={"memberships": (None,) * x.shape[1]}),)
+            )
         record |= {**settings.anfis_options(), "seed": settings.seed, "evaluations": regressor.n_evaluations_}
     else:
         with threadpool_limits(limits=1):  # threads change the last bits

@@ -71,7 +71,7 @@ PRESETS = {
             "min_correlation": 0.5,
             "resample_s": 3600,
             "interpolate": 2,
-            "lags": 2,
+            "lags": 1,
             "wavelet": 5,
             "init": "fcm",
             "rules": 2,
