@@ -1,12 +1,13 @@
 """Fits a forecaster, and chooses its order and its number of rules on held-out days."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import pandas as pd
+from scipy import stats
 
 from pvedge_trainer.anfis import Progress
 from pvedge_trainer.anfis.options import OptionError
@@ -27,8 +28,8 @@ from pvedge_trainer.training_rows import LEAST_DAYS, require_columns
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8)
 _RULE_COUNTS = (2, 3, 4, 6)
-_ORDER_RULES = 3  # with which the order is chosen
 _WORTHWHILE = 0.997  # of the held-out RMSE, which a larger model must get under
+_CHANCE = 0.05
 _PATIENCE = 2  # larger models in a row that are not worthwhile
 _LEAST_COVER = 0.75  # of the steps that the smallest model forecasts; each gap costs a step a lag
 _LEAST_STEPS = 10  # a month of daily means must do
@@ -60,21 +61,16 @@ def fit_forecaster(
     past = _finished(past, log, training.drop(columns=list(left_out)), settings)
     series = _prepared(past, log, held_out, settings)
 
-    def best(candidates: Iterable[tuple[int, TrainSettings]]) -> Fit:
-        return _best(
-            _fit(past.model_copy(update={"lags": lags}), series, each, progress) for lags, each in candidates
-        )
+    def fit(lags: int, settings: TrainSettings) -> Fit:
+        return _fit(past.model_copy(update={"lags": lags}), series, settings, progress)
 
-    sizes = [settings]
+    fewest = replace(settings, rules=settings.rules or _RULE_COUNTS[0])
+    best = _best((fit(lags, fewest) for lags in orders), _is_worthwhile)
     if settings.family == "anfis" and settings.rules is None and settings.init not in PARTITIONS:
-        sizes = [replace(settings, rules=rules) for rules in _RULE_COUNTS]
-    fit = None
-    if len(orders) > 1:
-        fit = best((lags, replace(settings, rules=settings.rules or _ORDER_RULES)) for lags in orders)
-    if fit is None or len(sizes) > 1:
-        lags = fit.estimator.past.lags if fit and fit.estimator.past else orders[0]
-        fit = best((lags, each) for each in sizes)
-    return _with_record(fit, past, steps[settings.target], log, left_out)
+        lags = (best.estimator.past or past).lags
+        larger = (fit(lags, replace(settings, rules=rules)) for rules in _RULE_COUNTS[1:])
+        best = _best(chain([best], larger), _is_clearly_better)
+    return _with_record(best, past, steps[settings.target], log, left_out)
 
 
 def _plain_past(log: Log, channels: Sequence[str], settings: TrainSettings, lags: int) -> Past:
@@ -142,7 +138,7 @@ def _fit(past: Past, series: _Series, settings: TrainSettings, progress: Progres
     return Fit(estimator.model_copy(update={"past": past}), errors)
 
 
-def _best(fits: Iterable[Fit]) -> Fit:
+def _best(fits: Iterable[Fit], wins: Callable[[pd.Series, pd.Series], bool]) -> Fit:
     """Of models that grow, each judged against the best so far on the held-out steps that both forecast."""
     fits = iter(fits)
     best, fruitless = next(fits), 0
@@ -150,12 +146,21 @@ def _best(fits: Iterable[Fit]) -> Fit:
     with contextlib.suppress(_TooFewStepsError, OptionError):  # the log or the grid allows no larger one
         for fit in takewhile(lambda fit: fit.estimator.training["rows"] >= least_rows, fits):
             ours, theirs = (errors**2 for errors in fit.errors.align(best.errors, join="inner"))
-            best, fruitless = (
-                (fit, 0) if ours.sum() < _WORTHWHILE**2 * theirs.sum() else (best, fruitless + 1)
-            )
+            best, fruitless = (fit, 0) if wins(ours, theirs) else (best, fruitless + 1)
             if fruitless == _PATIENCE:
                 break
     return best
+
+
+def _is_worthwhile(ours: pd.Series, theirs: pd.Series) -> bool:
+    """Both are squared errors."""
+    return bool(ours.sum() < _WORTHWHILE**2 * theirs.sum())
+
+
+def _is_clearly_better(ours: pd.Series, theirs: pd.Series) -> bool:
+    """By a t-test over days. They also steered the search, so on a few of them more rules win by luck."""
+    gains = (theirs - ours).groupby(pd.DatetimeIndex(ours.index).normalize()).sum()
+    return _is_worthwhile(ours, theirs) and gains.mean() > stats.t.isf(_CHANCE, len(gains) - 1) * gains.sem()
 
 
 def _with_record(fit: Fit, past: Past, measured: pd.Series, log: Log, left_out: dict[str, str]) -> Estimator:
