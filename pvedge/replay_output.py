@@ -19,6 +19,9 @@ def print_replay(result: "Replay", unit: str) -> None:
             f"{name} ({device['description']}): {device['rows']} rows, {device['scored']} scored, "
             f"{device['lost']} lost, {device['mismatches']} mismatches; at most {error} from the float model"
         )
+        if device["forecasts"]:
+            error = f"{device['max_forecast_error']:.3g}"
+            click.echo(f"  {device['forecasts']} forecasts, at most {error} from the float model")
         for event in device["events"]:
             until = f"to {event['end']}" if event["end"] else "and still open"
             lost = f", {event['lost_kwh']:,.1f} kWh lost" * bool(event["lost_kwh"])

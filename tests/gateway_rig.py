@@ -147,6 +147,14 @@ class VirtualBoard:
         return Scorer(model.ESTIMATORS[name]["table"])
 
 
+class Remembering(Gateway):
+    """Keeps the latest record of each kind."""
+
+    def publish(self, record):
+        super().publish(record)
+        self.latest = {**getattr(self, "latest", {}), record.kind: record}
+
+
 class Rig:
     """`site` configures the gateway; `logger` is the plant, which may differ from what the site says."""
 
@@ -156,7 +164,7 @@ class Rig:
         self.board = VirtualBoard(self.logger)
         self.line = self.board.line
         config = {**device_config(site, model, "linux", "python"), "outputs": outputs or {}}
-        self.gateway = Gateway(config, model, self.board)
+        self.gateway = Remembering(config, model, self.board)
         self._poll_ms = 1000 * config["poll_s"]
         for link in self.gateway.links:
             self.board.sleep_ms(link.open())

@@ -27,7 +27,6 @@ class Gateway:
         self.model = model
         self.board = board
         self.utc_offset_s = config["plant"]["utc_offset_s"]
-        self.latest: dict[str, Record] = {}  # by kind
         self._means: Means | None = None
         self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
         # A kilobyte an estimator, read only by float scorers and the self-test, which has no outputs.
@@ -82,13 +81,13 @@ class Gateway:
         for link in self.links:
             link.close()
 
-    def poll(self) -> None:
+    def poll(self) -> Record:
         """Closes the interval if it is over, then reads every device and publishes the result."""
         now, interval_s = self.board.time_ms() // 1000, self.model.INTERVAL_S
         # A clock that is set back a little does not reopen the interval before.
         if self._means and not -interval_s <= now - self._means.start < interval_s:
-            means, self._means = self._means, None
-            self.publish(means.record(interval_s, self.config["poll_s"]))
+            record, self._means = self._means.record(interval_s, self.config["poll_s"]), None
+            self.publish(record)
         for device in self.devices:
             device.poll()
         record, uptime = Record(POLL, now), self.board.uptime_ms()
@@ -98,6 +97,7 @@ class Gateway:
         self._means = self._means or Means(now - (now + self.utc_offset_s) % interval_s, record)
         self._means.add(record)
         self.publish(record)
+        return record
 
     def publish(self, record: Record) -> None:
         """Scores a record of channel values, and passes it through the stages to the outputs."""
@@ -116,7 +116,6 @@ class Gateway:
                 stage.call("process", record)
             for field in self.fields:
                 values.setdefault(field.name, None)
-        self.latest[record.kind] = record
         for output in self.outputs:
             self.board.feed()
             output.start()

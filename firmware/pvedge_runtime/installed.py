@@ -4,7 +4,7 @@ import json
 
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.points import GOOD
-from pvedge_runtime.record import POLL
+from pvedge_runtime.record import Record
 from pvedge_runtime.start import load, this_board
 from pvedge_runtime.text import record_json
 
@@ -23,12 +23,13 @@ def problems(gateway: Gateway) -> "list[str]":
 class _Watched(Gateway):
     on_poll: "Any"
 
-    def poll(self) -> None:
-        super().poll()
+    def poll(self) -> Record:
+        self._latest = super().poll()
         self.on_poll(self.report)
+        return self._latest
 
     def report(self) -> str:
-        record = record_json(self.latest[POLL], self.fields, self.utc_offset_s)
+        record = record_json(self._latest, self.fields, self.utc_offset_s)
         return '{"record": %s, "problems": %s}' % (record, json.dumps(problems(self)))
 
 

@@ -112,7 +112,8 @@ def precompile(directory: Path) -> None:
         name = path.relative_to(directory).as_posix()
         if name == ENTRY_POINT:
             continue
-        result = subprocess.run([mpy_cross.mpy_cross, name], cwd=directory, capture_output=True, text=True)
+        command = [mpy_cross.mpy_cross, "-O3", name]  # tracebacks then name functions but no lines
+        result = subprocess.run(command, cwd=directory, capture_output=True, text=True)
         if result.returncode:
             raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
         path.unlink()

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from pvedge_gateway.channel_sums import Term
 from pvedge_gateway.site import Device, Site
-from pvedge_trainer.channels import UNITS
+from pvedge_trainer.channels import SETPOINT, UNITS
 from pvedge_trainer.errors import PvedgeError
 
-SETPOINT = "power_setpoint"
 CHANNEL_UNITS = {**UNITS, SETPOINT: "W"}
 _SPELLINGS = {
     "kW": ("W", 1000),

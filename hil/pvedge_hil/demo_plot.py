@@ -20,10 +20,12 @@ def demo_png(demo: Demo) -> bytes:
     figure = Figure(figsize=(10, 4.6), dpi=100, layout="constrained")
     power, error = figure.subplots(2, sharex=True, height_ratios=(3, 1))
 
+    first_name, first = next(iter(demo.replay.devices.items()))
     power.fill_between(times, frame["pv_power"][shown] / 1e3, color="#f5d78e", label="PV power (simulated)")
+    available = [record["values"]["available"] / 1e3 for record in first.records[-len(times) :]]
+    power.fill_between(times, available, color="#dfe6ec", zorder=0, label="available from the sun")
     for (name, device), marks in zip(demo.replay.devices.items(), _MARKS, strict=False):
         error.plot(times, device.estimates[shown] - reference, ".", label=f"{name} (emulated)", **marks)
-    first_name, first = next(iter(demo.replay.devices.items()))
     power.plot(
         times, first.estimates[shown] / 1e3, color="#222", linewidth=0.7, label=f"estimate on {first_name}"
     )

@@ -52,6 +52,8 @@ def _summary(device: DeviceReplay, iso: Callable[[pd.Timestamp], str]) -> dict[s
         "lost": len(comparison.lost_rows),
         "mismatches": len(comparison.mismatches),
         "max_error_w": comparison.max_error,
+        "forecasts": comparison.forecasts,
+        "max_forecast_error": comparison.max_forecast_error,
         "events": [event.facts(iso) for event in device.events],
         "first_lost_rows": comparison.lost_rows[:_LISTED],
         "first_mismatches": [mismatch._asdict() for mismatch in comparison.mismatches[:_LISTED]],

@@ -105,6 +105,8 @@ class Session:
                 self.transcript.add_line(line)
         if not finished:
             last_words = "\n".join(self.transcript.messages[-8:])
+            if "MemoryError" in last_words:
+                last_words += "\nIt ran out of heap. Use fewer rules, lags or devices, or --forecast-only."
             raise PvedgeError(f"The gateway stopped at row {self._logger.row + 1}. It said:\n{last_words}")
         return self.transcript
 

@@ -34,7 +34,8 @@ def command(output: Path, as_json: bool) -> None:
     from pvedge_trainer.files import write_atomically
 
     demo = run_demo(output, note)
-    write_atomically(output / PLOT_FILE, demo_png(demo))
+    if demo.replay.passed:
+        write_atomically(output / PLOT_FILE, demo_png(demo))
     if as_json:
         errors = {"rmse_w": demo.rmse, "subtraction_rmse_w": demo.subtraction_rmse}
         print_json({"simulated": True, "output": str(output), **errors, **demo.replay.summary()})

@@ -4,15 +4,13 @@ import csv
 import functools
 import json
 import os
-from pathlib import Path
 
 import pytest
-from gateway_rig import Rig, VirtualBoard, logger_for, make_site
+from gateway_rig import VirtualBoard, make_site
 from known_plant import open_model, plant, with_loss, with_meters, zero_export_model
-from micropython_32 import run_32_bit
 
 from pvedge_codegen.compiler import compile_model
-from pvedge_gateway.bundle import model_names, precompile, write_bundle
+from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import device_config
 from pvedge_runtime.frames import with_crc
 from pvedge_runtime.gateway import Gateway
@@ -108,8 +106,9 @@ def test_a_damaged_state_is_reported_and_replaced(tmp_path, damage):
 
 def test_a_disk_that_refuses_the_state_costs_no_event(tmp_path):
     gateway = start(tmp_path / "absent")
-    assert len(events(feed(gateway, DOWN[:"2024-06-11 12:00"], may_fail=True))) == 1
-    assert gateway.latest[INTERVAL].values["alarms"] == 1
+    records = feed(gateway, DOWN[:"2024-06-11 12:00"], may_fail=True)
+    assert len(events(records)) == 1
+    assert records[-1].values["alarms"] == 1
     assert "monitor failed in process" in " ".join(gateway.board.messages)
 
 
@@ -148,32 +147,3 @@ def test_fields_and_events_reach_the_outputs(tmp_path, capsys):
     (event,) = (event for line in lines for event in line["events"])
     assert list(event) == ["kind", "state", "start", "end", "lost_wh", "evidence"]
     assert list(map(json.loads, logged)) == page.open_events == [event]
-
-
-WRITABLE = """
-import builtins
-read_only = open
-
-def open_anything(path, mode="r"):
-    hardware.rename = hardware.flush
-    return hardware if "w" in mode else read_only(path, mode)
-
-builtins.open = open_anything
-"""
-
-
-def test_the_runtime_with_monitor_and_log_keeps_under_60_kb_of_a_32_bit_heap(tmp_path):
-    site = make_site(gateway__poll_s=900)
-    rig = Rig(site, logger_for(site, {"pv_power": 0.0, "grid_power": 29_500.0}))
-    rig.poll()
-    replies = {request: rig.logger.answer(request) for _, request in rig.line.sent}
-    model = zero_export_model().model_copy(update={"interval_s": 300})  # the program's pace
-    write_bundle(tmp_path, compile_model(model), site, "esp32")
-    precompile(tmp_path)
-    program = (Path(__file__).parent / "outputs/on_device/heap_in_use.py").read_text()
-    *lines, figures = run_32_bit(f"REPLIES = {replies!r}\n{WRITABLE}{program}", tmp_path).strip().splitlines()
-    assert [line for line in lines if not line.startswith("{") and "means nothing" not in line] == []
-    assert sum('"kind": "outage"' in line for line in lines) == 1
-    written, heap = map(int, figures.split())
-    assert written > 1500
-    assert heap < 60 * 1024

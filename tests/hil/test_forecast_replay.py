@@ -1,18 +1,15 @@
 """Forecasters and the papers' presets on the devices."""
 
 import functools
-import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from gateway_rig import Rig, make_site
-from micropython_32 import run_32_bit
 
 from pvedge.api import TrainSettings, from_preset, predict, train
 from pvedge_codegen.compiler import compile_model
 from pvedge_codegen.native import find_compiler
-from pvedge_gateway.bundle import model_names, precompile, write_bundle
+from pvedge_gateway.bundle import model_names
 from pvedge_hil.bench import Bench
 from pvedge_hil.devices import DEVICES
 from pvedge_hil.plant import simulate_plant
@@ -124,20 +121,3 @@ def test_networks_replay_on_a_pi_with_onnxruntime(settings):
     assert result.passed
     assert list(result.skipped) == ["esp32"]
     assert (result.devices["pi"].comparison.forecasts > 10) == settings.is_forecast
-
-
-def test_forecaster_monitor_and_log_keep_under_70_kb_of_a_32_bit_heap(tmp_path):
-    site = make_site(gateway__poll_s=900)
-    rig = Rig(site)
-    rig.poll()
-    replies = {request: rig.logger.answer(request) for _, request in rig.line.sent}
-    log = Log.from_frame(simulate_plant(days=8), "plant.csv")
-    model = train(log, TrainSettings(**EVERYTHING | {"wavelet": 5}, budget=9))
-    assert model.monitor
-    write_bundle(tmp_path, compile_model(model), site, "esp32")
-    precompile(tmp_path)
-    program = (Path(__file__).parents[1] / "firmware/outputs/on_device/heap_in_use.py").read_text()
-    *lines, figures = run_32_bit(f"REPLIES = {replies!r}\n{program}", tmp_path).strip().splitlines()
-    *_, last = (json.loads(line) for line in lines if line.startswith('{"kind": "interval"'))
-    assert last["values"]["forecast"] > 0
-    assert int(figures.split()[1]) < 70 * 1024

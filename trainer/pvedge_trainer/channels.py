@@ -11,6 +11,7 @@ UNITS = {
 WEATHER = ("irradiance", "module_temp", "ambient_temp")
 INPUTS = (*WEATHER, "grid_power", "load_power")
 TARGET = "pv_power"
+SETPOINT = "power_setpoint"  # optional, in W: what the logger allows the plant
 
 
 def unit_of(channel: str) -> str:

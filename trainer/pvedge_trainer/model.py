@@ -40,7 +40,7 @@ class Channel(Stored):
 
 
 class Validation(Stored):
-    """The error on whole days that were held out of the fit, in the target's unit."""
+    """The error on whole days that were held out of the search, in the target's unit."""
 
     rmse: float = Field(ge=0)
     mae: float = Field(ge=0)

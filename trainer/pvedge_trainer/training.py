@@ -57,10 +57,10 @@ def fit_alone(log: Log, settings: TrainSettings, progress: Progress | None = Non
         }
     return Model(
         estimators=estimators,
-        rated_power=_rated_power(frame[target], settings),
+        rated_power=rated_power_of(frame[target], settings),
         interval_s=log.interval_s,
         mapping=log.mapping,
-        origin=_origin(log),
+        origin=origin_of(log),
     )
 
 
@@ -146,7 +146,7 @@ def _before(log: Log, until: datetime.date | None) -> Log:
     return replace(log, frame=earlier)
 
 
-def _rated_power(target: pd.Series, settings: TrainSettings) -> float:
+def rated_power_of(target: pd.Series, settings: TrainSettings) -> float:
     if settings.rated_power is None:
         finite = target[np.isfinite(target)]
         return float(finite.max() if finite.max() > 0 else -finite.min())
@@ -155,6 +155,6 @@ def _rated_power(target: pd.Series, settings: TrainSettings) -> float:
     return settings.rated_power
 
 
-def _origin(log: Log) -> Origin:
+def origin_of(log: Log) -> Origin:
     start, end = (time.isoformat() for time in log.frame.index[[0, -1]])
     return Origin(files=log.files, sha256=log.sha256, start=start, end=end, rows=len(log.frame))

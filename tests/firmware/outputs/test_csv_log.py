@@ -7,11 +7,9 @@ import sys
 
 import pandas as pd
 import pytest
-from gateway_rig import NOON, SUNNY, Rig, make_site, plant_frame, plant_model
-from micropython_32 import run_32_bit
+from gateway_rig import NOON, SUNNY, plant_frame, plant_model
 
 from pvedge_codegen.compiler import compile_model
-from pvedge_gateway.bundle import precompile
 from pvedge_runtime.outputs.journal import Journal
 from pvedge_trainer.logs import read_log
 
@@ -195,21 +193,3 @@ def test_a_full_flash_stops_nothing_and_the_newest_rows_wait(on_flash):
     rows = logged_rows(log)
     assert 10 < len(rows) - 7 < 20
     assert rows == [*range(7), *range(108 - len(rows), 101)]
-
-
-def test_the_runtime_with_its_log_keeps_under_48_kb_of_a_32_bit_heap(bundle):
-    site = {"gateway__poll_s": 300, "outputs__json_lines__enabled": True}
-    rig = Rig(make_site(**site))
-    rig.poll()
-    replies = {request: rig.logger.answer(request) for _, request in rig.line.sent}
-    folder = bundle("esp32", evidence=None, **site)
-    program = f"REPLIES = {replies!r}\n{(folder / 'heap_in_use.py').read_text()}"
-    precompile(folder)
-    output = run_32_bit(program, folder)
-    *lines, figures = output.strip().splitlines()
-    assert [line for line in lines if not line.startswith("{")] == []
-    polls = [record for record in map(json.loads, lines) if record["kind"] == "poll"]
-    assert [poll["values"]["pv_power"] for poll in polls] == [SUNNY["pv_power"]] * 14
-    written, heap = map(int, figures.split())
-    assert written > 700
-    assert heap < 48 * 1024

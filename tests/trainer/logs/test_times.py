@@ -155,3 +155,11 @@ def test_jitter_does_not_change_the_interval(plant, read):
 def test_a_log_may_end_within_the_repeated_hour(read):
     log = read(autumn("1h")[:8].tz_localize(None))
     assert [f"{time:%H:%M}" for time in log.frame.index[-2:]] == ["02:00", "02:30"]
+
+
+def test_first_rows_with_a_day_number_and_no_value_are_kept(read):
+    log = read(
+        "timestamp,irradiance\n"
+        + "".join(f"{43966 + row / 96},{row if row > 9 else ''}\n" for row in range(59))
+    )
+    assert (len(log.frame), log.frame["irradiance"].count()) == (59, 49)

@@ -9,7 +9,7 @@ from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.forecasting.past import FORECAST
 from pvedge_trainer.model import Model, Validation
 from pvedge_trainer.model_file import save_model
-from pvedge_trainer.training import _origin, _rated_power
+from pvedge_trainer.training import origin_of, rated_power_of
 
 
 def models(evaluation: Evaluation) -> dict[str, Model]:
@@ -31,10 +31,10 @@ def models(evaluation: Evaluation) -> dict[str, Model]:
         estimator = estimator.model_copy(update={"validation": validation, "training": record})
         found[contender.name] = Model(
             estimators={FORECAST if estimator.past else "delivered": estimator},
-            rated_power=_rated_power(earlier.frame[settings.target], settings),
+            rated_power=rated_power_of(earlier.frame[settings.target], settings),
             interval_s=log.interval_s,
             mapping=log.mapping,
-            origin=_origin(earlier),
+            origin=origin_of(earlier),
         )
     return found
 

@@ -21,7 +21,7 @@ from pvedge_trainer.logs import Log
 from pvedge_trainer.metrics import measure
 from pvedge_trainer.preparation.resampling import step_starts
 from pvedge_trainer.report.numbers import Scale
-from pvedge_trainer.training import TrainSettings, _rated_power, input_names, usable_log
+from pvedge_trainer.training import TrainSettings, input_names, rated_power_of, usable_log
 from pvedge_trainer.training_rows import select_rows
 
 RADII = (0.2, 0.3, 0.5, 0.7, 0.9)
@@ -96,7 +96,7 @@ def evaluate(
     rows = log.frame.loc[
         selection.rows.index, [name for name in log.frame if name in (*UNITS, *selection.rows)]
     ]
-    rated_power = _rated_power(rows[target], settings)
+    rated_power = rated_power_of(rows[target], settings)
     splits, no_splits = plan_splits(selection.rows, target, settings.seed)
     contenders, no_contenders = lineup(inputs)
     groups, no_groups = groupings(rows)

@@ -37,7 +37,7 @@ def find_header(head: list[Row]) -> Header | None:
     if start is None:
         return None
     names_at = max((index for index in wordy if index < start), key=lambda at: (_name_score(head[at]), at))
-    while start - 1 > names_at and _is_numeric(head[start - 1]):  # data whose time is damaged
+    while start - 1 > names_at and _is_numeric(head[start - 1], least=1):  # a damaged time, or no values
         start -= 1
     above = head[names_at - 1] if names_at else []
     return Header(_headings(head[names_at], above, head[names_at + 1 : start]), start)
@@ -47,8 +47,8 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _is_numeric(row: Row) -> bool:
-    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= _filled(row) > 1
+def _is_numeric(row: Row, least: int = 2) -> bool:
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= _filled(row) >= least
 
 
 def _data_rows(head: list[Row]) -> list[bool]:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.monitoring.settings import SETPOINT, STANDARD_IRRADIANCE, Limit
+from pvedge_trainer.channels import SETPOINT
+from pvedge_trainer.monitoring.settings import STANDARD_IRRADIANCE, Limit
 from pvedge_trainer.schema import Floats
 
 if TYPE_CHECKING:  # `pvedge monitor` would wait for scipy

@@ -9,7 +9,6 @@ from pvedge_trainer.schema import Stored
 
 AVAILABLE = "available"  # the estimator's name
 NOT_MONITORED = "not_monitored"  # the key of the reason, in the main estimator's training record
-SETPOINT = "power_setpoint"
 
 # What no working sensor reads. Powers are judged by the plant's size.
 PLAUSIBLE = {"irradiance": (-50.0, 2000.0), "module_temp": (-60.0, 110.0), "ambient_temp": (-60.0, 65.0)}

@@ -4,6 +4,7 @@ That interpreter can write no file, so the log's bytes are only counted. Its col
 running calls still need, so it collects only outside them.
 """
 
+import builtins
 import gc
 import sys
 
@@ -47,14 +48,12 @@ class Hardware:
         pass
 
     UART = stat = __enter__
-    flush = sleep_us = threshold = collect = __exit__
+    flush = rename = sleep_us = threshold = collect = __exit__
 
 
 def run():
     from pvedge_runtime import esp32, start
-    from pvedge_runtime.outputs import journal
 
-    journal.open = hardware.__enter__
     config, model = start.load("/input")
     gateway = start.Gateway(config, model, esp32.Esp32Board(config, "/input"))
     gateway.links[0].open()
@@ -65,6 +64,8 @@ def run():
 
 
 hardware = sys.modules["time"] = sys.modules["gc"] = sys.modules["machine"] = sys.modules["os"] = Hardware()
+read_only = open
+builtins.open = lambda path, mode="r": read_only(path, mode) if "r" in mode else hardware
 sys.path.insert(0, "/input")
 gc.collect()
 gc.disable()
