@@ -68,7 +68,7 @@ def least_heap_kb(plant: Plant) -> int:
 def _passes_in(heap_kb: int, plant: Plant) -> bool:
     device = Esp32(heap_kb)
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder))
+        bench = Bench(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder), csv_log=True)
         try:
             run = bench.run(device, bench.build("esp32", device))
         except PvedgeError:

@@ -12,7 +12,28 @@ from jinja2 import Template
 from microcontroller import float_rows
 from plants import Plant
 from pvedge_gateway.bundle import precompile
+from pvedge_hil.bench import Bench
+from pvedge_hil.devices import Esp32
 from pvedge_hil.micropython_batch import copy_scorer
+
+_PARTS = {
+    "Scorer": "scorer",
+    "Modbus RTU and decoding": "rtu device",
+    "Loop and ESP32 adapter": "start esp32",
+    "JSON lines and CSV log": "outputs.json_lines outputs.csv_log",
+    "Monitor": "stages.monitor",
+}
+_PROFILE = """
+import gc, json, os, sys
+sys.modules["machine"] = os  # importing the adapter needs only the name
+for modules in %r:
+    gc.collect()
+    before = gc.mem_alloc()
+    for module in modules:
+        __import__(module)
+    gc.collect()
+    print(gc.mem_alloc() - before)
+"""
 
 
 def measure(plant: Plant) -> dict[str, Any]:
@@ -33,6 +54,18 @@ def measure(plant: Plant) -> dict[str, Any]:
         command = [sys.executable, "-m", "micropython_unix", "-X", "heapsize=100K", "timing.py"]
         return {
             **json.loads(subprocess.check_output(command, cwd=folder)),
+            "profile": _heap_profile(plant),
             "scorer_mpy": sum(path.stat().st_size for path in folder.glob("pvedge_runtime/*.mpy")),
             "model_mpy": (folder / "pvedge_model.mpy").stat().st_size,
         }
+
+
+def _heap_profile(plant: Plant) -> dict[str, int]:
+    """Bytes of heap that importing each part takes, before it has made any object."""
+    parts = {part: [f"pvedge_runtime.{name}" for name in names.split()] for part, names in _PARTS.items()}
+    parts["The model's tables"] = ["pvedge_model"]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Bench(plant.compiled, plant.held_out, Path(name)).build("esp32", Esp32()).directory
+        precompile(folder)
+        command = [sys.executable, "-m", "micropython_unix", "-c", _PROFILE % list(parts.values())]
+        return dict(zip(parts, map(int, subprocess.check_output(command, cwd=folder).split()), strict=True))
