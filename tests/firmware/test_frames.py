@@ -23,7 +23,7 @@ def test_crc_agrees_with_pymodbus():
 
 
 def test_captured_eastron_exchange():
-    """From volkszaehler/mbmd, issue 63."""
+    """Captured by a user of volkszaehler/mbmd."""
     request = with_crc(read_request(1, 4, 0, 2))
     assert request == bytes.fromhex("01 04 00 00 00 02 71 CB")
     reply, rest = find_reply(bytes.fromhex("01 04 04 43 67 AF 55 E2 10"), request)
@@ -33,7 +33,7 @@ def test_captured_eastron_exchange():
 
 
 def test_captured_exception_between_stray_zeros():
-    """From pyhys/minimalmodbus, issue 61."""
+    """Captured by a user of pyhys/minimalmodbus."""
     request = with_crc(read_request(4, 3, 0x121, 1))
     assert request == bytes.fromhex("04 03 01 21 00 01 D5 A9")
     reply, rest = find_reply(bytes.fromhex("00 04 83 02 D0 F0 00"), request)

@@ -33,7 +33,7 @@ def test_decoding_is_exact(kind, low_first):
 @pytest.mark.parametrize(
     ("profile", "point", "start", "registers", "expected"),
     [
-        ("sungrow-sg-cx", "dc_power", 5016, "1820 0000", 6176),  # captured: evcc-io/evcc, issue 16696
+        ("sungrow-sg-cx", "dc_power", 5016, "1820 0000", 6176),  # captured by a user of evcc-io/evcc
         ("sungrow-sg-cx", "ac_power", 5030, "FFFF FFFF", None),
         ("sungrow-sg-cx", "ac_power", 5030, "FFFF 7FFF", None),
         ("sungrow-sg-cx", "ac_power", 5030, "FFFE FFFF", -2),
