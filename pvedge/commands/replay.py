@@ -65,6 +65,8 @@ def command(
     if log.interval_s != model.interval_s:
         warn(f"The log has a row every {log.interval_s} s. Each fills one {model.interval_s} s interval.")
     result = _replay(model, log, devices, scorer, site, console)
+    if model.past and not any(device.comparison.forecasts for device in result.devices.values()):
+        warn("No forecast was made, so none was checked. Replay a log with more rows and no gaps.")
     if as_json:
         print_json(result.summary())
     else:
