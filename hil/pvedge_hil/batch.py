@@ -14,7 +14,7 @@ from pvedge_codegen.compiler import compile_model
 from pvedge_codegen.emit_c import DEFAULT_PREFIX
 from pvedge_codegen.reference import Integers
 from pvedge_hil.micropython_batch import score_in_micropython
-from pvedge_runtime.host_scorers import FLOAT_RUNTIMES
+from pvedge_runtime.host_scorers import FLOAT_RUNTIMES, LIBRARY
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Estimates, Model
 from pvedge_trainer.schema import Floats
@@ -39,6 +39,8 @@ def estimate_all(
     compiled.check_scorer(scorer)
     with tempfile.TemporaryDirectory() as folder:
         compiled.write(folder)
+        if scorer == "c":
+            native.build_library(folder)
         for name, (values, clamped) in results.items():
             complete = ~np.isnan(values)
             if not complete.any():
@@ -65,7 +67,7 @@ def score_in_c(library: Path, name: str, counts: Integers) -> tuple[Integers, In
 def _score_counts(scorer: str, folder: Path, compiled: Compiled, name: str, counts: Integers) -> Estimates:
     estimator = compiled.model.estimators[name]
     if scorer == "c":
-        estimates, flags = score_in_c(native.build_library(folder), name, counts)
+        estimates, flags = score_in_c(folder / LIBRARY, name, counts)
     else:
         estimates, flags = score_in_micropython(folder, name, counts)
     return Estimates(compiled.from_counts(estimator.target.name, estimates), flags != 0)
