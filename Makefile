@@ -18,7 +18,7 @@ lint: .venv/with-test .venv/with-lint typings
 
 # Rewrites docs/benchmarks.md. DATA names a folder with the two logs that the page lists.
 bench: .venv/with-bench
-	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/run.py $(DATA)
+	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(DATA)
 
 clean:
 	rm -rf .venv .venv-tflite build dist typings pvedge-demo

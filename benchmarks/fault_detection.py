@@ -16,8 +16,8 @@ import pvlib
 
 from pvedge.api import Log, Model, read_log, train
 from pvedge_gateway.monitoring.offline import LOSSES, monitor_log
-from pvedge_hil.plant import simulate_plant
-from pvedge_runtime.stages.monitor_alarms import KINDS
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_runtime.monitor.alarms import KINDS
 
 # The first day that is not trained on, and the first and last of a stretch with no known fault.
 PERIODS = {

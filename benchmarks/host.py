@@ -13,9 +13,10 @@ from ai_edge_litert.interpreter import Interpreter
 from onnxruntime import InferenceSession, SessionOptions
 
 from plants import Plant
-from pvedge_codegen.native import build_library
-from pvedge_hil.batch import score_in_c
-from pvedge_runtime.host_scorers import open_scorer
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.scoring.whole_log import score_in_c
+from pvedge_codegen.toolchains.native import build_library
+from pvedge_runtime.platforms.host_scorers import open_scorer
 
 _ROUNDS = 15
 
@@ -31,7 +32,7 @@ def measure(plant: Plant) -> dict[str, dict[str, float]]:
     row, int32 = counts[len(counts) // 2].tolist(), np.ascontiguousarray(counts, np.int32)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        compiled.write(folder)
+        write_compiled(compiled, folder)
         library = build_library(folder)
         model = SimpleNamespace(**runpy.run_path(str(folder / "pvedge_model.py")))
         scorer = open_scorer("c", folder, model, "delivered")

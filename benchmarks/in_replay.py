@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from plants import Plant
-from pvedge_codegen import cross
-from pvedge_hil.bench import Bench
-from pvedge_hil.cpu_scorers import EMULATED_CPUS
-from pvedge_hil.devices import DEVICES, Esp32
-from pvedge_hil.replay import replay
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.toolchains import cross
+from pvedge_hil.emulation.cpu_scorers import EMULATED_CPUS
+from pvedge_hil.replay.devices import DEVICES, Esp32
+from pvedge_hil.replay.replayer import Replayer
+from pvedge_hil.replay.run import replay
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
 
@@ -31,7 +32,7 @@ def same_bits(plant: Plant) -> dict[str, dict[str, Any]]:
 
 def flash_bytes(plant: Plant) -> dict[str, int]:
     with tempfile.TemporaryDirectory() as folder:
-        plant.compiled.write(folder)
+        write_compiled(plant.compiled, folder)
         function, image = "pvedge_model_delivered_score", Path(folder, "scorer.elf")
         return {
             cpu: cross.footprint(cross.scorer_image(cpu, folder, function, image)).flash
@@ -48,10 +49,10 @@ def day_seconds(plant: Plant) -> dict[str, float]:
         replay(plant.compiled.model, Log.from_frame(day, plant.label), ["pi"])
         whole.append(time.perf_counter() - began)
         with tempfile.TemporaryDirectory() as folder:
-            bench = Bench(plant.compiled, day, Path(folder))
-            bundle = bench.build("pi", DEVICES["pi"])
+            replayer = Replayer(plant.compiled, day, Path(folder))
+            bundle = replayer.build("pi", DEVICES["pi"])
             began = time.perf_counter()
-            bench.run(DEVICES["pi"], bundle)
+            replayer.run(DEVICES["pi"], bundle)
             running.append(time.perf_counter() - began)
     return {"whole": min(whole), "running": min(running)}
 
@@ -68,9 +69,9 @@ def least_heap_kb(plant: Plant) -> int:
 def _passes_in(heap_kb: int, plant: Plant) -> bool:
     device = Esp32(heap_kb)
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder), csv_log=True)
+        replayer = Replayer(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder), csv_log=True)
         try:
-            run = bench.run(device, bench.build("esp32", device))
+            run = replayer.run(device, replayer.build("esp32", device))
         except PvedgeError:
             return False
     return run.passed and not any("MemoryError" in message for message in run.transcript.messages)

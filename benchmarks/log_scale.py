@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvedge_hil.plant import simulate_plant
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.fitting.training import train
 from pvedge_trainer.logs import Log, read_log
-from pvedge_trainer.training import train
 
 
 def write_log(path: Path, rows: int) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import m2cgen
 import numpy as np
 from jinja2 import Template
+from longest_paths import every_path
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import root_mean_squared_error
@@ -16,10 +17,10 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import StandardScaler
 
 from plants import Plant
-from pvedge_codegen import cross
-from pvedge_hil.cpu_core import Core
-from pvedge_hil.cpu_cost import every_path
-from pvedge_hil.cpu_scorers import build_program
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.toolchains import cross
+from pvedge_hil.emulation.cpu_core import Core
+from pvedge_hil.emulation.cpu_scorers import build_program
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.schema import Floats
 
@@ -46,7 +47,7 @@ def measure(plant: Plant) -> list[dict[str, Any]]:
     results = []
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):  # emlearn builds in ./tmp
         folder = Path(name)
-        compiled.write(folder)
+        write_compiled(compiled, folder)
         image = build_program(CPU, folder, "delivered", len(estimator.inputs))
         counts = compiled.to_counts(estimator.input_names, inputs)
         figures, outputs = _run(image, counts.astype("<i4"), paths.astype("<i4"))

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,17 @@ from jinja2 import Template
 
 from microcontroller import float_rows
 from plants import Plant
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.scoring.in_micropython import copy_scorer
+from pvedge_codegen.toolchains import micropython
 from pvedge_gateway.bundle import precompile
-from pvedge_hil.bench import Bench
-from pvedge_hil.devices import Esp32
-from pvedge_hil.micropython_batch import copy_scorer
+from pvedge_hil.replay.devices import Esp32
+from pvedge_hil.replay.replayer import Replayer
 
 _PARTS = {
     "Scorer": "scorer",
-    "Modbus RTU and decoding": "rtu device",
-    "Loop and ESP32 adapter": "start esp32",
+    "Modbus RTU and decoding": "modbus.rtu modbus.device",
+    "Loop and ESP32 adapter": "start platforms.esp32",
     "JSON lines and CSV log": "outputs.json_lines outputs.csv_log",
     "Monitor": "stages.monitor",
 }
@@ -47,11 +48,11 @@ def measure(plant: Plant) -> dict[str, Any]:
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        compiled.write(folder)
+        write_compiled(compiled, folder)
         copy_scorer(folder)
         precompile(folder)
         (folder / "timing.py").write_text(program)
-        command = [sys.executable, "-m", "micropython_unix", "-X", "heapsize=100K", "timing.py"]
+        command = [*micropython.command(100), "timing.py"]
         return {
             **json.loads(subprocess.check_output(command, cwd=folder)),
             "profile": _heap_profile(plant),
@@ -65,7 +66,7 @@ def _heap_profile(plant: Plant) -> dict[str, int]:
     parts = {part: [f"pvedge_runtime.{name}" for name in names.split()] for part, names in _PARTS.items()}
     parts["The model's tables"] = ["pvedge_model"]
     with tempfile.TemporaryDirectory() as name:
-        folder = Bench(plant.compiled, plant.held_out, Path(name)).build("esp32", Esp32()).directory
+        folder = Replayer(plant.compiled, plant.held_out, Path(name)).build("esp32", Esp32()).directory
         precompile(folder)
-        command = [sys.executable, "-m", "micropython_unix", "-c", _PROFILE % list(parts.values())]
+        command = [*micropython.command(), "-c", _PROFILE % list(parts.values())]
         return dict(zip(parts, map(int, subprocess.check_output(command, cwd=folder).split()), strict=True))

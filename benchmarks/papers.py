@@ -18,10 +18,10 @@ from pvedge_trainer.evaluation.comparison import SplitResult, Trial, run_trials,
 from pvedge_trainer.evaluation.lineup import lineup
 from pvedge_trainer.evaluation.rivals import compare_rivals, has_own_rivals
 from pvedge_trainer.evaluation.splits import plan_splits
+from pvedge_trainer.fitting.presets import from_preset
+from pvedge_trainer.fitting.training import TrainSettings, input_names
 from pvedge_trainer.logs import Log, read_log
-from pvedge_trainer.presets import from_preset
-from pvedge_trainer.report.numbers import number
-from pvedge_trainer.training import TrainSettings, input_names
+from pvedge_trainer.quantities import number
 
 SEEDS = range(5)
 _SHORT = {"budget": 600}  # for every optimiser alike, in place of 2,250 and 1,000

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from pvedge_codegen.compiled import Compiled
-from pvedge_codegen.compiler import compile_model
-from pvedge_hil.plant import simulate_plant
+from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.fitting.training import TrainSettings, train
 from pvedge_trainer.logs import Log, read_log
-from pvedge_trainer.training import TrainSettings, train
 
 HELD_OUT_DAYS = 14
 _FILES = {"india.csv": "measured", "bangkok_zero_export.csv": "derived"}

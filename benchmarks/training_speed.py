@@ -14,7 +14,7 @@ from sklearn.metrics import root_mean_squared_error
 from sklearn.preprocessing import MinMaxScaler
 from threadpoolctl import threadpool_limits
 
-from pvedge_hil.plant import simulate_plant
+from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.anfis import AnfisRegressor
 from pvedge_trainer.channels import INPUTS, TARGET
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from pvedge_hil.batch import estimate_all
+from pvedge_codegen.scoring.whole_log import estimate_all
 from pvedge_trainer.anfis import AnfisRegressor
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.forecasting.past import FORECAST
+from pvedge_trainer.fitting.presets import from_preset
+from pvedge_trainer.fitting.training import TrainSettings, train
 from pvedge_trainer.logs import Log, ReadOptions, read_log
 from pvedge_trainer.model import Model
-from pvedge_trainer.model_file import load_model, save_model
-from pvedge_trainer.presets import from_preset
-from pvedge_trainer.training import TrainSettings, train
+from pvedge_trainer.model.file import load_model, save_model
+from pvedge_trainer.model.past import FORECAST
 
 __all__ = [
     "AnfisRegressor",

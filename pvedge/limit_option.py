@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from pvedge_trainer.monitoring.settings import Limit
+    from pvedge_trainer.model.monitor import Limit
 
 _FORMS = "none, zero_export[:ALLOWANCE_W], constant_cap:W, fixed_reserve:W or ramp_rate:W_PER_MINUTE"
 
@@ -13,7 +13,7 @@ _FORMS = "none, zero_export[:ALLOWANCE_W], constant_cap:W, fixed_reserve:W or ra
 def _limit(ctx: click.Context, param: click.Parameter, text: str | None) -> "Limit | None":
     if text is None:
         return None
-    from pvedge_trainer.monitoring.settings import Limit
+    from pvedge_trainer.model.monitor import Limit
 
     kind, colon, watts = text.replace("-", "_").partition(":")
     try:

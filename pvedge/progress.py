@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to call with the steps done and the steps in all."""
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
+    """Yields a function to call with the steps done, the steps in all and perhaps a new description."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -15,4 +15,4 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total, doing=None: bar.update(task, completed=done, total=total, description=doing)

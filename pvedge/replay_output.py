@@ -7,7 +7,7 @@ import click
 from pvedge.output import note
 
 if TYPE_CHECKING:
-    from pvedge_hil.replay import Replay
+    from pvedge_hil.replay.run import Replay
 
 _SHOWN = 5
 

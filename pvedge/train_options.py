@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from pvedge_trainer.training import TrainSettings
+    from pvedge_trainer.fitting.training import TrainSettings
 
 
 class _TrainerChoice(click.Choice):
@@ -22,8 +22,8 @@ class _TrainerChoice(click.Choice):
     @property
     def choices(self) -> tuple[str, ...]:  # type: ignore[override]
         from pvedge_trainer.anfis.regressor import CHOICES
-        from pvedge_trainer.presets import PRESETS
-        from pvedge_trainer.train_settings import FAMILIES
+        from pvedge_trainer.fitting.presets import PRESETS
+        from pvedge_trainer.fitting.settings import FAMILIES
 
         return tuple({**CHOICES, "preset": PRESETS, "family": FAMILIES}[self._option])
 
@@ -167,8 +167,8 @@ def train_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def command(*args: Any, **kwargs: Any) -> Any:
-        from pvedge_trainer.presets import from_preset
-        from pvedge_trainer.training import TrainSettings
+        from pvedge_trainer.fitting.presets import from_preset
+        from pvedge_trainer.fitting.training import TrainSettings
 
         flags = {field.name: kwargs.pop(field.name, None) for field in fields(TrainSettings)}
         given = {name: value for name, value in flags.items() if value is not None}

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from models import model_of
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.site import TEMPLATE, site_from
-from pvedge_hil.logger import EmulatedLogger
-from pvedge_hil.registers import Recording
+from pvedge_hil.emulation.logger import EmulatedLogger
+from pvedge_hil.emulation.registers import Recording
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.scorer import Scorer
 from pvedge_trainer.fuzzy import Gaussian, Rule

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pandas as pd
 
+from pvedge_trainer.fitting.training import TrainSettings, train
 from pvedge_trainer.logs import Log
-from pvedge_trainer.training import TrainSettings, train
 
 STC_W = 50_000
 COEFFICIENT = -0.0035

@@ -2,7 +2,7 @@
 
 import sys
 
-from pvedge_runtime.buses import connect
+from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.plugins import Plugin
 from pvedge_runtime.points import combine
 from pvedge_runtime.record import INTERVAL, POLL, Field, Means, Record

@@ -1,4 +1,4 @@
-"""The integer scorer. It equals pvedge_codegen.reference bit for bit, and allocates nothing per call."""
+"""The integer scorer. It equals the integer reference bit for bit, and allocates nothing per call."""
 
 from .fixed import LOG_BITS, ONE, exp2_negative, log2, multiply, reciprocal
 

@@ -41,7 +41,7 @@ def _load(directory: str, scratch: str) -> "Any":
 
     config, model = load(directory)
     modules = ["pvedge_runtime.installed"] + ["pvedge_runtime.outputs." + name for name in config["outputs"]]
-    modules += ["pvedge_runtime.wifi"] if "wifi" in config else []
+    modules += ["pvedge_runtime.platforms.wifi"] if "wifi" in config else []
     modules += ["serial.rs485"] if any("port" in bus for bus in config["buses"]) else []
     for module in modules:
         __import__(module)

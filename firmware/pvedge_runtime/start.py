@@ -26,10 +26,10 @@ def load(directory: str) -> "tuple[Settings, Any]":
 
 def this_board(config: "Settings", directory: str) -> "Any":
     if sys.implementation.name == "micropython":
-        from pvedge_runtime.esp32 import Esp32Board
+        from pvedge_runtime.platforms.esp32 import Esp32Board
 
         return Esp32Board(config, directory)
-    from pvedge_runtime.linux import LinuxBoard
+    from pvedge_runtime.platforms.linux import LinuxBoard
 
     return LinuxBoard(config, directory)
 

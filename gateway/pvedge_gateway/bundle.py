@@ -1,6 +1,5 @@
 """A bundle: one folder with all that a gateway runs. `replay`, `run` and `flash` build the same one."""
 
-import importlib.util
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,15 +10,14 @@ from typing import Any
 import serial
 
 import pvedge_runtime
-from pvedge_codegen.compiled import Compiled
-from pvedge_codegen.emit import generated_files, python_module
-from pvedge_codegen.native import INSTALL_HINT, build_library, find_compiler
+from pvedge_codegen.emit.files import MODEL_MODULE, Files, python_module, scorer_files
+from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.toolchains.native import build_library
 from pvedge_gateway.device_config import Config, Platform, config_text, device_config
 from pvedge_gateway.site import Site
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 
-MODEL_MODULE = "pvedge_model.py"
 ENTRY_POINT = "main.py"
 _MAIN = '''"""Starts the gateway in this folder. On Linux, an argument limits the number of polls."""
 
@@ -46,19 +44,14 @@ class Bundle:
     model: SimpleNamespace  # the names in its pvedge_model.py
 
 
-def scorer_lacks(scorer: str) -> str | None:
-    """What this machine needs before it can score that way; None if nothing."""
-    if scorer == "c" and find_compiler() is None:
-        return f"It needs a C compiler. {INSTALL_HINT} Or use --scorer python."
-    if scorer == "tflite" and not any(map(importlib.util.find_spec, ("ai_edge_litert", "tflite_runtime"))):
-        return 'It needs LiteRT: pip install ".[litert]".'
-    return None
-
-
 def model_names(compiled: Compiled) -> SimpleNamespace:
     """The generated model module, as a device will see it."""
+    return _names_in(python_module(compiled))
+
+
+def _names_in(module: str) -> SimpleNamespace:
     names: dict[str, Any] = {}
-    exec(python_module(compiled), names)  # our own output: a table of literals
+    exec(module, names)  # our own output: a table of literals
     return SimpleNamespace(**names)
 
 
@@ -72,12 +65,15 @@ def write_bundle(
 ) -> Bundle:
     """Fills a new or empty folder. For the scorer "c", `build_c` makes the library from the folder's c/."""
     compiled.check_scorer(scorer)
-    model = model_names(compiled)
+    module = python_module(compiled)
+    model = _names_in(module)
     config = device_config(site, model, platform, scorer)
-    files: dict[str, str | bytes] = {ENTRY_POINT: _MAIN, **_runtime_files(platform)}
-    for name, content in generated_files(compiled).items():
-        if name == MODEL_MODULE or (name.startswith("c/") if scorer == "c" else name.endswith(f".{scorer}")):
-            files[name] = content
+    files: Files = {
+        ENTRY_POINT: _MAIN,
+        MODEL_MODULE: module,
+        **_runtime_files(platform),
+        **scorer_files(compiled, scorer),
+    }
     for name, content in files.items():
         path = directory / name
         path.parent.mkdir(parents=True, exist_ok=True)

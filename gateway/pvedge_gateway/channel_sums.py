@@ -10,7 +10,7 @@ _NAME = r"[^\W\d]\w*(?:\.\w+)?"
 _SUM = re.compile(rf"\s*[+-]?\s*{_NAME}(?:\s*[+-]\s*{_NAME})*\s*")
 
 
-class Term(NamedTuple):
+class PointTerm(NamedTuple):
     sign: int
     device: str
     point: str
@@ -18,7 +18,7 @@ class Term(NamedTuple):
 
 def expand(
     channel: str, sums: Mapping[str, str], points: Mapping[str, Collection[str]], outer: tuple[str, ...] = ()
-) -> list[Term]:
+) -> list[PointTerm]:
     """Raises ValueError with a message that names the key."""
     path = (*outer, channel)
     if channel in outer:
@@ -32,7 +32,7 @@ def expand(
         if name in sums and not point:
             terms += [term._replace(sign=sign * term.sign) for term in expand(name, sums, points, path)]
         elif point in points.get(device, ()):
-            terms.append(Term(sign, device, point))
+            terms.append(PointTerm(sign, device, point))
         else:
             known = [*sums, *(f"{each}.{point}" for each in points for point in points[each])]
             known = [f"{device}.{point}" for point in points[device]] if device in points else known

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import SecretStr
 
 from pvedge_gateway.scaling import channel_unit, term_scaling
-from pvedge_gateway.site import Bus, Device, Site
+from pvedge_gateway.site import Bus, Site, SiteDevice
 from pvedge_runtime.gateway import estimate_field
 from pvedge_runtime.start import CONFIG_VERSION
 from pvedge_trainer.errors import PvedgeError
@@ -110,7 +110,7 @@ def bus_configs(site: Site, platform: Platform, used: Collection[tuple[str, str]
     return buses
 
 
-def _tcp(site: Site, name: str, devices: Mapping[str, Device], platform: Platform) -> Config:
+def _tcp(site: Site, name: str, devices: Mapping[str, SiteDevice], platform: Platform) -> Config:
     if platform == "esp32" and not site.wifi:
         raise PvedgeError(f"buses.{name} is Modbus TCP, so an ESP32 needs a [wifi] table in the site file.")
     return {

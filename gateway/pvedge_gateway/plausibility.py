@@ -7,11 +7,11 @@ from typing import Any
 
 from pvedge_gateway.scaling import Scaling, base_unit
 from pvedge_runtime.points import decode, span
+from pvedge_trainer.channels import LARGEST_PLANT_W
 
 Spec = dict[str, Any]
 Ranges = tuple[tuple[float, float], ...]
 
-_LARGEST_PLANT_W = 2e8
 _PHYSICAL: dict[str, Ranges] = {"W/m²": ((-50, 1800),), "°C": ((-50, 100),), "m/s": ((0, 80),)}
 _NEGLIGIBLE = 1e-4  # no instrument reports less, but a float32 read askew does
 _STANDBY_W = 100  # what meters disagree by, and inverters draw, on the smallest plant
@@ -20,7 +20,7 @@ _STANDBY_W = 100  # what meters disagree by, and inverters draw, on the smallest
 def plausible_ranges(unit: str, largest_w: float | None) -> Ranges:
     """In `unit`; unbounded for one that we do not know."""
     base, size = base_unit(unit)
-    power = largest_w or _LARGEST_PLANT_W
+    power = largest_w or LARGEST_PLANT_W
     ranges = ((-power, power),) if base == "W" else _PHYSICAL.get(base, ((-math.inf, math.inf),))
     return tuple((low / size, high / size) for low, high in ranges)
 

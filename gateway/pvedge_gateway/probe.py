@@ -7,9 +7,9 @@ from pvedge_gateway.device_config import bus_configs
 from pvedge_gateway.plausibility import Examiner, Spec, plausible_ranges, sign_problems
 from pvedge_gateway.scaling import channel_unit, point_scaling, term_scaling
 from pvedge_gateway.site import Site
-from pvedge_runtime.buses import connect
 from pvedge_runtime.interfaces import Board
-from pvedge_runtime.modbus import ReadError
+from pvedge_runtime.modbus.buses import connect
+from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.points import GOOD, Point, span
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Model

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvedge_gateway.settings import Table, read_toml, suggest, validate
+from pvedge_gateway.settings import TomlTable, read_toml, suggest, validate
 from pvedge_runtime.points import span
 from pvedge_trainer.errors import PvedgeError
 
@@ -18,7 +18,7 @@ RegisterType = Literal["u16", "s16", "u32", "s32", "u64", "s64", "f32"]
 WordOrder = Literal["high_first", "low_first"]
 
 
-class Place(Table):
+class Place(TomlTable):
     """Where some SunSpec models keep a point, counted from the model's id register."""
 
     models: tuple[int, ...] = Field(min_length=1)
@@ -27,7 +27,7 @@ class Place(Table):
     exponent_address: Address | None = None
 
 
-class Point(Table):
+class Point(TomlTable):
     """value = register × 10^(exponent_sign × exponent register) × scale + offset, in `unit`."""
 
     address: Address | None = None  # as sent on the wire
@@ -53,14 +53,14 @@ class Point(Table):
         return self
 
 
-class Identity(Table):
+class Identity(TomlTable):
     """A point that tells this kind of device from others, and the values that it may have."""
 
     point: str
     ranges: tuple[tuple[int, int], ...] = Field(min_length=1)
 
 
-class Profile(Table):
+class Profile(TomlTable):
     version: Literal[1] = 1
     description: str = ""
     source: str = ""

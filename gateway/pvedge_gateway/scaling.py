@@ -3,21 +3,13 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from pvedge_gateway.channel_sums import Term
-from pvedge_gateway.site import Device, Site
+from pvedge_gateway.channel_sums import PointTerm
+from pvedge_gateway.site import Site, SiteDevice
 from pvedge_trainer.channels import SETPOINT, UNITS
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.units import parse_unit
 
 CHANNEL_UNITS = {**UNITS, SETPOINT: "W"}
-_SPELLINGS = {
-    "kW": ("W", 1000),
-    "MW": ("W", 1_000_000),
-    "W/m2": ("W/m²", 1),
-    "kW/m2": ("W/m²", 1000),
-    "kW/m²": ("W/m²", 1000),
-    "C": ("°C", 1),
-    "degC": ("°C", 1),
-}
 
 
 class Scaling(NamedTuple):
@@ -32,10 +24,13 @@ class Scaling(NamedTuple):
 
 def base_unit(unit: str) -> tuple[str, int]:
     """A unit as channels spell it, and how many of those it holds."""
-    return _SPELLINGS.get(unit, (unit, 1))
+    known = parse_unit(unit)
+    if known and known.base and not (known.is_energy or known.offset) and known.scale >= 1:
+        return known.base, round(known.scale)
+    return unit, 1
 
 
-def point_scaling(device: Device, name: str) -> Scaling:
+def point_scaling(device: SiteDevice, name: str) -> Scaling:
     """In the point's own unit. Transformer ratios apply to powers."""
     point = device.points[name]
     ratio = Fraction(device.ct_ratio or 1) * Fraction(device.pt_ratio)
@@ -49,7 +44,7 @@ def channel_unit(site: Site, channel: str) -> str:
     return CHANNEL_UNITS.get(channel, site.devices[first.device].points[first.point].unit)
 
 
-def term_scaling(site: Site, channel: str, term: Term) -> Scaling:
+def term_scaling(site: Site, channel: str, term: PointTerm) -> Scaling:
     """In the channel's unit, with the term's sign."""
     device = site.devices[term.device]
     given, wanted = device.points[term.point].unit, channel_unit(site, channel)

@@ -23,13 +23,13 @@ def _check_host(host: str) -> str:
 Host = Annotated[str, AfterValidator(_check_host)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table. An unknown key is an error, so that a typing slip cannot pass for a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
 
-AnyTable = TypeVar("AnyTable", bound=Table)
+AnyTable = TypeVar("AnyTable", bound=TomlTable)
 
 
 def read_toml(path: Path, remedy: str) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from pvedge_gateway.channel_sums import Term, expand
+from pvedge_gateway.channel_sums import PointTerm, expand
 from pvedge_gateway.profiles import Name, Profile, load_profile
-from pvedge_gateway.settings import Host, Table, read_toml, suggest, validate
+from pvedge_gateway.settings import Host, TomlTable, read_toml, suggest, validate
 from pvedge_gateway.site_outputs import Outputs
 from pvedge_trainer.errors import PvedgeError
 
@@ -26,7 +26,7 @@ _LIMIT_KEYS = {
 }
 
 
-class Plant(Table):
+class Plant(TomlTable):
     name: str = "pvedge"
     utc_offset: str = "+00:00"
     limit: Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ramp_rate"] | None = None
@@ -57,20 +57,20 @@ class Plant(Table):
         return -seconds if self.utc_offset[0] == "-" else seconds
 
 
-class Timing(Table):
+class Timing(TomlTable):
     poll_s: int = Field(default=10, ge=1, le=86_400)
     backoff_max_s: int = Field(default=300, ge=1, le=86_400)
     watchdog_s: int = Field(default=60, ge=10, le=3600)
     boot_window_s: int = Field(default=5, ge=0, le=600)
 
 
-class Wifi(Table):
+class Wifi(TomlTable):
     ssid: str = Field(min_length=1)
     password: SecretStr = SecretStr("")
     time_server: Host | None = None
 
 
-class Bus(Table):
+class Bus(TomlTable):
     """Modbus TCP if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
 
     host: Host | None = None
@@ -105,7 +105,7 @@ class Bus(Table):
         return self
 
 
-class Device(Profile):
+class SiteDevice(Profile):
     """A profile with the site's own settings laid over it."""
 
     profile: str | None = None
@@ -125,13 +125,13 @@ class Device(Profile):
         return self
 
 
-class Site(Table):
+class Site(TomlTable):
     version: Literal[1] = 1
     plant: Plant = Plant()
     gateway: Timing = Timing()
     wifi: Wifi | None = None
     buses: dict[Name, Bus] = Field(min_length=1)
-    devices: dict[Name, Device] = Field(min_length=1)
+    devices: dict[Name, SiteDevice] = Field(min_length=1)
     channels: dict[str, str] = Field(min_length=1)
     outputs: Outputs = Outputs()
 
@@ -154,7 +154,7 @@ class Site(Table):
             if len(set(used)) < len(used):
                 raise ValueError(f"buses: two have the same {key}. Put their devices on one bus")
 
-    def _check_device(self, name: str, device: Device) -> None:
+    def _check_device(self, name: str, device: SiteDevice) -> None:
         if (device.bus or len(self.buses) > 1) and device.bus not in self.buses:
             raise ValueError(f"devices.{name}.bus: names no bus. {suggest(device.bus or '', self.buses)}")
         bus = self.buses[self.bus_of(name)]
@@ -178,7 +178,7 @@ class Site(Table):
     def bus_of(self, device: str) -> str:
         return self.devices[device].bus or next(iter(self.buses))
 
-    def terms(self, channel: str) -> list[Term]:
+    def terms(self, channel: str) -> list[PointTerm]:
         """The points that a channel adds up, through any other channels that it names."""
         return expand(channel, self.channels, {name: device.points for name, device in self.devices.items()})
 

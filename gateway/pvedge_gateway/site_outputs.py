@@ -7,14 +7,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from pvedge_gateway.settings import Host, Table
+from pvedge_gateway.settings import Host, TomlTable
 from pvedge_runtime.outputs.register_map import BLOCK, EXTRA_AT
 from pvedge_trainer.errors import PvedgeError
 
 Port = Annotated[int, Field(ge=1, le=65_535, strict=True)]
 
 
-class Output(Table):
+class Output(TomlTable):
     enabled: bool = True
 
 
@@ -107,7 +107,7 @@ class Web(Listener):
     port: Port = 8080
 
 
-class Outputs(Table):
+class Outputs(TomlTable):
     """An output that is None, or has `enabled = false`, is left out of the device's configuration."""
 
     json_lines: JsonLines = JsonLines()

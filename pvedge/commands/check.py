@@ -23,7 +23,7 @@ def command(log_source: LogSource, as_json: bool) -> None:
     Example:
       pvedge check inverters.csv weather.csv --map pv_power=AC_POWER:kW
     """
-    from pvedge_trainer.logs.summary import summarise
+    from pvedge_trainer.logs.checks.summary import summarise
 
     summary = summarise(log_source.read())
     if as_json:
@@ -48,7 +48,7 @@ def _duration(seconds: int) -> str:
 
 def _channels(summary: dict[str, Any]) -> Iterator[str]:
     from pvedge_trainer.channels import UNITS
-    from pvedge_trainer.logs.wording import listing
+    from pvedge_trainer.phrases import listing
 
     rows = [["Channel", "Unit", "Min", "Mean", "Max", "Blank", "Read from"]]
     for name, found in summary["channels"].items():

@@ -25,11 +25,11 @@ def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
     Example:
       pvedge compile model.json -o scorers
     """
-    from pvedge_codegen.compiler import compile_model
-    from pvedge_codegen.emit import generated_files, write_files
-    from pvedge_codegen.packages import package_files
-    from pvedge_codegen.sizes import scorer_size
-    from pvedge_trainer.fis import open_model
+    from pvedge_codegen.emit.files import generated_files, write_files
+    from pvedge_codegen.emit.packages import package_files
+    from pvedge_codegen.fixed_point.compiler import compile_model
+    from pvedge_codegen.toolchains.sizes import scorer_size
+    from pvedge_trainer.model.fis import open_model
 
     compiled = compile_model(open_model(model_path))
     files = generated_files(compiled, name) | package_files(compiled, name)

@@ -28,10 +28,10 @@ def command(output: Path, as_json: bool) -> None:
     Example:
       pvedge demo
     """
-    from pvedge_hil.demo import LOG_FILE, MODEL_FILE, PLOT_FILE, REPLAYED_DAYS, SCORERS_FOLDER, run_demo
-    from pvedge_hil.demo_plot import demo_png
-    from pvedge_trainer.describe import model_summary
+    from pvedge_hil.demo.plot import demo_png
+    from pvedge_hil.demo.run import LOG_FILE, MODEL_FILE, PLOT_FILE, REPLAYED_DAYS, SCORERS_FOLDER, run_demo
     from pvedge_trainer.files import write_atomically
+    from pvedge_trainer.report.model_text import model_summary
 
     demo = run_demo(output, note)
     if demo.replay.passed:

@@ -15,7 +15,7 @@ from pvedge_trainer.errors import PvedgeError
 
 if TYPE_CHECKING:
     from pvedge_trainer.evaluation.study import Evaluation
-    from pvedge_trainer.training import TrainSettings
+    from pvedge_trainer.fitting.training import TrainSettings
 
 _WIDTH = 100
 
@@ -74,13 +74,13 @@ def command(
       pvedge evaluate plant.csv --report report.html
       pvedge evaluate plant.csv --preset ar-anfis
     """
-    from pvedge_trainer.evaluation.facts import evaluation_facts
-    from pvedge_trainer.evaluation.html import evaluation_html
     from pvedge_trainer.evaluation.lineup import BASELINES, lineup
     from pvedge_trainer.evaluation.rivals import compare_rivals, has_own_rivals
     from pvedge_trainer.evaluation.saving import save_models
     from pvedge_trainer.evaluation.study import evaluate
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
+    from pvedge_trainer.report.evaluation.facts import evaluation_facts
+    from pvedge_trainer.report.evaluation.html import evaluation_html
 
     if has_own_rivals(settings) and (tune or baselines != BASELINES):
         raise click.UsageError("--baselines and --tune do not apply to a comparison with its own rivals.")
@@ -116,9 +116,9 @@ def _require_writable(report: Path | None, models_folder: Path | None) -> None:
 
 
 def _print(evaluation: "Evaluation") -> None:
-    from pvedge_trainer.evaluation.facts import omissions
-    from pvedge_trainer.evaluation.tables import comparison, comparison_legend
-    from pvedge_trainer.evaluation.verdict import caution, verdict
+    from pvedge_trainer.report.evaluation.facts import omissions
+    from pvedge_trainer.report.evaluation.tables import comparison, comparison_legend
+    from pvedge_trainer.report.evaluation.verdict import caution, verdict
 
     def wrapped(text: str | None) -> str:
         return textwrap.fill(text or "", _WIDTH, break_on_hyphens=False)

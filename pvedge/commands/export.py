@@ -18,7 +18,7 @@ def command(model_path: str, output: str, name: str | None, as_json: bool) -> No
       pvedge export model.json -o plant.fis
     """
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
-    from pvedge_trainer.fis import fis_text, is_fis, open_model
+    from pvedge_trainer.model.fis import fis_text, is_fis, open_model
 
     if not is_fis(output):
         raise click.BadParameter("the name must end in .fis.", param_hint="--output")

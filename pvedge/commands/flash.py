@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from pvedge.output import json_option, note, print_json
+from pvedge.scorer_option import scorer_option
 from pvedge.target_options import Place, target_options
 
 
@@ -14,10 +15,8 @@ from pvedge.target_options import Place, target_options
 @click.argument("model_path", metavar="MODEL", required=False)
 @click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
 @target_options
-@click.option(
-    "--scorer",
-    type=click.Choice(["c", "python", "onnx", "tflite"]),
-    help="What Linux scores with.  [default: c; python without a compiler; onnx if the model is no ANFIS]",
+@scorer_option(
+    "What Linux scores with.  [default: c; python without a compiler; onnx if the model is no ANFIS]"
 )
 @click.option("--no-service", is_flag=True, help="With --ssh, leave systemd alone. That needs no root.")
 @click.option("--rollback", is_flag=True, help="Go back to the previous version. It takes no MODEL.")
@@ -67,10 +66,10 @@ def command(
 
 
 def _read(model_path: str, site_path: str, place: Place) -> tuple[Any, Any]:
-    from pvedge_codegen.compiler import compile_model
+    from pvedge_codegen.fixed_point.compiler import compile_model
     from pvedge_gateway.flash.esp32 import check_fit
     from pvedge_gateway.site import load_site
-    from pvedge_trainer.model_file import load_model
+    from pvedge_trainer.model.file import load_model
 
     compiled, site = compile_model(load_model(model_path)), load_site(site_path)
     if place.port:

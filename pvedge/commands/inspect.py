@@ -17,8 +17,8 @@ def command(model_path: str, as_json: bool) -> None:
     Example:
       pvedge inspect model.json
     """
-    from pvedge_trainer.describe import model_description, model_facts
-    from pvedge_trainer.fis import open_model
+    from pvedge_trainer.model.fis import open_model
+    from pvedge_trainer.report.model_text import model_description, model_facts
 
     model = open_model(model_path)
     if as_json:

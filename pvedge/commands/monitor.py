@@ -9,7 +9,7 @@ from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, note, print_json
 
 if TYPE_CHECKING:
-    from pvedge_trainer.monitoring.settings import Limit
+    from pvedge_trainer.model.monitor import Limit
 
 
 @click.command("monitor")
@@ -42,7 +42,7 @@ def command(
     from pvedge_gateway.monitoring.summary import as_csv, as_text, facts
     from pvedge_gateway.site import load_site
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
-    from pvedge_trainer.model_file import load_model
+    from pvedge_trainer.model.file import load_model
 
     if report and report == output:
         raise click.UsageError("--report and --output name the same file.")

@@ -4,6 +4,7 @@ import click
 
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
+from pvedge_codegen.scoring.scorers import LOG_CHOICES
 
 
 @click.command("predict")
@@ -12,7 +13,7 @@ from pvedge.output import json_option, print_json, warn
 @click.option("-o", "--output", metavar="FILE", required=True, help="The CSV file to write.")
 @click.option(
     "--scorer",
-    type=click.Choice(["float", "c", "micropython", "onnx", "tflite"]),
+    type=click.Choice(LOG_CHOICES),
     default="float",
     show_default=True,
     help="Which form of the model does the scoring.",
@@ -31,9 +32,9 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     """
     from pvedge.api import predict
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
-    from pvedge_trainer.fis import open_model
-    from pvedge_trainer.forecasting.past import FORECAST
-    from pvedge_trainer.forecasting.skill import skill_text, table_skills
+    from pvedge_trainer.fitting.skill import skill_text, table_skills
+    from pvedge_trainer.model.fis import open_model
+    from pvedge_trainer.model.past import FORECAST
 
     refuse_to_overwrite(output, [model_path, *log_source.paths])
     model = open_model(model_path)

@@ -26,8 +26,8 @@ def command(site_path: str, model_path: str | None, as_json: bool) -> None:
     """
     from pvedge_gateway.probe import probe
     from pvedge_gateway.site import load_site
-    from pvedge_runtime.linux import LinuxBoard
-    from pvedge_trainer.model_file import load_model
+    from pvedge_runtime.platforms.linux import LinuxBoard
+    from pvedge_trainer.model.file import load_model
 
     site = load_site(site_path)
     report = probe(site, LinuxBoard({}, "."), load_model(model_path) if model_path else None)

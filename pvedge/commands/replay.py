@@ -6,11 +6,13 @@ import click
 
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
+from pvedge.progress import progress_bar
 from pvedge.replay_output import conclude_replay, print_replay
+from pvedge.scorer_option import scorer_option
 
 if TYPE_CHECKING:
     from pvedge_gateway.site import Site
-    from pvedge_hil.replay import Replay
+    from pvedge_hil.replay.run import Replay
     from pvedge_trainer.logs import Log
     from pvedge_trainer.model import Model
 
@@ -26,11 +28,7 @@ if TYPE_CHECKING:
     help="pi, esp32, an emulated CPU (armv6, aarch64, rv32imc, cortex-m0, xtensa), or the path of a serial "
     "adapter that is wired to a real board. Repeatable.  [default: pi and esp32, where available]",
 )
-@click.option(
-    "--scorer",
-    type=click.Choice(["c", "python", "onnx", "tflite"]),
-    help="What pi scores with.  [default: c; onnx for a model that has no other form]",
-)
+@scorer_option("What pi scores with.  [default: c; onnx for a model that has no other form]")
 @click.option("--site", "site_path", metavar="FILE", help="Serve the log in this site's registers.")
 @click.option("--console", metavar="PORT", help="The serial port on which a real board prints its records.")
 @json_option
@@ -54,7 +52,7 @@ def command(
       pvedge replay model.json plant.csv --device esp32
     """
     from pvedge_gateway.site import load_site
-    from pvedge_trainer.model_file import load_model
+    from pvedge_trainer.model.file import load_model
 
     is_real = bool(console) or any("/" in name for name in devices)
     if is_real and not (len(devices) == 1 and "/" in devices[0] and console and site_path):
@@ -82,18 +80,13 @@ def _replay(
     site: "Site | None",
     console: str | None,
 ) -> "Replay":
-    from rich.console import Console
-    from rich.progress import Progress
+    from pvedge_hil.replay.real_board import replay_on_board
+    from pvedge_hil.replay.run import replay
 
-    from pvedge_hil.real_board import replay_on_board
-    from pvedge_hil.replay import replay
-
-    stderr = Console(stderr=True)
-    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
-        task = bar.add_task("Building", total=len(log.frame))
+    with progress_bar("Building") as advance:
 
         def progress(name: str, row: int) -> None:
-            bar.update(task, description=name, completed=row)
+            advance(row, len(log.frame), name)
 
         if console and site:
             return replay_on_board(model, log, site, devices[0], console, progress)

@@ -5,16 +5,13 @@ import json
 import click
 
 from pvedge.output import json_option, print_json
+from pvedge.scorer_option import scorer_option
 
 
 @click.command()
 @click.argument("model_path", metavar="MODEL")
 @click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
-@click.option(
-    "--scorer",
-    type=click.Choice(["c", "python", "onnx", "tflite"]),
-    help="What to score with.  [default: the fastest that the model and this machine allow]",
-)
+@scorer_option("What to score with.  [default: the fastest that the model and this machine allow]")
 @click.option(
     "--polls", type=click.IntRange(min=1), help="Stop after so many polls.  [default: 1 with --json]"
 )
@@ -28,7 +25,7 @@ def command(model_path: str, site_path: str, scorer: str | None, polls: int | No
     """
     from pvedge_gateway.local_run import run_here
     from pvedge_gateway.site import load_site
-    from pvedge_trainer.model_file import load_model
+    from pvedge_trainer.model.file import load_model
 
     model, site = load_model(model_path), load_site(site_path)
     if as_json:

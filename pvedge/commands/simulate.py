@@ -58,7 +58,7 @@ def command(
       pvedge run model.json --site simulated-site.toml
     """
     from pvedge_gateway.site import load_site
-    from pvedge_hil.simulation import simulate
+    from pvedge_hil.emulation.live_logger import simulate
     from pvedge_trainer.errors import PvedgeError
 
     site = load_site(site_path) if site_path else None

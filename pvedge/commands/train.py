@@ -11,7 +11,7 @@ from pvedge.progress import progress_bar
 from pvedge.train_options import train_options
 
 if TYPE_CHECKING:
-    from pvedge_trainer.training import TrainSettings
+    from pvedge_trainer.fitting.training import TrainSettings
 
 
 @click.command("train")
@@ -31,11 +31,11 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
       pvedge train plant.csv --target irradiance --lags 4 --horizon 1 -o forecast.json
       pvedge train plant.csv --preset anfis-ga -o model.json
     """
-    from pvedge_trainer.describe import model_facts, model_summary, training_warnings
     from pvedge_trainer.files import refuse_to_overwrite
-    from pvedge_trainer.fis import is_fis
-    from pvedge_trainer.model_file import save_model
-    from pvedge_trainer.training import train
+    from pvedge_trainer.fitting.training import train
+    from pvedge_trainer.model.file import save_model
+    from pvedge_trainer.model.fis import is_fis
+    from pvedge_trainer.report.model_text import model_facts, model_summary, training_warnings
 
     if is_fis(output):
         raise click.UsageError("A model is saved as JSON: name it model.json. `pvedge export` writes a .fis.")

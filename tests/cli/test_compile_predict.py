@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvedge_hil.plant import simulate_plant
+from pvedge_hil.demo.simulated_plant import simulate_plant
 
 SCORERS = {"c": 2e-4, "micropython": 2e-4, "onnx": 2e-5, "tflite": 2e-4}
 

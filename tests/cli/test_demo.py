@@ -5,7 +5,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from pvedge_hil.plant import RATED_POWER_W, simulate_plant
+from pvedge_hil.demo.simulated_plant import RATED_POWER_W, simulate_plant
 
 ROOT = Path(__file__).parents[2]
 

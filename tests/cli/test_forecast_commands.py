@@ -3,8 +3,8 @@ import json
 import pandas as pd
 import pytest
 
-from pvedge_hil.plant import simulate_plant
-from pvedge_trainer.model_file import load_model
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.model.file import load_model
 
 FORECAST = ("--target", "irradiance", "--lags", 2, "--position", "36.5,3")
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from gateway_rig import SUNNY, plant_model
 
-from pvedge_codegen.native import find_compiler
+from pvedge_codegen.toolchains.native import find_compiler
 from pvedge_gateway.site import load_site
-from pvedge_trainer.model_file import save_model
+from pvedge_trainer.model.file import save_model
 
 NREL = Path(find_spec("pvanalytics").origin).parent / "data"
 MAPPINGS = {
@@ -46,7 +46,7 @@ def test_measured_nrel_days_are_trained_on_and_replayed_on_both_devices(pvedge, 
 
 
 def test_a_failed_replay_names_the_row_and_exits_with_1(pvedge, monkeypatch):
-    monkeypatch.setattr("pvedge_hil.registers._words", lambda spec, *_: {spec["address"] + 1: 1})
+    monkeypatch.setattr("pvedge_hil.emulation.registers._words", lambda spec, *_: {spec["address"] + 1: 1})
     result = pvedge("replay", "model.json", "plant.csv", "--device=pi", "--scorer=python", status=1)
     assert "pi: row 1 (2024-06-01T12:00:00): irradiance is" in result.stderr
 

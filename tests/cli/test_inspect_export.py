@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 from models import random_model
 
-from pvedge_trainer.fis import read_fis
-from pvedge_trainer.model_file import save_model
+from pvedge_trainer.model.file import save_model
+from pvedge_trainer.model.fis import read_fis
 
-SAMPLE = Path(__file__).parents[1] / "trainer/two_inputs.fis"
+SAMPLE = Path(__file__).parents[1] / "trainer/model/two_inputs.fis"
 
 
 @pytest.fixture

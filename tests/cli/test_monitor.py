@@ -5,7 +5,7 @@ import pytest
 from known_plant import earlier, open_model, plant, trained, with_loss
 
 from pvedge_gateway.site import TEMPLATE
-from pvedge_trainer.model_file import load_model, save_model
+from pvedge_trainer.model.file import load_model, save_model
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from pvedge_hil.plant import simulate_plant
-from pvedge_trainer.fis import open_model
-from pvedge_trainer.model_file import load_model, model_hash
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.model.file import load_model, model_hash
+from pvedge_trainer.model.fis import open_model
 
 
 @pytest.fixture(scope="module")

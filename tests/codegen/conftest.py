@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from models import random_model
 
-from pvedge_codegen.accuracy import probe_inputs
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.accuracy import probe_inputs
+from pvedge_codegen.fixed_point.compiler import compile_model
 
 SHAPES = [("gaussian",), ("gaussian",), ("bell",), ("triangle",), ("gaussian", "bell", "trapezoid", "any")]
 SIZES = [(5, 2), (1, 1), (3, 3), (2, 9), (8, 2), (4, 16)]

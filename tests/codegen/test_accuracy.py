@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from models import model_of, random_model
 
-from pvedge_codegen import intervals, reference
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.table import OPERAND_MAX
+from pvedge_codegen.fixed_point import intervals, reference
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.fixed_point.table import OPERAND_MAX
 from pvedge_runtime import fixed
 from pvedge_runtime.scorer import INPUT_CLAMPED
 from pvedge_trainer.errors import PvedgeError

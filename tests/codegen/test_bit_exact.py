@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from micropython_32 import run_32_bit
 
-from pvedge_codegen import native
-from pvedge_codegen.emit import write_files
-from pvedge_codegen.emit_c import c_sources
-from pvedge_hil.micropython_batch import copy_scorer, score_in_micropython
+from pvedge_codegen.emit.c_sources import c_sources
+from pvedge_codegen.emit.files import write_compiled, write_files
+from pvedge_codegen.scoring.in_micropython import copy_scorer, score_in_micropython
+from pvedge_codegen.toolchains import native
 
 DRIVER = """
 #include <stdio.h>
@@ -79,7 +79,7 @@ def test_c_under_ubsan_with_all_models_in_one_program(population, tmp_path, wide
 
 def test_micropython(population, tmp_path):
     for compiled, counts in population[::2]:
-        compiled.write(tmp_path)
+        write_compiled(compiled, tmp_path)
         results = np.column_stack(score_in_micropython(tmp_path, "delivered", counts[:600]))
         np.testing.assert_array_equal(results, expected(compiled, counts[:600]))
 
@@ -88,7 +88,7 @@ def test_31_bit_micropython_with_the_heap_locked(population, tmp_path):
     copy_scorer(tmp_path)
     wanted = []
     for number, (compiled, counts) in enumerate(population):
-        compiled.write(tmp_path)
+        write_compiled(compiled, tmp_path)
         source = (tmp_path / "pvedge_model.py").read_text()
         rows = counts[:150]
         case = f"{source}\nTABLE = ESTIMATORS[MAIN]['table']\nROWS = {tuple(map(tuple, rows.tolist()))}\n"

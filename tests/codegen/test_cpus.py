@@ -5,14 +5,15 @@ from pathlib import Path
 
 import mpy_cross
 import pytest
+from longest_paths import every_path
 from models import random_model
 
-from pvedge_codegen import cross
-from pvedge_codegen.compiler import compile_model
-from pvedge_hil import cpu_scorers
-from pvedge_hil.cpu_core import Core
-from pvedge_hil.cpu_cost import every_path
-from pvedge_hil.micropython_batch import copy_scorer
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.scoring.in_micropython import copy_scorer
+from pvedge_codegen.toolchains import cross
+from pvedge_hil.emulation import cpu_scorers
+from pvedge_hil.emulation.cpu_core import Core
 
 
 def need(cpu):
@@ -30,7 +31,7 @@ def assert_same_bits(scorer, compiled, counts):
 def test_same_bits(population, tmp_path, cpu):
     need(cpu)
     for compiled, counts in population[:6]:
-        compiled.write(tmp_path)
+        write_compiled(compiled, tmp_path)
         cpu_scorers.build_program(cpu, tmp_path, "delivered", counts.shape[1])
         assert_same_bits(cpu_scorers.open_cpu_scorer(cpu, tmp_path, "delivered"), compiled, counts[:500])
 
@@ -48,7 +49,7 @@ def test_the_library_for_a_pi_loads_in_debians_dynamic_linker(population, tmp_pa
     if loader is None:
         pytest.skip("needs Debian's libc6-arm64-cross and libc6-armhf-cross")
     compiled, counts = population[0]
-    compiled.write(tmp_path)
+    write_compiled(compiled, tmp_path)
     sources = ["-DSCORE=pvedge_model_delivered_score", "-DN_INPUTS=5", str(cpu_scorers.PIPE_SCORER)]
     library = cross.cross_library(tmp_path, cpu)
     program = cross.link_image(
@@ -61,7 +62,7 @@ def test_the_library_for_a_pi_loads_in_debians_dynamic_linker(population, tmp_pa
 @pytest.mark.parametrize("seed", range(6))
 def test_rv32imc_budgets_of_the_32_parameter_model(tmp_path, seed):
     compiled = compile_model(random_model(seed))
-    compiled.write(tmp_path)
+    write_compiled(compiled, tmp_path)
     image = cpu_scorers.build_program("rv32imc", tmp_path, "delivered", 5)
     rows = every_path(compiled, "delivered")
     costs = Core("rv32imc", image).costs([cpu_scorers.pack_counts(row) for row in rows.tolist()])
@@ -72,7 +73,7 @@ def test_rv32imc_budgets_of_the_32_parameter_model(tmp_path, seed):
 
 
 def test_micropython_scorer_and_model_are_under_4_kb_of_bytecode(tmp_path):
-    compile_model(random_model(0)).write(tmp_path)
+    write_compiled(compile_model(random_model(0)), tmp_path)
     copy_scorer(tmp_path)
     mpy_cross.fix_perms()
     for path in tmp_path.rglob("*.py"):

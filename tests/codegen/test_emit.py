@@ -5,11 +5,11 @@ import subprocess
 import pytest
 from models import model_of, random_model
 
-from pvedge_codegen import native
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.emit import generated_files, write_files
-from pvedge_codegen.packages import package_files
-from pvedge_runtime.host_scorers import open_scorer
+from pvedge_codegen.emit.files import generated_files, write_compiled, write_files
+from pvedge_codegen.emit.packages import package_files
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains import native
+from pvedge_runtime.platforms.host_scorers import open_scorer
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import Rule
 from pvedge_trainer.model import Channel
@@ -48,7 +48,7 @@ def test_same_model_same_bytes():
 @pytest.mark.parametrize("kind", ["python", "c", "onnx", "tflite"])
 def test_each_gateway_scorer_passes_the_built_in_vectors(tmp_path, kind):
     compiled = compile_model(random_model(0))
-    compiled.write(tmp_path)
+    write_compiled(compiled, tmp_path)
     native.build_library(tmp_path)
     model = load(tmp_path)
     scorer = open_scorer(kind, tmp_path, model, "delivered")
@@ -63,8 +63,9 @@ def test_each_gateway_scorer_passes_the_built_in_vectors(tmp_path, kind):
 def test_column_names_stay_text(tmp_path):
     names = ["*/ #error x /*", "a\nraise SystemExit", "'\"\\", "??/", "温度", "wind speed", "Wind-Speed"]
     rules = [Rule(memberships=[None] * len(names), slopes=[1] * len(names), constant=0)]
-    compile_model(model_of([Channel.spanning(name, 0, 1, unit=name) for name in names], rules, 10)).write(
-        tmp_path
+    write_compiled(
+        compile_model(model_of([Channel.spanning(name, 0, 1, unit=name) for name in names], rules, 10)),
+        tmp_path,
     )
     native.build_library(tmp_path)
     assert load(tmp_path).ESTIMATORS["delivered"]["inputs"] == tuple(names)

@@ -10,13 +10,13 @@ from skl2onnx import to_onnx
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.emit import generated_files
-from pvedge_codegen.emit_onnx import onnx_model
-from pvedge_codegen.emit_tflite import tflite_model
-from pvedge_runtime.host_scorers import onnx_runner, tflite_runner
+from pvedge_codegen.emit.files import generated_files
+from pvedge_codegen.emit.onnx_file import onnx_model
+from pvedge_codegen.emit.tflite_file import tflite_model
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_runtime.platforms.host_scorers import onnx_runner, tflite_runner
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.onnx_system import OPSET, OnnxSystem
+from pvedge_trainer.model.onnx_system import OPSET, OnnxSystem
 
 ROOT = Path(__file__).parents[2]
 NUMPY_1_PYTHON = ROOT / ".venv-tflite/bin/python"
@@ -25,7 +25,7 @@ IN_OTHER_RUNTIMES = """
 import json, sys
 import numpy as np
 from tflite_micro.python.tflite_micro import runtime
-from pvedge_runtime.host_scorers import tflite_runner
+from pvedge_runtime.platforms.host_scorers import tflite_runner
 
 results = []
 for path, rows in json.load(sys.stdin):

@@ -52,7 +52,8 @@ class Hardware:
 
 
 def run():
-    from pvedge_runtime import esp32, start
+    from pvedge_runtime import start
+    from pvedge_runtime.platforms import esp32
 
     config, model = start.load("/input")
     gateway = start.Gateway(config, model, esp32.Esp32Board(config, "/input"))

@@ -10,8 +10,8 @@ import pytest
 from gateway_rig import VirtualBoard, make_site, model_module
 
 from pvedge_gateway.device_config import device_config
-from pvedge_hil.pty_port import PtyPort
-from pvedge_runtime.linux import LinuxBoard
+from pvedge_hil.emulation.pty_port import PtyPort
+from pvedge_runtime.platforms.linux import LinuxBoard
 
 WIFI = {"ssid": "plant", "password": "hunter2"}
 
@@ -25,8 +25,8 @@ def chip(monkeypatch):
         monkeypatch.setitem(sys.modules, name, getattr(chip, name))
     modules = SimpleNamespace()
     for name in ("esp32", "wifi"):
-        setattr(modules, name, importlib.import_module(f"pvedge_runtime.{name}"))
-        del sys.modules[f"pvedge_runtime.{name}"]
+        setattr(modules, name, importlib.import_module(f"pvedge_runtime.platforms.{name}"))
+        del sys.modules[f"pvedge_runtime.platforms.{name}"]
     modules.esp32.time, modules.esp32.gc = chip.time, MagicMock()
     chip.runtime = modules
     return chip

@@ -7,11 +7,11 @@ import pytest
 from gateway_rig import Rig, logger_for, make_site
 from micropython_32 import run_32_bit
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import precompile, write_bundle
-from pvedge_hil.plant import simulate_plant
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.fitting.training import TrainSettings, train
 from pvedge_trainer.logs import Log
-from pvedge_trainer.training import TrainSettings, train
 
 FORECASTER = {"lags": 3, "rules": 2, "wavelet": 5, "position": (36.5, 3.0), "clear_sky_index": True}
 

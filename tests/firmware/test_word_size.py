@@ -5,7 +5,7 @@ import json
 from gateway_rig import NOON, Rig, make_site, plant_model
 from micropython_32 import run_32_bit
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import precompile, write_bundle
 
 HEAP_KB = 48
@@ -37,7 +37,7 @@ sys.path.insert(0, "/input")
 gc.collect()
 gc.disable()
 before = gc.mem_alloc()
-from pvedge_runtime.esp32 import Esp32Board
+from pvedge_runtime.platforms.esp32 import Esp32Board
 from pvedge_runtime.start import Gateway, load
 config, model = load("/input")
 gateway = Gateway(config, model, Esp32Board(config, "/input"))

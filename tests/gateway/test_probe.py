@@ -2,8 +2,8 @@ import pytest
 from gateway_rig import SUNNY, VirtualBoard, logger_for, make_site, plant_model
 
 from pvedge_gateway.probe import probe
-from pvedge_runtime.frames import with_crc
-from pvedge_runtime.modbus import read_request
+from pvedge_runtime.modbus.frames import with_crc
+from pvedge_runtime.modbus.protocol import read_request
 
 
 def probe_plant(row=None, model=None, **slips):

@@ -6,12 +6,12 @@ import sys
 import pytest
 from gateway_rig import SUNNY, Rig, channels, logger_for, make_site, model_module, plant_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import write_bundle
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.profiles import built_in_profiles, load_profile
 from pvedge_gateway.site import TEMPLATE, load_site
-from pvedge_runtime.frames import with_crc
+from pvedge_runtime.modbus.frames import with_crc
 from pvedge_trainer.errors import PvedgeError
 
 TEXT = TEMPLATE.read_text(encoding="utf-8")

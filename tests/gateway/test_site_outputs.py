@@ -5,7 +5,7 @@ import tomllib
 import pytest
 from gateway_rig import make_site, model_module, plant_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import write_bundle
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.site import TEMPLATE

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from gateway_rig import make_site, plant_frame, plant_model
 
-from pvedge_codegen.compiler import compile_model
-from pvedge_hil.bench import Bench
-from pvedge_hil.devices import DEVICES
-from pvedge_hil.faults import Fault, Kind
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_hil.emulation.faults import Fault, Kind
+from pvedge_hil.replay.devices import DEVICES
+from pvedge_hil.replay.replayer import Replayer
 
 DAYS, INTERVAL_S, POLL_MS, BACKOFF_MS = 30, 1800, 600_000, 1_800_000
 POLLS = DAYS * 86_400_000 // POLL_MS
@@ -45,10 +45,10 @@ def run(request, tmp_path_factory):
     )
     frame = plant_frame(POLLS // 3, interval_s=INTERVAL_S)
     compiled = compile_model(plant_model(interval_s=INTERVAL_S))
-    bench = Bench(compiled, frame, tmp_path_factory.mktemp("endurance"), site, polls_per_row=3)
-    result = bench.run(device, bench.build("gateway", device), FAULTS)
+    replayer = Replayer(compiled, frame, tmp_path_factory.mktemp("endurance"), site, polls_per_row=3)
+    result = replayer.run(device, replayer.build("gateway", device), FAULTS)
     polls = [record for record in result.transcript.records if record["kind"] == "poll"][:POLLS]
-    times = np.array([1000 * (poll["time"] - bench.starts[0]) for poll in polls])
+    times = np.array([1000 * (poll["time"] - replayer.starts[0]) for poll in polls])
     return result, times, np.array([poll["values"]["estimate"] is not None for poll in polls])
 
 

@@ -7,13 +7,13 @@ import pytest
 from gateway_rig import Rig, make_site
 
 from pvedge.api import TrainSettings, from_preset, predict, train
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.native import find_compiler
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains.native import find_compiler
 from pvedge_gateway.bundle import model_names
-from pvedge_hil.bench import Bench
-from pvedge_hil.devices import DEVICES
-from pvedge_hil.plant import simulate_plant
-from pvedge_hil.replay import replay
+from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_hil.replay.devices import DEVICES
+from pvedge_hil.replay.replayer import Replayer
+from pvedge_hil.replay.run import replay
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_trainer.logs import Log
 
@@ -75,11 +75,11 @@ def test_both_devices_publish_what_predict_puts_on_the_later_row(resample_s):
     ],
 )
 def test_replay_catches_a_faulty_stage(tmp_path, right, wrong, reference):
-    bench = Bench(compile_model(forecaster()), with_gaps().frame[:30], tmp_path)
-    bundle = bench.build("pi", DEVICES["pi"])
+    replayer = Replayer(compile_model(forecaster()), with_gaps().frame[:30], tmp_path)
+    bundle = replayer.build("pi", DEVICES["pi"])
     stage = bundle.directory / "pvedge_runtime/stages/forecast.py"
     stage.write_text(stage.read_text().replace(right, wrong))
-    first = bench.run(DEVICES["pi"], bundle).comparison.mismatches[0]
+    first = replayer.run(DEVICES["pi"], bundle).comparison.mismatches[0]
     assert (first.field, first.reference) == ("forecast", reference)
 
 

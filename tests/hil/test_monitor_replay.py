@@ -7,10 +7,10 @@ from importlib.resources import files
 import pytest
 from known_plant import plant, with_loss, with_meters, zero_export_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.monitoring.offline import monitor_log
-from pvedge_hil.bench import Bench
-from pvedge_hil.devices import Esp32, Pi
+from pvedge_hil.replay.devices import Esp32, Pi
+from pvedge_hil.replay.replayer import Replayer
 from pvedge_trainer.logs import Log
 
 NREL = {
@@ -40,8 +40,8 @@ def frame():
 
 def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
     device = Esp32(heap_kb=112)  # of 64-bit objects; test_monitor_stage.py measures an ESP32's
-    bench = Bench(compile_model(zero_export_model()), frame, tmp_path, csv_log=True)
-    result = bench.run(device, bench.build("esp32", device))
+    replayer = Replayer(compile_model(zero_export_model()), frame, tmp_path, csv_log=True)
+    result = replayer.run(device, replayer.build("esp32", device))
     assert (result.passed, result.transcript.messages) == (True, [])
     assert result.events == monitor_log(zero_export_model(), Log.from_frame(frame, "")).events
     assert [event.kind for event in result.events] == ["underperformance", "stuck_sensor", "outage"]
@@ -56,10 +56,10 @@ def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
     ],
 )
 def test_a_monitor_that_differs_fails_the_replay(frame, tmp_path, tamper, field):
-    device, bench = Pi("python"), Bench(compile_model(zero_export_model()), frame.iloc[30:50], tmp_path)
-    bundle = bench.build("pi", device)
-    result = bench.run(device, bundle)
+    device, replayer = Pi("python"), Replayer(compile_model(zero_export_model()), frame.iloc[30:50], tmp_path)
+    bundle = replayer.build("pi", device)
+    result = replayer.run(device, bundle)
     records = [tamper(each) if each["kind"] == "interval" else each for each in result.transcript.records]
-    tampered = bench.judge("", bundle, replace(result.transcript, records=records), exact=True)
+    tampered = replayer.judge("", bundle, replace(result.transcript, records=records), exact=True)
     assert (result.passed, tampered.passed) == (True, False)
     assert tampered.comparison.mismatches[0].field == field

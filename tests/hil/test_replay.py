@@ -10,15 +10,16 @@ from models import random_model
 from skl2onnx import to_onnx
 from sklearn.linear_model import LinearRegression
 
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.native import build_library, find_compiler
+from pvedge_codegen.emit.files import write_compiled
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains.native import build_library, find_compiler
 from pvedge_gateway.profiles import built_in_profiles
-from pvedge_hil.bench import Bench
-from pvedge_hil.devices import DEVICES, Pi
-from pvedge_hil.replay import replay
+from pvedge_hil.replay.devices import DEVICES, Pi
+from pvedge_hil.replay.replayer import Replayer
+from pvedge_hil.replay.run import replay
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
-from pvedge_trainer.onnx_system import OnnxSystem
+from pvedge_trainer.model.onnx_system import OnnxSystem
 
 pytestmark = pytest.mark.skipif(find_compiler() is None, reason="needs a C compiler")
 BOTH = ["pi", "esp32"]
@@ -29,8 +30,8 @@ def log_of(frame, interval_s=300):
 
 
 @pytest.fixture
-def bench(tmp_path):
-    return Bench(compile_model(plant_model()), plant_frame(20), tmp_path)
+def replayer(tmp_path):
+    return Replayer(compile_model(plant_model()), plant_frame(20), tmp_path)
 
 
 def edit(path, pattern, replacement):
@@ -124,8 +125,8 @@ def test_an_emulated_cpu_differs_from_the_pi_only_in_its_scorer():
 
 
 @pytest.mark.parametrize("name", BOTH)
-def test_one_changed_constant_is_reported_with_its_row(bench, name):
-    bundle = bench.build(name, DEVICES[name])
+def test_one_changed_constant_is_reported_with_its_row(replayer, name):
+    bundle = replayer.build(name, DEVICES[name])
     value = bundle.model.ESTIMATORS["delivered"]["table"][4][0][1]  # the first rule's constant term
     sources = (
         [bundle.directory / "pvedge_model.py"] if name == "esp32" else (bundle.directory / "c").iterdir()
@@ -134,7 +135,7 @@ def test_one_changed_constant_is_reported_with_its_row(bench, name):
     edit(source, str(value), str(value + 500))  # far less than the tolerance
     if name == "pi":
         build_library(bundle.directory)
-    result = bench.run(DEVICES[name], bundle)
+    result = replayer.run(DEVICES[name], bundle)
     assert not result.passed
     assert re.fullmatch(
         r"row 1 \(2024-06-01T00:00:00\): estimate is [\d.-]+; the integer reference gives [\d.-]+",
@@ -142,11 +143,11 @@ def test_one_changed_constant_is_reported_with_its_row(bench, name):
     )
 
 
-def test_a_float_scorer_of_another_model_is_caught_by_the_float_reference(bench, tmp_path):
-    bundle = bench.build("pi", Pi("onnx"))
-    compile_model(plant_model(rated=51_000)).write(tmp_path / "other")
+def test_a_float_scorer_of_another_model_is_caught_by_the_float_reference(replayer, tmp_path):
+    bundle = replayer.build("pi", Pi("onnx"))
+    write_compiled(compile_model(plant_model(rated=51_000)), tmp_path / "other")
     (tmp_path / "other/delivered.onnx").replace(bundle.directory / "delivered.onnx")
-    assert {each.reference for each in bench.run(Pi("onnx"), bundle).comparison.mismatches} == {
+    assert {each.reference for each in replayer.run(Pi("onnx"), bundle).comparison.mismatches} == {
         "the float model"
     }
 
@@ -154,39 +155,39 @@ def test_a_float_scorer_of_another_model_is_caught_by_the_float_reference(bench,
 @pytest.mark.parametrize("name", BOTH)
 def test_a_swapped_word_order_is_reported_with_its_row(tmp_path, name):
     frame = plant_frame(5).assign(pv_power=[0, 0, 0, 12, 0])  # zero reads the same either way
-    bench = Bench(compile_model(plant_model()), frame, tmp_path)
-    bundle = bench.build(name, DEVICES[name])
+    replayer = Replayer(compile_model(plant_model()), frame, tmp_path)
+    bundle = replayer.build(name, DEVICES[name])
     config = json.loads((bundle.directory / "config.json").read_text())
     config["buses"][0]["devices"][1]["points"]["pv_power"]["low_first"] = True
     (bundle.directory / "config.json").write_text(json.dumps(config))
-    (mismatch,) = bench.run(DEVICES[name], bundle).comparison.mismatches
+    (mismatch,) = replayer.run(DEVICES[name], bundle).comparison.mismatches
     assert (mismatch.row, mismatch.field, mismatch.expected) == (4, "pv_power", 12)
 
 
 def test_a_gap_that_comes_out_as_zero_is_reported(tmp_path):
     frame = plant_frame(5)
     frame.iloc[2, 0] = np.nan
-    bench = Bench(compile_model(plant_model()), frame, tmp_path)
-    bundle = bench.build("pi", Pi("python"))
+    replayer = Replayer(compile_model(plant_model()), frame, tmp_path)
+    bundle = replayer.build("pi", Pi("python"))
     edit(bundle.directory / "pvedge_runtime/gateway.py", r"(score\(counts\) if complete else) None", r"\1 0")
-    (mismatch,) = bench.run(Pi("python"), bundle).comparison.mismatches
+    (mismatch,) = replayer.run(Pi("python"), bundle).comparison.mismatches
     assert (mismatch.row, mismatch.got, mismatch.expected) == (3, 0, None)
 
 
-def test_a_gateway_that_reads_nothing_has_lost_its_rows(bench):
-    bundle = bench.build("pi", Pi("python"))
+def test_a_gateway_that_reads_nothing_has_lost_its_rows(replayer):
+    bundle = replayer.build("pi", Pi("python"))
     edit(bundle.directory / "config.json", '"unit": 2', '"unit": 9')
-    assert bench.run(Pi("python"), bundle).comparison.lost_rows == list(range(1, 21))
+    assert replayer.run(Pi("python"), bundle).comparison.lost_rows == list(range(1, 21))
 
 
 @pytest.mark.parametrize(
     ("fault", "message"), [("1 // 0", "ZeroDivisionError"), ("self.board.sleep_ms(10**7)", "watchdog")]
 )
-def test_a_crash_or_a_hang_is_reported(bench, fault, message):
-    bundle = bench.build("esp32", DEVICES["esp32"])
+def test_a_crash_or_a_hang_is_reported(replayer, fault, message):
+    bundle = replayer.build("esp32", DEVICES["esp32"])
     edit(bundle.directory / "pvedge_runtime/gateway.py", r"self\.board\.maintain\(\)", fault)
     with pytest.raises(PvedgeError, match=f"(?s)stopped at row 1.*{message}"):
-        bench.run(DEVICES["esp32"], bundle)
+        replayer.run(DEVICES["esp32"], bundle)
 
 
 def test_a_missing_device_is_skipped_by_default_and_an_error_by_name(monkeypatch):

@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 import pywt
 
-from pvedge_hil.plant import simulate_plant
+from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.families import held_out_days
+from pvedge_trainer.fitting.families import held_out_days
+from pvedge_trainer.fitting.training import TrainSettings, fit_estimator, train
 from pvedge_trainer.logs import Log
 from pvedge_trainer.preparation.cleaning import cleaned, on_days
 from pvedge_trainer.preparation.resampling import resampled
 from pvedge_trainer.preparation.wavelet import denoise, detail_limits, universal_threshold
-from pvedge_trainer.training import TrainSettings, fit_estimator, train
 
 NO_DAYS = pd.DatetimeIndex([])
 

@@ -12,6 +12,7 @@ WEATHER = ("irradiance", "module_temp", "ambient_temp")
 INPUTS = (*WEATHER, "grid_power", "load_power")
 TARGET = "pv_power"
 SETPOINT = "power_setpoint"  # optional, in W: what the logger allows the plant
+LARGEST_PLANT_W = 500e6  # more than this suggests a wrong unit
 
 
 def unit_of(channel: str) -> str:

@@ -3,7 +3,7 @@
 import socket
 import struct
 
-from pvedge_runtime.modbus import EXCEPTION, READ_FUNCTIONS
+from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS
 from pvedge_runtime.outputs.latest import Latest
 from pvedge_runtime.outputs.register_map import SIZE, RegisterMap
 from pvedge_runtime.outputs.sockets import attempt, receive, send

@@ -1,6 +1,6 @@
 """Keeps the last steps of each channel, and publishes the forecast that follows from them.
 
-It equals pvedge_trainer.forecasting.past, which explains the arithmetic, count for count.
+It equals pvedge_trainer.model.past, which explains the arithmetic, count for count.
 """
 
 from pvedge_runtime.points import COUNT_LIMIT, divide

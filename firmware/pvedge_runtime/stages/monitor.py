@@ -3,9 +3,9 @@
 import json
 import os
 
-from pvedge_runtime.frames import with_crc
+from pvedge_runtime.modbus.frames import with_crc
+from pvedge_runtime.monitor.checks import ENERGIES, REGIMES, Monitor
 from pvedge_runtime.record import Field
-from pvedge_runtime.stages.monitor_checks import ENERGIES, REGIMES, Monitor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import PurePosixPath
 from typing import Any
 
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.bundle import model_names, precompile
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console

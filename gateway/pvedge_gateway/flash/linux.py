@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pvedge_codegen import cross, native
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.toolchains import cross, native
 from pvedge_gateway.flash import unit
 from pvedge_gateway.flash.pipe import Pipe, python_command, ssh_command
 from pvedge_gateway.flash.release import Release, Version, build_release

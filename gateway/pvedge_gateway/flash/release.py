@@ -13,12 +13,12 @@ from typing import Any, NotRequired, Self, TypedDict
 
 from pydantic import SecretStr
 
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.bundle import ENTRY_POINT, write_bundle
 from pvedge_gateway.device_config import Config, Platform
 from pvedge_gateway.site import Site
-from pvedge_runtime.host_scorers import FLOAT_RUNTIMES
 from pvedge_runtime.install.store import MANIFEST
+from pvedge_runtime.platforms.host_scorers import FLOAT_RUNTIMES
 
 _NOT_SHIPPED = (ENTRY_POINT, "c/", "pvedge_runtime/install/")  # the launcher stands in for the entry point
 _SPARE_BLOCKS = 8  # for the launcher, the index and the file system's own copies

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.flash.release import Release, Version, without_secrets
 from pvedge_gateway.flash.target import Activity, LostContact, Notify, Target, installer_source
 from pvedge_gateway.site import Site

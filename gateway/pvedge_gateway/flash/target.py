@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, Protocol
 
-from pvedge_codegen.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.flash.release import Release, Version
 from pvedge_gateway.site import Site
 from pvedge_runtime.install.store import REPLY

@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvedge_codegen.compiled import Compiled
-from pvedge_codegen.compiler import compile_model
-from pvedge_codegen.table import SMALL_INT_MAX
+from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.fixed_point.table import SMALL_INT_MAX
 from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import channel_decimals
 from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Plant
+from pvedge_runtime.monitor.checks import ENERGIES, Monitor
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_runtime.stages.monitor import monitor_fields
-from pvedge_runtime.stages.monitor_checks import ENERGIES, Monitor
 from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.fitting.monitor.limits import net_import
+from pvedge_trainer.fitting.rows import require_columns
 from pvedge_trainer.logs import Log
-from pvedge_trainer.logs.balance import load_is_calculated
+from pvedge_trainer.logs.checks.balance import load_is_calculated
 from pvedge_trainer.model import Model
-from pvedge_trainer.monitoring.limits import net_import
-from pvedge_trainer.monitoring.settings import AVAILABLE, Limit
-from pvedge_trainer.monitoring.wording import CALCULATED_LOAD, why_not_monitored
-from pvedge_trainer.training_rows import require_columns
+from pvedge_trainer.model.monitor import AVAILABLE, Limit
+from pvedge_trainer.report.monitor_text import CALCULATED_LOAD, why_not_monitored
 
 LOSSES = ("outage", "underperformance")
 _LONGEST_INTERVAL_S = 3 * 3600

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 
 from pvedge_gateway.monitoring.offline import LOSSES, Event, Findings
 from pvedge_gateway.monitoring.summary import event_table, overview, short_time
-from pvedge_trainer.describe import caution
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
-from pvedge_trainer.model_file import model_hash
-from pvedge_trainer.monitoring.wording import monitor_lines
+from pvedge_trainer.model.file import model_hash
+from pvedge_trainer.quantities import Scale, number
 from pvedge_trainer.report.figures import AMBER, BLUE, GREY, INK, ORANGE, SKY, inline, new_figure
-from pvedge_trainer.report.numbers import Scale, number
-from pvedge_trainer.report.page import Table, render_page
+from pvedge_trainer.report.model_text import caution
+from pvedge_trainer.report.monitor_text import monitor_lines
+from pvedge_trainer.report.page import HtmlTable, render_page
 
 _DAY = pd.Timedelta(days=1)
 _CLOSE_UPS = 5
@@ -42,7 +42,7 @@ def report_html(findings: Findings, model: Model, log: Log) -> str:
         notes=findings.notes,
         events=event_table(findings, log),
         daily=_daily(findings),
-        days=Table(("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)"), days),
+        days=HtmlTable(("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)"), days),
         close_ups=[
             (_caption(event, log), _power(findings, event.start.normalize() - _DAY)) for event in worst
         ],

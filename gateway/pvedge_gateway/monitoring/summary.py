@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from pvedge_gateway.monitoring.offline import Findings
-from pvedge_runtime.stages.monitor_checks import REGIMES
+from pvedge_runtime.monitor.checks import REGIMES
 from pvedge_trainer.logs import Log
-from pvedge_trainer.monitoring.wording import limit_text
-from pvedge_trainer.report.numbers import Scale, number
-from pvedge_trainer.report.page import Table
+from pvedge_trainer.quantities import Scale, number
+from pvedge_trainer.report.monitor_text import limit_text
+from pvedge_trainer.report.page import HtmlTable
 
 
 def facts(findings: Findings, log: Log) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def overview(findings: Findings) -> list[str]:
     ]
 
 
-def event_table(findings: Findings, log: Log) -> Table:
+def event_table(findings: Findings, log: Log) -> HtmlTable:
     rows = [
         (
             event.kind,
@@ -71,7 +71,7 @@ def event_table(findings: Findings, log: Log) -> Table:
         )
         for event in findings.events
     ]
-    return Table(("Event", "Start", "End", "Lost (kWh)", "Evidence"), rows, text_columns=(0, 1, 2, 4))
+    return HtmlTable(("Event", "Start", "End", "Lost (kWh)", "Evidence"), rows, text_columns=(0, 1, 2, 4))
 
 
 def short_time(time: pd.Timestamp, log: Log) -> str:

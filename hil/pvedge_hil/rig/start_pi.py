@@ -12,7 +12,7 @@ def main(bundle: str, cpu: str, *descriptors: str) -> None:
     import serial
     from virtual_clock import VirtualClock
 
-    from pvedge_runtime import linux
+    from pvedge_runtime.platforms import linux
 
     clock = VirtualClock(*descriptors)
     vars(linux)["time"] = SimpleNamespace(
@@ -38,8 +38,8 @@ def main(bundle: str, cpu: str, *descriptors: str) -> None:
 def _score_on(cpu: str) -> None:
     from pathlib import Path
 
-    from pvedge_hil.cpu_scorers import open_cpu_scorer
-    from pvedge_runtime import host_scorers
+    from pvedge_hil.emulation.cpu_scorers import open_cpu_scorer
+    from pvedge_runtime.platforms import host_scorers
 
     vars(host_scorers)["open_scorer"] = lambda _, folder, __, name: open_cpu_scorer(cpu, Path(folder), name)
 

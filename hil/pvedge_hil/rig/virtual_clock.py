@@ -1,14 +1,14 @@
 """The gateway's side of virtual time, for MicroPython and CPython.
 
 Time passes only when the gateway sleeps. Whenever it transmits, or reaches the horizon that it was last
-given, it stops until the bench has caught up. So nothing depends on how busy the machine is.
+given, it stops until the replayer has caught up. So nothing depends on how busy the machine is.
 """
 
 import struct
 import sys
 
-REPORT = "<qii"  # to the bench: the time in ms, bytes just sent, heap in use or 0
-ORDERS = "<qqi"  # from the bench: the horizon, Unix time at time 0, bytes waiting on the port
+REPORT = "<qii"  # to the replayer: the time in ms, bytes just sent, heap in use or 0
+ORDERS = "<qqi"  # from the replayer: the horizon, Unix time at time 0, bytes waiting on the port
 STOP = -1  # as a horizon
 
 

@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 from gateway_rig import NOON, SUNNY, make_site, plant_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains import micropython
 from pvedge_gateway.bundle import write_bundle
 
 ON_DEVICE = Path(__file__).parent / "on_device"
 INTERPRETERS = {
     "linux": [sys.executable, "-uSB"],  # without site-packages, as on a Pi
-    "esp32": [sys.executable, "-m", "micropython_unix"],
+    "esp32": micropython.command(),
 }
 
 

@@ -3,13 +3,13 @@ import json
 import random
 import resource
 import subprocess
-import sys
 
 import pandas as pd
 import pytest
 from gateway_rig import NOON, SUNNY, plant_frame, plant_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains import micropython
 from pvedge_runtime.outputs.journal import Journal
 from pvedge_trainer.logs import read_log
 
@@ -160,9 +160,7 @@ def on_flash(bundle):
     def run(scenario, **changes):
         folder = bundle("esp32", **changes)
         command = [
-            sys.executable,
-            "-m",
-            "micropython_unix",
+            *micropython.command(),
             "flash_chip.py",
             scenario,
             json.dumps([NOON, SUNNY]),

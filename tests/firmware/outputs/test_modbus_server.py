@@ -8,7 +8,7 @@ import pytest
 from gateway_rig import NOON, SUNNY, plant_model
 from pymodbus.client import ModbusTcpClient
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 
 NO_VALUE = -(2**31)
 

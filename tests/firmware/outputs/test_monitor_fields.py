@@ -7,7 +7,7 @@ from gateway_rig import NOON
 from known_plant import zero_export_model
 from pymodbus.client import ModbusTcpClient
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 
 
 @pytest.fixture

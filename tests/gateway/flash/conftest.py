@@ -6,16 +6,16 @@ from types import SimpleNamespace
 import pytest
 from gateway_rig import plant_frame, plant_model
 
-from pvedge_codegen.compiler import compile_model
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.flash import release
 from pvedge_gateway.site import TEMPLATE, load_site
-from pvedge_hil.bench import Bench
-from pvedge_trainer.model_file import model_hash, save_model
+from pvedge_hil.replay.replayer import Replayer
+from pvedge_trainer.model.file import model_hash, save_model
 
 
 @pytest.fixture(scope="session")
 def plant(tmp_path_factory):
-    """Three models, and the site that `pvedge init` writes, on the bench's port and polled once a row."""
+    """Three models, and the site that `pvedge init` writes, on the replayer's port and polled once a row."""
     folder = tmp_path_factory.mktemp("plant")
     models = [plant_model(rated) for rated in (50_000, 60_000, 70_000)]
     paths = [folder / f"model{index}.json" for index in range(len(models))]
@@ -28,7 +28,9 @@ def plant(tmp_path_factory):
         models=paths,
         hashes=[model_hash(model) for model in models],
         site=site,
-        bench_for_a_day=lambda: Bench(compile_model(models[0]), plant_frame(288), folder, load_site(site)),
+        replayer_for_a_day=lambda: Replayer(
+            compile_model(models[0]), plant_frame(288), folder, load_site(site)
+        ),
     )
 
 

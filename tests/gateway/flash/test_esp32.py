@@ -13,10 +13,10 @@ import tty
 from types import SimpleNamespace
 
 import pytest
+from emulated_board.board import Board, FlashedEsp32
 
 from pvedge_gateway.flash import console, esp32
-from pvedge_hil.board import Board, FlashedEsp32
-from pvedge_hil.devices import Esp32
+from pvedge_hil.replay.devices import Esp32
 
 littlefs = pytest.importorskip("littlefs")
 pytestmark = pytest.mark.skipif(bool(Esp32().lacks()), reason="needs the esp32 extra")
@@ -114,10 +114,10 @@ def board(history, tmp_path):
 
 def test_a_day_is_replayed_from_the_flashed_files_alone(history, plant, tmp_path):
     image = shutil.copy(history.board.image, tmp_path)
-    bench, device = plant.bench_for_a_day(), FlashedEsp32(image=tmp_path / "flash.img")
-    bundle = bench.build("esp32", device)
+    replayer, device = plant.replayer_for_a_day(), FlashedEsp32(image=tmp_path / "flash.img")
+    bundle = replayer.build("esp32", device)
     shutil.rmtree(bundle.directory)
-    day = bench.run(device, bundle)
+    day = replayer.run(device, bundle)
     assert day.passed
     assert sum(record["values"]["estimate"] is not None for record in day.records) == 288
     with open(image, "rb") as file:

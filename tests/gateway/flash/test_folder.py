@@ -13,11 +13,11 @@ from gateway_rig import plant_frame, plant_model
 from skl2onnx import to_onnx
 from sklearn.tree import DecisionTreeRegressor
 
-from pvedge_codegen import cross, native
+from pvedge_codegen.toolchains import cross, native
 from pvedge_gateway.flash import linux, pipe
 from pvedge_gateway.flash.unit import unit_text
-from pvedge_trainer.model_file import save_model
-from pvedge_trainer.onnx_system import OPSET, OnnxSystem
+from pvedge_trainer.model.file import save_model
+from pvedge_trainer.model.onnx_system import OPSET, OnnxSystem
 
 QUICK = ("--scorer", "python")
 CRASH = "def run(*_):\n    raise RuntimeError('no luck')"

@@ -20,7 +20,7 @@ import pytest
 from pvedge.commands import flash as flash_command
 from pvedge_gateway.flash import unit
 from pvedge_gateway.flash.pipe import Pipe
-from pvedge_hil.devices import Pi
+from pvedge_hil.replay.devices import Pi
 
 SSHD, PYTHON = "/usr/sbin/sshd", "/usr/bin/python3"
 pytestmark = pytest.mark.skipif(
@@ -115,7 +115,7 @@ def pi(server, monkeypatch):
 
 @dataclass(frozen=True)
 class FlashedPi(Pi):
-    """Starts the launcher in `folder` on the bench's clock, and takes no file from the bench's bundle."""
+    """Starts the launcher in `folder` on the replayer's clock, and takes no file from its bundle."""
 
     folder: Path = Path()
 
@@ -140,8 +140,8 @@ def test_a_day_is_replayed_from_the_flashed_files_alone(flash, ask, plant, pi):
 
     pi.power_off()
     assert not ask("status", *pi.flags)["running"]
-    bench, device = plant.bench_for_a_day(), FlashedPi("python", folder=pi.folder)
-    day = bench.run(device, bench.build("pi", device))
+    replayer, device = plant.replayer_for_a_day(), FlashedPi("python", folder=pi.folder)
+    day = replayer.run(device, replayer.build("pi", device))
     assert day.passed
     assert sum(record["values"]["estimate"] is not None for record in day.records) == 288
     assert list((pi.folder / "state/log").glob("*.csv"))

@@ -8,7 +8,7 @@ from known_plant import earlier, open_model, plant, trained, with_loss, with_met
 from pvedge_gateway.monitoring.offline import monitor_log
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
-from pvedge_trainer.monitoring.settings import Limit
+from pvedge_trainer.model.monitor import Limit
 
 HOUR = pd.Timedelta(hours=1)
 T = pd.Timestamp

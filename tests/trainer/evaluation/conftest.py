@@ -4,8 +4,8 @@ import pytest
 
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.study import evaluate
+from pvedge_trainer.fitting.training import TrainSettings
 from pvedge_trainer.logs import Log
-from pvedge_trainer.training import TrainSettings
 
 
 @pytest.fixture(scope="session")

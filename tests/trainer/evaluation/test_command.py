@@ -5,7 +5,7 @@ from importlib.resources import files
 import pytest
 
 from pvedge_trainer.evaluation.recipes import RECIPES
-from pvedge_trainer.model_file import load_model
+from pvedge_trainer.model.file import load_model
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvedge_trainer.evaluation.conditions import groupings
-from pvedge_trainer.evaluation.splits import days_of
+from pvedge_trainer.logs.log import days_of
 
 
 @pytest.mark.parametrize("absent", [[], ["grid_power"], ["load_power"], ["irradiance"]])

@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.evaluation.splits import days_of, plan_splits
+from pvedge_trainer.evaluation.splits import plan_splits
+from pvedge_trainer.logs.log import days_of
 
 
 def test_the_papers_85_days_split_as_in_the_paper(plant):

@@ -13,11 +13,12 @@ from pvedge_trainer.evaluation.formulas import pvwatts
 from pvedge_trainer.evaluation.learners import learned
 from pvedge_trainer.evaluation.lineup import BASELINES, lineup
 from pvedge_trainer.evaluation.recipes import RECIPES
-from pvedge_trainer.evaluation.splits import days_of, plan_splits
+from pvedge_trainer.evaluation.splits import plan_splits
 from pvedge_trainer.evaluation.study import evaluate
-from pvedge_trainer.evaluation.verdict import caution, loss_shown
+from pvedge_trainer.fitting.training import TrainSettings
 from pvedge_trainer.logs import Log
-from pvedge_trainer.training import TrainSettings
+from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.report.evaluation.verdict import caution, loss_shown
 
 INPUTS = ["irradiance", "module_temp", "grid_power", "load_power"]
 

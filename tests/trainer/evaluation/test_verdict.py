@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvedge_trainer.evaluation.html import evaluation_html
 from pvedge_trainer.evaluation.resampling import Resampled
-from pvedge_trainer.evaluation.verdict import verdict
+from pvedge_trainer.report.evaluation.html import evaluation_html
+from pvedge_trainer.report.evaluation.verdict import verdict
 
 UNEVEN = np.array([20.0, 50, 100, 200, 400])
 

@@ -9,8 +9,8 @@ import pytest
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import ReadOptions, read_log
-from pvedge_trainer.logs.names import recognise
-from pvedge_trainer.logs.units import split_unit
+from pvedge_trainer.logs.syntax.names import recognise
+from pvedge_trainer.units import split_unit
 
 NAMES = {
     "irradiance": ["poa_global", "GHI", "IRRADIATION", "POAIrrad1_Avg", "Einstrahlung [W/m²]", "G (W m-2)"],

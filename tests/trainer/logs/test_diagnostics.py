@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pvedge_trainer.logs import Log, load_is_calculated
-from pvedge_trainer.logs.summary import summarise
+from pvedge_trainer.logs.checks.summary import summarise
 
 
 def summary_of(frame):

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.logs import Log, ReadOptions, delimited, read_log, sources
+from pvedge_trainer.logs import Log, ReadOptions, read_log
+from pvedge_trainer.logs.formats import delimited, sources
 
 UNITS_ROW = ",W/m²,°C,°C,W,W,W\n"
 

@@ -3,9 +3,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from pvedge_trainer.quantities import Scale, number
 from pvedge_trainer.report.figures import inline, new_figure
-from pvedge_trainer.report.numbers import Scale, number
-from pvedge_trainer.report.page import Table, render_page
+from pvedge_trainer.report.page import HtmlTable, render_page
 
 AWKWARD = '<b>"A&B" $x^$ 功率'
 
@@ -22,7 +22,7 @@ def test_text_stays_text_in_a_page(tmp_path):
     template.write_text(
         '{% extends "page.html.j2" %}{% block body %}{{ table(data) }}{{ figure("x", name) }}{% endblock %}'
     )
-    data = Table([AWKWARD], [[AWKWARD]])
+    data = HtmlTable([AWKWARD], [[AWKWARD]])
     page = render_page(template, title=AWKWARD, subtitle="caf\udce9.csv", data=data, name=AWKWARD)
     assert "<b>" not in page
     assert page.count("&lt;b&gt;&#34;A&amp;B&#34;") == 6
@@ -37,7 +37,7 @@ def test_text_stays_text_in_a_figure_and_the_bytes_repeat():
 
 
 def test_a_table_lines_up_on_the_terminal():
-    table = Table(["Model", "RMSE"], [["KNN", "1,204.5"], ["Least squares", "7"]])
+    table = HtmlTable(["Model", "RMSE"], [["KNN", "1,204.5"], ["Least squares", "7"]])
     assert table.as_text().splitlines() == [
         "Model             RMSE",
         "KNN            1,204.5",

@@ -11,7 +11,7 @@ from sklearn.svm import SVR
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Channel, Estimator
-from pvedge_trainer.onnx_system import OPSET, OnnxSystem
+from pvedge_trainer.model.onnx_system import OPSET, OnnxSystem
 from pvedge_trainer.schema import Floats
 
 _TOLERANCE = 2e-4  # of the target's range; the graph works in float32

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.evaluation.splits import days_of
+from pvedge_trainer.logs.log import days_of
 
 _DAYLIGHT_W_M2 = 5.0
 _DAYLIGHT_SHARE = 0.005  # of the highest PV power, in a log without irradiance

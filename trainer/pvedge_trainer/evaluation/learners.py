@@ -14,11 +14,11 @@ from sklearn.pipeline import Pipeline
 from pvedge_trainer.evaluation.baseline import Baseline
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.recipes import RECIPES, Recipe
-from pvedge_trainer.evaluation.splits import days_of
+from pvedge_trainer.fitting.rows import select_rows
+from pvedge_trainer.fitting.training import TrainSettings, fit_estimator
 from pvedge_trainer.fuzzy import FuzzySystem
+from pvedge_trainer.logs.log import days_of
 from pvedge_trainer.model import Channel, Estimator
-from pvedge_trainer.training import TrainSettings, fit_estimator
-from pvedge_trainer.training_rows import select_rows
 
 _TUNING_FOLDS = 3
 

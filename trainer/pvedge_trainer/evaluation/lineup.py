@@ -6,7 +6,7 @@ from pvedge_trainer.evaluation.contender import Contender
 from pvedge_trainer.evaluation.formulas import METERS, pvwatts, subtraction
 from pvedge_trainer.evaluation.learners import anfis, learned
 from pvedge_trainer.evaluation.recipes import RECIPES
-from pvedge_trainer.training import TrainSettings
+from pvedge_trainer.fitting.training import TrainSettings
 
 BASELINES = (*RECIPES, "subtraction", "pvwatts")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pvedge_trainer.evaluation.splits import days_of
+from pvedge_trainer.logs.log import days_of
 from pvedge_trainer.schema import Floats
 
 FEWEST_DAYS = 5  # fewer have too few distinct resamples

@@ -15,16 +15,17 @@ from pvedge_trainer.evaluation.comparison import Run, score_split
 from pvedge_trainer.evaluation.conditions import groupings
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.learners import as_fitted
-from pvedge_trainer.evaluation.splits import Fold, Split, days_of
+from pvedge_trainer.evaluation.splits import Fold, Split
 from pvedge_trainer.evaluation.study import Evaluation
-from pvedge_trainer.forecasting.skill import LABELS, naive_forecasts
+from pvedge_trainer.fitting.presets import PRESETS, Variant
+from pvedge_trainer.fitting.rows import require_columns
+from pvedge_trainer.fitting.skill import LABELS, naive_forecasts
+from pvedge_trainer.fitting.training import TrainSettings, fit_alone, usable_log
 from pvedge_trainer.logs import Log
-from pvedge_trainer.logs.wording import count
+from pvedge_trainer.logs.log import days_of
 from pvedge_trainer.model import Estimator, Model
+from pvedge_trainer.phrases import count
 from pvedge_trainer.preparation.resampling import step_means
-from pvedge_trainer.presets import PRESETS, Variant
-from pvedge_trainer.training import TrainSettings, fit_alone, usable_log
-from pvedge_trainer.training_rows import require_columns
 
 _TEST_SHARE = 0.25
 _FAMILIES = {

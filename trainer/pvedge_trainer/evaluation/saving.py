@@ -6,10 +6,10 @@ from pathlib import Path
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.evaluation.splits import rows_on
 from pvedge_trainer.evaluation.study import Evaluation
-from pvedge_trainer.forecasting.past import FORECAST
+from pvedge_trainer.fitting.training import origin_of, rated_power_of
 from pvedge_trainer.model import Model, Validation
-from pvedge_trainer.model_file import save_model
-from pvedge_trainer.training import origin_of, rated_power_of
+from pvedge_trainer.model.file import save_model
+from pvedge_trainer.model.past import FORECAST
 
 
 def models(evaluation: Evaluation) -> dict[str, Model]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.training_rows import LEAST_DAYS, LEAST_ROWS
+from pvedge_trainer.fitting.rows import LEAST_DAYS, LEAST_ROWS
+from pvedge_trainer.logs.log import days_of
 
 _LAST_DAYS = 14
 _MOST_LAST_SHARE = 0.4  # a short log gives up fewer days than 14
@@ -29,11 +30,6 @@ class Split(NamedTuple):
     @property
     def test(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(np.sort(np.concatenate([fold.test for fold in self.folds])))
-
-
-def days_of(rows: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
-    """The day of each row."""
-    return pd.DatetimeIndex(rows.index).normalize()
 
 
 def rows_on(rows: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:

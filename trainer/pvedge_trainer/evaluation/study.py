@@ -16,13 +16,13 @@ from pvedge_trainer.evaluation.conditions import Grouping, groupings
 from pvedge_trainer.evaluation.contender import Contender, Fitted
 from pvedge_trainer.evaluation.learners import anfis
 from pvedge_trainer.evaluation.splits import Fold, Split, plan_splits
-from pvedge_trainer.forecasting.skill import LABELS
+from pvedge_trainer.fitting.rows import select_rows
+from pvedge_trainer.fitting.skill import LABELS
+from pvedge_trainer.fitting.training import TrainSettings, input_names, rated_power_of, usable_log
 from pvedge_trainer.logs import Log
 from pvedge_trainer.metrics import measure
 from pvedge_trainer.preparation.resampling import step_starts
-from pvedge_trainer.report.numbers import Scale
-from pvedge_trainer.training import TrainSettings, input_names, rated_power_of, usable_log
-from pvedge_trainer.training_rows import select_rows
+from pvedge_trainer.quantities import Scale
 
 RADII = (0.2, 0.3, 0.5, 0.7, 0.9)
 

@@ -1,6 +1,6 @@
 """Reading plant logs as loggers, portals and spreadsheets write them."""
 
-from pvedge_trainer.logs.balance import load_is_calculated
+from pvedge_trainer.logs.checks.balance import load_is_calculated
 from pvedge_trainer.logs.log import Log
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.reader import read_log

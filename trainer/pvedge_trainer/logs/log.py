@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.logs.clock import format_offset, usual_step_s
+from pvedge_trainer.logs.time.clock import format_offset, usual_step_s
 
 
 class Source(NamedTuple):
@@ -66,3 +66,8 @@ def interval_of(index: pd.Index) -> int:
     step_s = usual_step_s(index)
     minutes_s = 60 * round(step_s / 60)
     return max(1, minutes_s if abs(step_s - minutes_s) < 0.02 * step_s else round(step_s))  # polls jitter
+
+
+def days_of(rows: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
+    """The day of each row."""
+    return pd.DatetimeIndex(rows.index).normalize()

@@ -6,16 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.logs.alignment import align
-from pvedge_trainer.logs.assembly import assemble
-from pvedge_trainer.logs.clock import untangle, usual_step_s
-from pvedge_trainer.logs.joining import Joined, join_parts
+from pvedge_trainer.logs.channels.assembly import assemble
+from pvedge_trainer.logs.formats.sources import list_files, read_tables
+from pvedge_trainer.logs.joining.files import Joined, join_parts
+from pvedge_trainer.logs.joining.parts import read_parts
 from pvedge_trainer.logs.log import Log, interval_of
-from pvedge_trainer.logs.names import recognise
 from pvedge_trainer.logs.options import ReadOptions
-from pvedge_trainer.logs.parts import read_parts
-from pvedge_trainer.logs.sources import list_files, read_tables
-from pvedge_trainer.logs.wording import count, listing, quoted, warning
+from pvedge_trainer.logs.syntax.names import recognise
+from pvedge_trainer.logs.time.alignment import align
+from pvedge_trainer.logs.time.clock import untangle, usual_step_s
+from pvedge_trainer.phrases import count, listing, quoted, warning
 
 _LONGEST_STEP_S = 20 * 3600  # any more is a row per day
 

@@ -9,12 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-import pywt
 from numpy.typing import NDArray
 
 from pvedge_trainer.schema import Floats
 
 MOST_LEVELS = 6  # a device keeps 2^levels values of each channel
+_DB2_HIGH_PASS = (-0.48296291314453416, 0.8365163037378079, -0.2241438680420134, -0.12940952255126037)
 _FLAT = 1e-9  # of the values; a smaller detail is rounding
 _MEDIAN_OF_NORMAL = 0.6745  # of the magnitude, in standard deviations
 
@@ -25,7 +25,7 @@ def universal_threshold(steps: pd.Series, step: pd.Timedelta, levels: int) -> fl
     σ comes from the finest details of db2, which unlike Haar's are blind to the sun's steady rise and fall.
     Flat nights say nothing of it.
     """
-    taps = enumerate(pywt.Wavelet("db2").dec_hi)
+    taps = enumerate(_DB2_HIGH_PASS)
     details = np.abs(np.sum([tap * steps.reindex(steps.index - back * step) for back, tap in taps], axis=0))
     details = details[details > _FLAT * steps.abs().max()]
     noise = np.median(details) / _MEDIAN_OF_NORMAL if len(details) else 0.0

@@ -1,1 +1,1 @@
-"""The pieces that every HTML report shares: the page, tables, figures and numbers."""
+"""All wording and HTML about models and their evaluation."""

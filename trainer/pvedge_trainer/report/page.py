@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     """Cells as text. A template draws one with `{{ table(...) }}`."""
 
     header: Sequence[str]

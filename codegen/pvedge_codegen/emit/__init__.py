@@ -1,0 +1,1 @@
+"""Writing a compiled model as C, Python, ONNX and TFLite."""

@@ -1,0 +1,40 @@
+"""The C sources: generated tables, and the hand-written scorer that they include."""
+
+import re
+from pathlib import Path
+
+from pvedge_codegen.emit.templating import render
+from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_trainer.errors import PvedgeError
+
+DEFAULT_PREFIX = "pvedge_model"
+
+
+def c_sources(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> dict[str, str]:
+    """File name to text. `prefix` starts every public name, so that two models can share a program."""
+    headers = {path.name: path.read_text() for path in sorted(_firmware_folder().glob("*.h"))}
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", prefix) or f"{prefix}.h" in {*headers, "stdint.h"}:
+        raise PvedgeError(
+            f"{prefix!r} cannot name C files. Give --name up to 40 small letters, digits and underscores, "
+            "starting with a letter, such as roof_east."
+        )
+    indices = {name: input_identifiers(e.input_names) for name, e in compiled.model.estimators.items()}
+    sources = {f"{prefix}.h": render("model.h.j2", compiled=compiled, prefix=prefix, indices=indices)}
+    for name, part in compiled.estimators.items():
+        sources[f"{prefix}_{name}.c"] = render(
+            "estimator.c.j2", compiled=compiled, prefix=prefix, name=name, part=part
+        )
+    return sources | headers
+
+
+def input_identifiers(names: list[str]) -> list[str]:
+    """Upper-case C names for inputs, numbered if any two would be the same."""
+    identifiers = [re.sub(r"[^A-Z0-9]+", "_", name.upper()).strip("_") for name in names]
+    if len(set(identifiers)) < len(names):
+        return [f"{index}_{identifier}" for index, identifier in enumerate(identifiers)]
+    return identifiers
+
+
+def _firmware_folder() -> Path:
+    packaged = Path(__file__).parents[1] / "c"  # where a wheel puts it
+    return packaged if packaged.is_dir() else Path(__file__).parents[3] / "firmware" / "c"

@@ -1,0 +1,29 @@
+"""The C sources packaged as an ESP-IDF component and an Arduino library. Neither was built with its SDK."""
+
+from pvedge_codegen.emit.c_sources import c_sources, input_identifiers
+from pvedge_codegen.emit.templating import render
+from pvedge_codegen.fixed_point.compiled import Compiled
+
+
+def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
+    if compiled.onnx_only:
+        return {}
+    sources = c_sources(compiled, prefix)
+    component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"
+    files = {}
+    for name, text in sources.items():
+        files[f"{component}/include/{name}" if name == f"{prefix}.h" else f"{component}/{name}"] = text
+        files[f"{library}/src/{name}"] = text
+    name = compiled.model.main_name
+    values = {
+        "compiled": compiled,
+        "prefix": prefix,
+        "name": name,
+        "identifiers": input_identifiers(compiled.model.main.input_names),
+        "c_files": [source for source in sources if source.endswith(".c")],
+    }
+    return files | {
+        f"{component}/CMakeLists.txt": render("CMakeLists.txt.j2", **values),
+        f"{library}/library.properties": render("library.properties.j2", **values),
+        f"{library}/examples/Estimate/Estimate.ino": render("Estimate.ino.j2", **values),
+    }

@@ -1,0 +1,1 @@
+"""The table of scorers, and scoring a whole log with any of them."""

@@ -1,0 +1,28 @@
+"""What a scorer costs in memory on a microcontroller."""
+
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from pvedge_codegen.fixed_point.table import Table
+from pvedge_codegen.toolchains import cross
+
+_TERM_BYTES, _INPUT_BYTES, _RULE_BYTES = 24, 16, 8  # the structures of pvedge_scorer.h
+MEASURED_ON = "rv32imc"
+
+
+class Size(NamedTuple):
+    table_bytes: int
+    scratch_bytes: int  # on the stack, during a call
+    flash_bytes: int | None  # code and table; this and the next need the cross compiler
+    static_ram_bytes: int | None
+
+
+def scorer_size(table: Table, directory: Path, function: str) -> Size:
+    scratch = len(table.rules) * _RULE_BYTES
+    constants = scratch + len(table.inputs) * (_INPUT_BYTES + len(table.rules) * _TERM_BYTES)
+    if cross.CPUS[MEASURED_ON].compiler() is None:
+        return Size(constants, scratch, None, None)
+    with tempfile.TemporaryDirectory() as folder:
+        image = cross.scorer_image(MEASURED_ON, directory, function, Path(folder, "scorer.elf"))
+        return Size(constants, scratch, *cross.footprint(image))

@@ -1,0 +1,1 @@
+"""What differs between Linux and an ESP32: clocks, ports, watchdogs and scorers."""

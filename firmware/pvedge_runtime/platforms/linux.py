@@ -1,0 +1,116 @@
+"""The adapter for CPython on Linux: pyserial, the system's clocks and systemd's watchdog."""
+
+import os
+import signal
+import socket
+import sys
+import termios
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvedge_runtime.interfaces import Scorer, Settings
+
+
+class SerialPort:
+    def __init__(self, bus: "Settings") -> None:
+        import serial
+        import serial.rs485
+
+        # The lock keeps `pvedge probe` from becoming a second master beside a running gateway.
+        self._port = serial.Serial(
+            None,
+            bus["baud"],
+            parity=bus["parity"][0].upper(),
+            stopbits=bus["stop_bits"],
+            timeout=0,
+            write_timeout=5,
+            exclusive=True,
+        )
+        self._port.port = bus["port"]
+        if bus["rts_direction"] or bus["listen_only"]:
+            self._port.rts = False  # or opening the port would switch the transmitter on
+        if bus["rts_direction"]:
+            self._port.rs485_mode = serial.rs485.RS485Settings()  # the kernel times RTS; Python cannot
+        try:
+            self._port.open()
+        except (ValueError, termios.error) as error:
+            raise OSError("%s refuses the baud, parity or rts_direction: %s" % (bus["port"], error))
+
+    def read(self) -> bytes:
+        return self._port.read(256)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+        try:
+            self._port.flush()
+        except termios.error as error:
+            raise OSError(*error.args)
+
+    def close(self) -> None:
+        try:
+            self._port.close()
+        except OSError:  # it has been unplugged
+            pass
+
+
+class LinuxBoard:
+    def __init__(self, config: "Settings", directory: str) -> None:
+        self.state_directory = os.environ.get("STATE_DIRECTORY", ".")  # systemd's StateDirectory=
+        self._config = config
+        self._directory = directory
+        self._notify_address = os.environ.get("NOTIFY_SOCKET", "")
+        self._fed_at = 0
+
+    def __enter__(self) -> "LinuxBoard":
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that outputs are closed
+        self._notify(b"READY=1")
+        return self
+
+    def __exit__(self, kind: "Any", *_: object) -> bool:
+        return kind is KeyboardInterrupt
+
+    def uptime_ms(self) -> int:
+        return time.monotonic_ns() // 1000000
+
+    def time_ms(self) -> int:
+        return time.time_ns() // 1000000
+
+    def sleep_ms(self, duration: int) -> None:
+        time.sleep(duration / 1000)
+
+    def feed(self) -> None:
+        if self._notify_address and self.uptime_ms() - self._fed_at >= 1000:
+            self._fed_at = self.uptime_ms()
+            self._notify(b"WATCHDOG=1")
+
+    def maintain(self) -> None:
+        """The operating system looks after the network and the time."""
+
+    def log(self, message: str) -> None:
+        try:
+            print("pvedge: " + message, file=sys.stderr, flush=True)
+        except OSError:  # a full disk must not stop estimation
+            pass
+
+    def open_serial(self, bus: "Settings") -> SerialPort:
+        return SerialPort(bus)
+
+    def open_scorer(self, model: "Any", name: str) -> "Scorer":
+        from pvedge_runtime.platforms.host_scorers import open_scorer
+
+        return open_scorer(self._config["scorer"], self._directory, model, name)
+
+    def _notify(self, message: bytes) -> None:
+        """sd_notify(3): one datagram. A leading @ marks an abstract socket."""
+        address = self._notify_address
+        if not address:
+            return
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notifier:
+            notifier.setblocking(False)
+            try:
+                notifier.sendto(message, "\0" + address[1:] if address[0] == "@" else address)
+            except OSError:  # systemd restarts us if it goes on hearing nothing
+                pass

@@ -1,0 +1,1 @@
+"""The simulated plant, and the main job run on it."""

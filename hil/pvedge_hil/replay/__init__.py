@@ -1,0 +1,1 @@
+"""Running gateways on a recorded log, and checking all that they publish."""

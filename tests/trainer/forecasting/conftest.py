@@ -1,9 +1,0 @@
-import pytest
-
-from pvedge_hil.plant import simulate_plant
-from pvedge_trainer.logs import Log
-
-
-@pytest.fixture(scope="session")
-def log():
-    return Log.from_frame(simulate_plant(days=32).resample("30min").mean(), "plant.csv")

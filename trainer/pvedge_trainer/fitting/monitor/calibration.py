@@ -1,0 +1,102 @@
+"""Thresholds from the scatter of the training log. Each has a floor, since a short log shows little of it."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import median_abs_deviation
+
+from pvedge_trainer.channels import UNITS
+from pvedge_trainer.fitting.monitor.curve import KNOTS, nearest_knot
+from pvedge_trainer.fitting.monitor.limits import MOST_MARGIN
+from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.model.monitor import DARK, DIM, LEAST_SUDDEN, QUIET, SLOW_REACH
+from pvedge_trainer.schema import Floats
+
+_USUAL, _USUAL_DAY = 0.95, 0.99  # the quantiles of healthy rows and days that a threshold must clear
+_HEADROOM = 1.25  # above that
+_FEWEST_ROWS = 10
+_DRIFTS = (0.05, 0.25)  # the least is half of the 10 % loss that the slow test is built to find
+_SUNNY_DAY_H = 6  # at the peak
+_LEAST_SUDDEN_H = 0.25
+_LEAST_METER_SHARE = 0.04
+_LEAST_STUCK_H = {"irradiance": 2, "pv_power": 2, "module_temp": 6}
+_LEAST_STUCK_H_OTHERWISE = 12  # air temperature or a base load may be level for a night
+
+
+def daily_ratios(power: pd.Series, expected: Floats) -> pd.Series:
+    """Output over expected output, on days with enough sun to tell."""
+    sums = pd.DataFrame({"power": power, "expected": expected}).groupby(days_of(power)).sum()
+    sums = sums[sums["expected"] > 0.25 * sums["expected"].median()]
+    return sums["power"] / sums["expected"]
+
+
+def spread(values: pd.Series | Floats) -> float:
+    return float(median_abs_deviation(values, scale="normal"))
+
+
+def bands(rows: pd.DataFrame) -> Floats:
+    """At each knot, the share of `available` by which the unhindered plant seldom falls short."""
+    rows = rows[rows["available"] > 0]
+    shortfalls = (1 - rows["pv_power"] / rows["available"]).groupby(nearest_knot(rows))
+    usual = shortfalls.quantile(_USUAL)[shortfalls.size() >= min(_FEWEST_ROWS, shortfalls.size().max())]
+    return np.interp(KNOTS, KNOTS[usual.index], usual).clip(0, 1)
+
+
+def margin_w(rows: pd.DataFrame, peak_w: float) -> float:
+    """How far from its ceiling the plant strays while there is sun to spare."""
+    spare = rows[rows["ceiling"] < 0.7 * rows["available"]]
+    stray = (spare["ceiling"] - spare["pv_power"]).abs().quantile(0.75) if len(spare) else 0
+    return float(np.clip(_HEADROOM * stray, 0.005 * peak_w, MOST_MARGIN * peak_w))
+
+
+def drift(rows: pd.DataFrame) -> float:
+    ratios = daily_ratios(rows["pv_power"], np.minimum(rows["available"], rows["ceiling"]).to_numpy())
+    return float(np.clip(1.5 * spread(ratios), *_DRIFTS))
+
+
+def loss_hours(
+    rows: pd.DataFrame, band: Floats, drift: float, peak_w: float, margin_w: float, interval_s: int
+) -> tuple[float, float]:
+    """The sudden and the slow threshold: above what the monitor's sums reach on nearly any healthy day."""
+    band = np.interp(rows["irradiance"], KNOTS, band)
+    available, power = rows["available"].clip(upper=peak_w), rows["pv_power"]
+    most = (rows["ceiling"] - margin_w).clip(lower=0)
+    due = np.minimum(available, most)
+    edge = np.minimum(available * (1 - np.maximum(band, LEAST_SUDDEN)), most * (1 - LEAST_SUDDEN))
+    reach = np.maximum(band, SLOW_REACH * drift) * due
+    sudden = (edge - power) / np.maximum(due, DIM * peak_w)
+    slow = ((due - power).clip(-reach, reach) - drift * due) / peak_w
+    return (
+        max(_HEADROOM * _usual_rise(sudden) * interval_s / 3600, _LEAST_SUDDEN_H),
+        max(_HEADROOM * _usual_rise(slow) * interval_s / 3600, drift * _SUNNY_DAY_H),
+    )
+
+
+def _usual_rise(steps: pd.Series) -> float:
+    """Of a sum that starts afresh each day and cannot fall below 0."""
+    days = days_of(steps)
+    total = steps.groupby(days).cumsum()
+    rises = (total - total.groupby(days).cummin().clip(upper=0)).groupby(days).max()
+    return float(rises.quantile(_USUAL_DAY, interpolation="lower"))
+
+
+def meter_share(frame: pd.DataFrame, peak_w: float) -> float:
+    powers = frame.reindex(columns=["load_power", "pv_power", "grid_power"]).dropna()
+    load, pv, grid = powers.to_numpy().T
+    errors = np.abs(load - pv - grid) / np.maximum(np.maximum(load, pv), DIM * peak_w)
+    return float(np.clip(2 * np.quantile(errors, _USUAL) if len(errors) else 0, _LEAST_METER_SHARE, 1))
+
+
+def stuck_seconds(frame: pd.DataFrame, peak_w: float, interval_s: int) -> dict[str, int]:
+    """Three times the usual longest run, which a coarse or seldom updated sensor makes long."""
+    seconds = {}
+    for channel in (name for name in UNITS if name in frame):
+        values = frame[channel].dropna().to_numpy()
+        starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+        runs, levels = np.diff(starts, append=len(values)), np.abs(values[starts])
+        if channel == "irradiance":
+            runs = runs[levels > DARK]
+        elif UNITS[channel] == "W":
+            runs = runs[(levels > QUIET * peak_w) & ((levels < 0.95 * peak_w) | (channel != "pv_power"))]
+        usual_s = interval_s * (np.quantile(runs, 0.99, method="lower") if len(runs) else 1)
+        seconds[channel] = int(max(3 * usual_s, 3600 * _LEAST_STUCK_H.get(channel, _LEAST_STUCK_H_OTHERWISE)))
+    return seconds

@@ -1,0 +1,202 @@
+"""Adds `available` and the monitor's settings to a model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from pvedge_trainer.channels import TARGET
+from pvedge_trainer.fitting.monitor import calibration, limits
+from pvedge_trainer.fitting.monitor.calibration import daily_ratios, spread
+from pvedge_trainer.fitting.monitor.curve import KNOTS, Curve, fit_curve, nearest_knot
+from pvedge_trainer.logs import Log
+from pvedge_trainer.logs.checks.balance import load_is_calculated
+from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.model import Estimator, Model
+from pvedge_trainer.model.monitor import (
+    AVAILABLE,
+    DARK,
+    NOT_MONITORED,
+    PLAUSIBLE,
+    Level,
+    Limit,
+    Monitor,
+    RowCounts,
+)
+
+_SUNNY = 100.0  # W/m²
+_DEAD = 0.05  # of what the sun would give
+_FEWEST_ROWS, _FEWEST_DAYS = 15, 3
+_LEAST_CORRELATION = 0.5
+_OUTLYING = 3.5  # robust standard deviations
+_LEAST_OUTLYING = 0.1  # of `available`
+_ROUNDS = 3
+
+
+class _CannotMonitorError(Exception):
+    """Its text completes "There is no monitor, because"."""
+
+
+class _Fit(NamedTuple):
+    curve: Curve
+    fitted: pd.Series  # by row
+    faulty: pd.Series  # rows of days that fell far short
+
+
+def with_monitor(model: Model, log: Log, limit: Limit | None = None) -> Model:
+    """Where that cannot be done, the main estimator's record says why. `limit` None is inferred."""
+    log = replace(log, frame=log.frame.where(np.isfinite(log.frame)))
+    try:
+        with threadpool_limits(limits=1):  # threads change the last bits
+            available, monitor = _fit(model, log, limit)
+    except (_CannotMonitorError, ValueError) as error:  # no numerical trouble here may cost the main fit
+        reason = f"its fit failed ({error})" if isinstance(error, ValueError) else str(error)
+        main = model.main.model_copy(update={"training": {**model.main.training, NOT_MONITORED: reason}})
+        return model.model_copy(update={"estimators": {**model.estimators, model.main_name: main}})
+    return model.model_copy(
+        update={"estimators": {**model.estimators, AVAILABLE: available}, "monitor": monitor}
+    )
+
+
+def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monitor]:
+    weather = _weather(model.main, log.frame)
+    usable = _plausible(log.frame, weather)
+    sunny = _require_enough(usable[(usable["irradiance"] > _SUNNY) & (usable[TARGET] > 0)], "output in sun")
+    peak_w = float(sunny[TARGET].quantile(0.995, interpolation="lower"))
+    limit = given or limits.infer_export_limit(sunny[~_is_dead(sunny)], peak_w) or Limit()
+    usable = _under(limit, usable, log.interval_s)
+    lit = usable[usable["irradiance"] > DARK]
+    if limit.kind == "fixed_reserve":
+        peak_w += limit.watts
+    held = limits.is_held_back(lit, peak_w)
+    unclipped = _fit_healthy(lit[~held & (lit[TARGET] < 0.95 * peak_w)], weather).curve
+    clipping_w = limits.find_plateau(lit[~held], unclipped, peak_w)
+    if clipping_w and not given and limit.kind == "none" and limits.is_cap(clipping_w, unclipped, lit):
+        available, monitor = _fit(model, log, Limit(kind="constant_cap", watts=round(clipping_w)))
+        return available, monitor.model_copy(update={"limit_is_inferred": True})
+
+    is_rated = model.rated_power > max(log.frame[TARGET].max(), peak_w)  # by the user, then
+    free = lit[~held]
+    fit = _fit_healthy(free, weather, clipping_w or (model.rated_power if is_rated else np.inf))
+    _require_agreement(free[fit.fitted], fit.curve)
+    healthy = lit.assign(available=fit.curve(lit))[~fit.faulty.reindex(lit.index, fill_value=False)]
+    band = calibration.bands(healthy[~held[healthy.index]])
+    margin_w, drift = calibration.margin_w(healthy, peak_w), calibration.drift(healthy)
+    sudden_h, slow_h = calibration.loss_hours(healthy, band, drift, peak_w, margin_w, log.interval_s)
+    points = zip(KNOTS, fit.curve.at(KNOTS, lit), band, strict=True)
+    return fit.curve.estimator(usable), Monitor(
+        limit=limit,
+        limit_is_inferred=given is None,
+        clipping_w=clipping_w,
+        peak_w=peak_w,
+        margin_w=margin_w,
+        levels=tuple(Level(irradiance=light, typical_w=power, band=share) for light, power, share in points),
+        drift=drift,
+        slow_h=slow_h,
+        sudden_h=sudden_h,
+        meter_share=calibration.meter_share(log.frame, peak_w),
+        load_is_calculated=load_is_calculated(log.frame),
+        stuck_s=calibration.stuck_seconds(log.frame, peak_w, log.interval_s),
+        rows=_row_counts(len(log.frame), len(usable), len(lit), free, fit.fitted),
+    )
+
+
+def _row_counts(rows: int, usable: int, lit: int, free: pd.DataFrame, fitted: pd.Series) -> RowCounts:
+    """Each argument is what was left of the one before."""
+    dead = (_is_dead(free) & ~fitted).sum()
+    return RowCounts(
+        fitted=fitted.sum(),
+        curtailed=lit - len(free),
+        dead=dead,
+        outlying=(~fitted).sum() - dead,
+        dark=usable - lit,
+        incomplete=rows - usable,
+    )
+
+
+def _weather(main: Estimator, frame: pd.DataFrame) -> list[str]:
+    """Among the main estimator's inputs, so that the monitor asks no more sensors of a site."""
+    if main.target.name != TARGET:
+        raise _CannotMonitorError(f"the target is not {TARGET}")
+    if "irradiance" not in main.input_names:
+        raise _CannotMonitorError("irradiance is not an input. Name its column with --map irradiance=COLUMN")
+    temperatures = [
+        name
+        for name in ("module_temp", "ambient_temp")
+        if name in main.input_names and _plausible(frame, [name])[name].nunique() > 2
+    ]
+    return ["irradiance", *temperatures[:1]]
+
+
+def _plausible(frame: pd.DataFrame, weather: list[str]) -> pd.DataFrame:
+    keep = frame[TARGET].notna()
+    for name in weather:
+        keep &= frame[name].between(*PLAUSIBLE[name])
+    return frame[keep]
+
+
+def _under(limit: Limit, rows: pd.DataFrame, interval_s: int) -> pd.DataFrame:
+    """Adds the column `ceiling`, and gives a reserve back to the output."""
+    if limit.kind == "zero_export" and limits.net_import(rows) is None:
+        raise _CannotMonitorError("an export limit needs grid_power or load_power, and the log has neither")
+    rows = rows.assign(ceiling=limits.ceiling(rows, limit, interval_s)).dropna(subset="ceiling")
+    if limit.kind == "fixed_reserve":  # no output then says only that the reserve was not reached
+        is_running = rows[TARGET] > 0
+        rows[TARGET] += limit.watts * is_running
+        rows["ceiling"] = rows["ceiling"].add(limit.watts).where(is_running, 0)
+    return _require_enough(rows, "all of the channels")
+
+
+def _usual_yield(rows: pd.DataFrame) -> float:
+    """W per W/m²; from above the middle, since faults only lower it."""
+    sunny = rows[(rows["irradiance"] > _SUNNY) & (rows[TARGET] > 0)]
+    return float((sunny[TARGET] / sunny["irradiance"]).quantile(0.75))
+
+
+def _is_dead(rows: pd.DataFrame) -> pd.Series:
+    return (rows["irradiance"] > _SUNNY) & (rows[TARGET] < _DEAD * _usual_yield(rows) * rows["irradiance"])
+
+
+def _fit_healthy(rows: pd.DataFrame, weather: list[str], top: float = np.inf) -> _Fit:
+    """Fits, sets aside the days and rows that stand out, and fits again."""
+    power, days = rows[TARGET], days_of(rows)
+    _require_enough(rows[(rows["irradiance"] > _SUNNY) & (power > 0)], "sun and output that is not held back")
+    curve = Curve(KNOTS * _usual_yield(rows), temperature=weather[1] if weather[1:] else None, top=top)
+    is_alive = ~_is_dead(rows)
+    for _ in range(_ROUNDS):
+        available = curve(rows)
+        ratios = daily_ratios(power, available)
+        running = ratios[ratios >= _DEAD * ratios.max()] if ratios.max() > 0 else ratios
+        least = running.median() * (1 - _LEAST_OUTLYING)
+        bad_days = ratios.index[ratios < min(least, running.median() - _OUTLYING * spread(running))]
+        faulty = pd.Series(days.isin(bad_days), rows.index)
+        errors = (power - available)[is_alive & ~faulty]
+        by_knot = errors.groupby(nearest_knot(rows.loc[errors.index]))
+        reach = np.maximum(
+            _OUTLYING * by_knot.transform(spread), _LEAST_OUTLYING * (power - errors)[errors.index]
+        )
+        fitted = ((errors - by_knot.transform("median")).abs() <= reach).reindex(rows.index, fill_value=False)
+        curve = fit_curve(_require_enough(rows[fitted], "healthy output"), curve)
+    return _Fit(curve, fitted, faulty)
+
+
+def _require_enough(rows: pd.DataFrame, what: str) -> pd.DataFrame:
+    days = days_of(rows).nunique()
+    if len(rows) < _FEWEST_ROWS or days < _FEWEST_DAYS:
+        raise _CannotMonitorError(
+            f"only {len(rows)} row(s) on {days} day(s) have {what}, and it needs {_FEWEST_ROWS} on "
+            f"{_FEWEST_DAYS}. Give a longer log, and check its units with `pvedge check`"
+        )
+    return rows
+
+
+def _require_agreement(rows: pd.DataFrame, curve: Curve) -> None:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = np.corrcoef(curve(rows), rows[TARGET])[0, 1]
+    if not correlation >= _LEAST_CORRELATION:
+        raise _CannotMonitorError(
+            f"{TARGET} does not follow irradiance. Check their columns and clocks with `pvedge check`, "
+            "or name what holds the plant back with --limit"
+        )

@@ -1,0 +1,160 @@
+"""From a plant log to a model."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pvedge_trainer.anfis import Progress
+from pvedge_trainer.channels import INPUTS, WEATHER
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.fitting.families import fit_rows, held_out_days
+from pvedge_trainer.fitting.forecasts import fit_forecaster
+from pvedge_trainer.fitting.monitor.fitting import with_monitor
+from pvedge_trainer.fitting.rows import require_columns, select_rows
+from pvedge_trainer.fitting.settings import TrainSettings
+from pvedge_trainer.logs import Log
+from pvedge_trainer.model import Estimator, Model, Origin
+from pvedge_trainer.model.past import FORECAST
+from pvedge_trainer.preparation.cleaning import cleaned, on_days, weak_inputs
+from pvedge_trainer.preparation.resampling import resampled
+
+_DAY_S = 86_400
+
+
+def train(log: Log, settings: TrainSettings | None = None, progress: Progress | None = None) -> Model:
+    settings = settings or TrainSettings()
+    log = usable_log(log, settings)
+    model = fit_alone(log, settings, progress)
+    if not settings.is_forecast:
+        return with_monitor(model, log, settings.limit)
+    return model if settings.forecast_only else _with_estimators(model, log, settings, progress)
+
+
+def usable_log(log: Log, settings: TrainSettings) -> Log:
+    """The days that may be used, at the interval that the model will have."""
+    settings.check()
+    log = _before(log, settings.until)
+    if settings.is_forecast:  # which takes its own means, so that the estimators keep the log's interval
+        return log
+    _refuse_daily_totals(log)
+    if settings.resample_s >= _DAY_S:
+        raise PvedgeError("Daily means suit only a forecast. Add --lags, or give --resample an hour or less.")
+    return resampled(log, settings.resample_s)
+
+
+def fit_alone(log: Log, settings: TrainSettings, progress: Progress | None = None) -> Model:
+    """The one estimator or forecaster that the settings describe, fitted to a `usable_log`."""
+    frame, target = log.frame, settings.target
+    if settings.is_forecast:
+        channels = _named_inputs(frame, settings.inputs or (), target)
+        estimators = {FORECAST: fit_forecaster(log, channels, settings, progress)}
+    else:
+        estimators = {
+            "delivered": fit_estimator(frame, input_names(frame, settings), target, settings, progress)
+        }
+    return Model(
+        estimators=estimators,
+        rated_power=rated_power_of(frame[target], settings),
+        interval_s=log.interval_s,
+        mapping=log.mapping,
+        origin=origin_of(log),
+    )
+
+
+def _with_estimators(model: Model, log: Log, settings: TrainSettings, progress: Progress | None) -> Model:
+    """Puts what a plain `train` fits before the forecaster. Where the log lacks that, the record says why."""
+    plain = TrainSettings(rated_power=settings.rated_power, limit=settings.limit, seed=settings.seed)
+    try:
+        usual = train(log, plain, progress)
+    except PvedgeError as error:
+        record = {**model.main.training, "no_estimators": str(error)}
+        return model.model_copy(
+            update={"estimators": {FORECAST: model.main.model_copy(update={"training": record})}}
+        )
+    return usual.model_copy(update={"estimators": {**usual.estimators, **model.estimators}})
+
+
+def fit_estimator(
+    frame: pd.DataFrame,
+    inputs: Sequence[str],
+    target: str,
+    settings: TrainSettings | None = None,
+    progress: Progress | None = None,
+) -> Estimator:
+    """Fits one estimator to a frame that is indexed by time.
+
+    Its `training` record says which rows were dropped and which inputs were left out, and why.
+    """
+    settings = settings or TrainSettings()
+    rows, inputs, record = select_rows(frame, inputs, target, insisted=settings.inputs or ())
+    held_out = held_out_days(rows.index, settings)
+    weak = weak_inputs(rows[~on_days(rows, held_out)], inputs, target, settings.min_correlation)
+    if len(weak) == len(inputs):
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in weak.items())
+        raise PvedgeError(f"No input is left to train on ({reasons}). Lower --min-correlation.")
+    if weak or any(settings.cleaning().values()):
+        left_out, kept = record["left_out"] | weak, [name for name in inputs if name not in weak]
+        frame = cleaned(frame[[*kept, target]], held_out, **settings.cleaning())
+        rows, _, record = select_rows(frame, kept, target, insisted=kept)
+        record["left_out"] |= left_out
+    estimator = fit_rows(rows, held_out, settings, progress).estimator
+    return estimator.model_copy(update={"training": record | estimator.training})
+
+
+def input_names(frame: pd.DataFrame, settings: TrainSettings) -> list[str]:
+    """The inputs that the settings name, or else the input channels that the log has."""
+    if settings.inputs is not None:
+        return _named_inputs(frame, settings.inputs, settings.target)
+    require_columns(frame, [settings.target])
+    names = [name for name in INPUTS if name in frame and name != settings.target]
+    if not names:
+        raise PvedgeError(
+            f"The log has nothing to estimate {settings.target} from: none of {', '.join(INPUTS)}. "
+            "Add a log with weather, name a column with --map irradiance=COLUMN, or choose with --inputs."
+        )
+    return names
+
+
+def _named_inputs(frame: pd.DataFrame, names: Sequence[str], target: str) -> list[str]:
+    """`weather` stands for the weather channels that the log has."""
+    weather = [name for name in WEATHER if name in frame and name != target]
+    return [
+        each for name in names for each in (weather if name == "weather" and name not in frame else [name])
+    ]
+
+
+def _refuse_daily_totals(log: Log) -> None:
+    if log.interval_s >= _DAY_S:
+        raise PvedgeError(
+            "The log holds daily totals or coarser, and a model needs power and weather through the day. "
+            "Export the log again with a row every 1 to 60 minutes."
+        )
+
+
+def _before(log: Log, until: datetime.date | None) -> Log:
+    if until is None:
+        return log
+    earlier = log.frame[log.frame.index < pd.Timestamp(until)]
+    if earlier.empty:
+        raise PvedgeError(
+            f"The log starts on {log.frame.index[0]:%Y-%m-%d}, so it has no day before {until:%Y-%m-%d}. "
+            "Give --until a later date."
+        )
+    return replace(log, frame=earlier)
+
+
+def rated_power_of(target: pd.Series, settings: TrainSettings) -> float:
+    if settings.rated_power is None:
+        finite = target[np.isfinite(target)]
+        return float(finite.max() if finite.max() > 0 else -finite.min())
+    if not 0 < settings.rated_power < np.inf:
+        raise PvedgeError(f"The rated power must be a number of watts above 0, not {settings.rated_power}.")
+    return settings.rated_power
+
+
+def origin_of(log: Log) -> Origin:
+    start, end = (time.isoformat() for time in log.frame.index[[0, -1]])
+    return Origin(files=log.files, sha256=log.sha256, start=start, end=end, rows=len(log.frame))

@@ -1,1 +1,0 @@
-"""Forecasts of a channel from its past. docs/forecasts.md describes them."""

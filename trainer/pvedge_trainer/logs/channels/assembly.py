@@ -1,0 +1,153 @@
+"""Making our channels from the joined columns, or stopping with all that the user must settle."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pvedge_trainer.channels import UNITS
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.channels import questions
+from pvedge_trainer.logs.channels.conversion import channel_values, possible_units
+from pvedge_trainer.logs.channels.selection import Choice, choose_sources
+from pvedge_trainer.logs.checks.plausibility import sign_warnings, unit_warnings
+from pvedge_trainer.logs.joining.files import Joined
+from pvedge_trainer.logs.log import Source
+from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.syntax.expression import Expression
+from pvedge_trainer.logs.syntax.names import EXPORT, IMPORT, own_channel, recognise
+from pvedge_trainer.phrases import count, listing, map_flag, quoted, warning
+from pvedge_trainer.units import Unit, split_unit
+
+
+@dataclass
+class Channels:
+    frame: pd.DataFrame  # our channels first, then the other columns
+    sources: dict[str, Source] = field(default_factory=dict)
+    expressions: dict[str, Expression] = field(default_factory=dict)  # with every unit that was not stated
+
+
+class _OpenQuestionError(Exception):
+    """One channel's ambiguity. All of them are gathered into one message."""
+
+
+def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels:
+    hints: list[str] = []
+    choices = choose_sources(joined, options, hints)
+    notes += hints
+    used = {name for choice in choices.values() for source in choice.sources for name in source.columns}
+    _settle_conflicts(joined, used, options, notes)
+    channels = Channels(pd.DataFrame(index=joined.frame.index))
+    open_questions = []
+    for channel, choice in choices.items():
+        try:
+            _add(channels, channel, choice, joined, notes)
+        except _OpenQuestionError as question:
+            if options.needed is None or channel in options.needed:
+                open_questions.append(str(question))
+            else:
+                notes.append(f"Left out {channel}, which is ambiguous and not needed. --map would settle it.")
+    if open_questions:
+        found = ", ".join(
+            f"{channel} is {quoted(source.column)}" for channel, source in channels.sources.items()
+        )
+        settled = [f"Already clear: {found}."] if found else []
+        opening = "The log is ambiguous. Add one flag from each list."
+        raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
+    notes += sign_warnings(channels.frame, channels.expressions)
+    others = joined.frame.drop(columns=[*used, *UNITS, *choices, "timestamp"], errors="ignore")
+    channels.frame = channels.frame.join(others.dropna(axis="columns", how="all"))
+    notes += _lost_channels(joined, {*choices, *options.mapping})
+    return channels
+
+
+def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
+    """Warnings for columns that are named as a channel, but are empty or hold text."""
+    lost = {own_channel(name): name for name in joined.columns}
+    for name in joined.text_columns:
+        if match := recognise(name, split_unit(name)[1]):
+            lost["grid_power" if match.role in (IMPORT, EXPORT) else match.role] = name
+    return [
+        warning(f"There is no {channel}: the column {quoted(lost[channel])} gives no numbers for it.")
+        for channel in UNITS
+        if channel in lost and channel not in settled
+    ]
+
+
+def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes: list[str]) -> None:
+    if choice.rivals:
+        raise _OpenQuestionError(questions.which_column(channel, choice.rivals, joined))
+    first = choice.sources[0]
+    if channel not in UNITS:
+        channels.frame[channel] = channel_values(
+            channel, first, [Unit("", "")] * len(first.terms), joined, notes
+        )
+        channels.sources[channel], channels.expressions[channel] = Source(str(first), ""), first
+        return
+    units = [_units(channel, source, choice.is_mapped, joined) for source in choice.sources]
+    values = pd.Series(float("nan"), joined.frame.index)
+    for source, its_units in zip(choice.sources, units, strict=True):
+        its_values = channel_values(channel, source, its_units, joined, notes)
+        notes += _describe(channel, source, its_units, joined)
+        notes += unit_warnings(channel, its_values, source, its_units[0])
+        values = values.fillna(its_values)
+    channels.frame[channel] = values
+    columns = ", then ".join(str(source._replace(unit=None)) for source in choice.sources)
+    channels.sources[channel] = Source(columns, units[0][0].name)
+    is_stated = all(joined.columns[name].unit or own_channel(name) for name in first.columns)
+    is_uniform = len(set(units[0])) == 1
+    channels.expressions[channel] = first if is_stated or not is_uniform else first._replace(unit=units[0][0])
+
+
+def _units(channel: str, source: Expression, is_mapped: bool, joined: Joined) -> list[Unit]:
+    """The unit of each term. A mapping without a unit means ours, if the values allow it."""
+    if source.unit:
+        return [source.unit] * len(source.terms)
+    units = []
+    for name in source.columns:
+        possible = possible_units(channel, name, joined)
+        if possible[0].base != UNITS[channel]:
+            raise _OpenQuestionError(
+                f"{quoted(name)} is said to be in {possible[0].name}, which is no unit of {channel}. "
+                f"State the right one, as in {map_flag(channel, f'{name}:{UNITS[channel]}')}."
+            )
+        if len(possible) > 1 and not (is_mapped and possible[0].name == UNITS[channel]):
+            raise _OpenQuestionError(questions.which_unit(channel, source, joined))
+        units.append(possible[0])
+    return units
+
+
+def _describe(channel: str, source: Expression, units: list[Unit], joined: Joined) -> list[str]:
+    """A note for every reading but the obvious one."""
+    column = str(source._replace(unit=None))
+    if own_channel(column) == channel and source.terms[0].sign > 0 and units[0].name == UNITS[channel]:
+        return []
+    stated = joined.columns[source.columns[0]].unit
+    message = f"{channel} is {quoted(column)} in {listing(dict.fromkeys(unit.name for unit in units))}"
+    if stated and stated != units[0]:
+        return [f"{message}, as mapped; the file says {stated.name}."]
+    return [f"{message}." if stated or source.unit else f"{message}, by assumption: the file states no unit."]
+
+
+def _settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes: list[str]) -> None:
+    """Stop where rows of one time disagree on a channel, unless the user has said what to keep."""
+    names = [name for name, column in joined.columns.items() if column.conflicts]
+    if not names:
+        return
+    vital = [name for name in names if name in used or name in (options.needed or ())]
+    name = (vital or names)[0]
+    conflicts = pd.concat(joined.columns[name].conflicts).sort_index()
+    low, high = conflicts.iloc[0]
+    finding = (
+        f"Rows of the same time disagree at {count(conflicts.index.nunique(), 'timestamp')}: first at "
+        f"{conflicts.index[0]:%Y-%m-%d %H:%M:%S}, where {quoted(name)} is both {low:.10g} and {high:.10g}."
+    )
+    if not options.duplicates and (vital or not used):
+        texts = f" (the log has {listing(map(quoted, joined.text_columns))})" if joined.text_columns else ""
+        raise PvedgeError(
+            f"{finding} Give --duplicates first, --duplicates last or --duplicates blank. "
+            f"If each row is one inverter's, give --sum-by COLUMN{texts}."
+        )
+    outcome = (
+        f"Kept the {options.duplicates}" if options.duplicates in ("first", "last") else "Left them blank"
+    )
+    notes.append(warning(f"{finding} {outcome} in {listing(map(quoted, names))}."))

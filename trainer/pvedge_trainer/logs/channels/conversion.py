@@ -1,0 +1,97 @@
+"""From a file's columns and units to a channel's values."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
+from pvedge_trainer.logs.checks.plausibility import fits, peak
+from pvedge_trainer.logs.joining.files import Joined
+from pvedge_trainer.logs.syntax.expression import Expression
+from pvedge_trainer.logs.syntax.names import PVLIB_NAMES, own_channel, words
+from pvedge_trainer.logs.time.clock import usual_step_s
+from pvedge_trainer.phrases import quoted
+from pvedge_trainer.units import Unit, unit_named
+
+_COUNTER_NAME = re.compile(r"tot|cumul|lifetime|daily|today|counter|zähler")
+
+
+def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
+    """The units that a column may be in: the stated one, or else those that its name and values allow."""
+    ours = unit_named(UNITS[channel])
+    stated = joined.columns[name].unit
+    if stated or own_channel(name.split("@")[0]):
+        return [stated or ours]
+    values = joined.frame[name].dropna()
+    if channel == "irradiance":
+        # A whole day that stays under 2 is not in W/m².
+        spans_a_day = len(values) and values.index[-1] - values.index[0] >= pd.Timedelta(hours=12)
+        if 0.02 < peak(values) < 2:
+            return (
+                [unit_named("kW/m²")] if spans_a_day and values.min() > -0.1 else [ours, unit_named("kW/m²")]
+            )
+        return [ours]
+    if channel in WEATHER:
+        others = [
+            unit for unit in map(unit_named, ("K", "°F")) if fits(channel, values * unit.scale + unit.offset)
+        ]
+        return [ours] if fits(channel, values) or not others else [*others, ours]
+    if re.search("energ|yield", words(name)) and "power" not in words(name):
+        return [unit_named("kWh"), unit_named("Wh")]
+    speaks_pvlib = any(words(other) in PVLIB_NAMES for other in joined.columns)  # whose power is in W
+    if peak(values) * 1e3 > LARGEST_PLANT_W or (speaks_pvlib and peak(values) > 500):
+        return [ours]
+    return [
+        unit for unit in map(unit_named, ("W", "kW", "MW")) if peak(values) * unit.scale <= LARGEST_PLANT_W
+    ]
+
+
+def channel_values(
+    channel: str, source: Expression, units: list[Unit], joined: Joined, notes: list[str]
+) -> pd.Series:
+    """Terms add up, or for weather are averaged. The result is blank wherever one of them is."""
+    terms = [
+        term.sign * _converted(joined.frame[term.column], unit, notes)
+        for term, unit in zip(source.terms, units, strict=True)
+    ]
+    if len(terms) == 1:
+        return terms[0] + 0.0  # no negative zero
+    total = sum(terms[1:], terms[0])
+    return (total / len(terms) if channel in WEATHER else total).round(6)
+
+
+def _converted(values: pd.Series, unit: Unit, notes: list[str]) -> pd.Series:
+    if unit.is_energy:
+        values = _mean_power(values.dropna(), notes).reindex(values.index)
+    elif unit.name == unit.base:
+        return values
+    return (values * unit.scale + unit.offset).round(6)  # so that 1.1 kW is exactly 1100 W
+
+
+def _mean_power(energy: pd.Series, notes: list[str]) -> pd.Series:
+    """Energy per hour, from the energy of each interval or from a meter's count."""
+    steps_s = energy.index.to_series().diff().dt.total_seconds()
+    # The interval may change within a log, and a gap is not a longer interval.
+    usual_s = steps_s.where(steps_s >= 0.001).rolling(9, center=True, min_periods=1).quantile(0.5, "lower")
+    usual_s = usual_s.fillna(usual_step_s(energy.index) or np.nan)
+    if not _is_counter(energy):
+        return energy * 3600 / usual_s
+    notes.append(f"{quoted(str(energy.name))} is a running total, so power is its rise since the row before.")
+    rise = energy.diff()
+    is_after_dropout = (
+        (rise.shift() < 0) & (energy >= energy.shift(2)) & (energy.shift(2) > 2 * rise.median())
+    )
+    is_valid = (rise >= 0) & ~is_after_dropout & steps_s.between(0.5 * usual_s, 1.5 * usual_s)
+    return (rise * 3600 / steps_s).where(is_valid)
+
+
+def _is_counter(energy: pd.Series) -> bool:
+    """A count falls only when it is reset. The energy of an interval falls as often as it rises."""
+    change = energy.diff()
+    rises, falls = (change > 0).sum(), (change < 0).sum()
+    if not rises or falls > rises / 4:
+        return False
+    is_long = energy.index[-1] - energy.index[0] >= pd.Timedelta(hours=20)
+    is_high = energy.min() > 50 * change.max()
+    return bool(is_long or is_high or _COUNTER_NAME.search(words(str(energy.name))))

@@ -1,0 +1,1 @@
+"""What is doubtful in a log: units, signs, gaps, stuck sensors and its clock."""

@@ -1,0 +1,85 @@
+"""Values that contradict their unit or their sign."""
+
+import pandas as pd
+
+from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
+from pvedge_trainer.logs.checks.balance import grid_sign_is_reversed
+from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
+from pvedge_trainer.phrases import count, map_flag, warning
+from pvedge_trainer.units import Unit, unit_named
+
+_SMALLEST_PEAK_W = 100.0  # a tenth of the smallest
+_POSSIBLE = {"irradiance": (-50.0, 2000.0), "module_temp": (-60.0, 100.0), "ambient_temp": (-60.0, 56.0)}
+
+
+def peak(values: pd.Series) -> float:
+    """The largest magnitude, but for a few spikes."""
+    return float(values.abs().quantile(0.995)) if values.notna().any() else 0.0
+
+
+def fits(channel: str, values: pd.Series) -> bool:
+    """Whether nearly all values of a weather channel, in our unit, are physically possible."""
+    return bool(values.dropna().between(*_POSSIBLE[channel]).mean() > 0.98)
+
+
+def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
+    """A unit that suits values, which were converted from `unit`, better than that one does."""
+    if UNITS[channel] == "°C":
+        written = (values - unit.offset) / unit.scale
+        is_frozen = unit.name == "°F" and written.median() < 32 and written.max() < 80
+        if fits(channel, values) and not is_frozen:
+            return None
+        others = (other for other in map(unit_named, ("°C", "K", "°F")) if other != unit)
+        return next((other for other in others if fits(channel, written * other.scale + other.offset)), None)
+    low, high = (2.0, 20_000.0) if channel == "irradiance" else (_SMALLEST_PEAK_W, LARGEST_PLANT_W)
+    smaller = unit.name.lstrip("kM")
+    if peak(values) > high and smaller != unit.name:
+        return unit_named(smaller)
+    if 0 < peak(values) < low and smaller == unit.name and not unit.name.startswith("m"):
+        return unit_named(f"k{unit.name}")
+    return None
+
+
+def unit_warnings(channel: str, values: pd.Series, source: Expression, unit: Unit) -> list[str]:
+    if other := likelier_unit(channel, values, unit):
+        return [
+            warning(
+                f"Read as {unit.name}, {channel} runs from {values.min():,.6g} to {values.max():,.6g} "
+                f"{UNITS[channel]}. The values suit {other.name} better; if they are that, give "
+                f"{map_flag(channel, str(source._replace(unit=other)))}."
+            )
+        ]
+    if channel not in WEATHER:
+        return []
+    low, high = _POSSIBLE[channel]
+    impossible = values[(values < low) | (values > high)]
+    if impossible.empty:
+        return []
+    return [
+        warning(
+            f"{channel} is outside {low:g} to {high:g} {UNITS[channel]} in {count(len(impossible), 'row')}, "
+            f"first {impossible.iloc[0]:g} at {impossible.index[0]:%Y-%m-%d %H:%M}. "
+            "Check the sensor and its unit."
+        )
+    ]
+
+
+def sign_warnings(frame: pd.DataFrame, sources: dict[str, Expression]) -> list[str]:
+    reasons = {
+        channel: "is mostly negative"
+        for channel in ("load_power", "pv_power")
+        if channel in frame and frame[channel].mean() < 0 and peak(frame[channel]) > _SMALLEST_PEAK_W
+    }
+    if not reasons and grid_sign_is_reversed(frame):
+        reasons["grid_power"] = "seems to count export as positive, where pvedge counts import"
+    return [
+        warning(
+            f"{channel} {reason}. To reverse its sign, give {map_flag(channel, _negated(sources[channel]))}."
+        )
+        for channel, reason in reasons.items()
+    ]
+
+
+def _negated(source: Expression) -> str:
+    terms = sorted((ColumnTerm(column, -sign) for column, sign in source.terms), key=lambda term: -term.sign)
+    return str(source._replace(terms=tuple(terms)))

@@ -1,0 +1,113 @@
+"""Finding the column names, the units and the first row of data among titles and export details."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from pvedge_trainer.logs.syntax.dates import is_stamp
+from pvedge_trainer.logs.syntax.names import is_time_name, recognise
+from pvedge_trainer.units import Unit, parse_unit, split_unit
+
+HEAD_ROWS = 300  # the data must start within these
+_NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?")
+
+Row = list[str]
+
+
+class Heading(NamedTuple):
+    name: str  # unique in its table
+    unit: Unit | None  # from a units row or the name
+    text: str  # all that the header says about the column
+
+
+class Header(NamedTuple):
+    headings: list[Heading]
+    data_start: int
+
+
+def find_header(head: list[Row]) -> Header | None:
+    """The header of the table in a file's first rows; None unless names are followed by data."""
+    head = [[cell.strip() for cell in row] for row in head]
+    is_data = _data_rows(head)
+    if not any(is_data):
+        return None
+    width = max(_filled(row) for row, data in zip(head, is_data, strict=True) if data)
+    wordy = [index for index, row in enumerate(head) if not is_data[index] and _is_wordy(row, width)]
+    start = next((index for index, data in enumerate(is_data) if data and wordy and index > wordy[0]), None)
+    if start is None:
+        return None
+    names_at = max((index for index in wordy if index < start), key=lambda at: (_name_score(head[at]), at))
+    while start - 1 > names_at and _is_numeric(head[start - 1], least=1):  # a damaged time, or no values
+        start -= 1
+    above = head[names_at - 1] if names_at else []
+    return Header(_headings(head[names_at], above, head[names_at + 1 : start]), start)
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _is_numeric(row: Row, least: int = 2) -> bool:
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= _filled(row) >= least
+
+
+def _data_rows(head: list[Row]) -> list[bool]:
+    """Rows with a date in the usual column; in a table without written dates, rows of numbers."""
+    numeric = [_is_numeric(row) for row in head]
+    dated = [next((at for at, cell in enumerate(row) if is_stamp(cell)), None) for row in head]
+    for column, rows in Counter(at for at in dated if at is not None).most_common(1):
+        if 2 * rows >= sum(numeric):
+            return [at == column for at in dated]
+    return numeric
+
+
+def _is_wordy(row: Row, width: int) -> bool:
+    texts = sum(bool(cell) and not _NUMBER.fullmatch(cell) and not is_stamp(cell) for cell in row)
+    return len(row) > 1 and 2 * texts >= width and not any(map(is_stamp, row))
+
+
+def _name_score(row: Row) -> int:
+    names = [cell for cell in row if cell and not parse_unit(cell)]
+    known = sum(bool(is_time_name(name) or recognise(name, split_unit(name)[1])) for name in names)
+    return len(set(names)) + known
+
+
+def _headings(names: Row, above: Row, below: list[Row]) -> list[Heading]:
+    groups = _spread(above, len(names))
+    repeats = Counter(name.casefold() for name in names)
+    # A lone "A" or "C" above the names is as likely to be a group as a unit.
+    unit_rows = (
+        [*below, above] if 2 * sum(bool(parse_unit(cell)) for cell in above) > _filled(above) else below
+    )
+    headings = []
+    for at, name in enumerate(names):
+        details = [row[at] for row in unit_rows if at < len(row)]
+        stated = [*map(parse_unit, details), *(split_unit(text)[1] for text in (name, *details))]
+        unit = next(filter(None, stated), None)
+        twins = {group for group, other in zip(groups, names, strict=True) if other == name}
+        if not name or (repeats[name.casefold()] > 1 and len(twins) > 1):
+            name = f"{groups[at] if name or (at < len(above) and above[at]) else ''} {name}"
+        headings.append(Heading(name, unit, " ".join([name, *details])))
+    return with_unique_names(headings)
+
+
+def _spread(row: Row, width: int) -> Row:
+    """A row of merged cells, with each one's text repeated across its columns."""
+    cells = [""]
+    for at in range(width):
+        cells.append(row[at] if at < len(row) and row[at] else cells[-1])
+    return cells[1:]
+
+
+def with_unique_names(headings: list[Heading]) -> list[Heading]:
+    seen: Counter[str] = Counter()
+    unique = []
+    for number, heading in enumerate(headings, 1):
+        printable = "".join(letter if letter.isprintable() else " " for letter in heading.name)
+        name = " ".join(printable.split()) or f"column {number}"
+        while seen[name.casefold()]:
+            seen[name.casefold()] += 1
+            name = f"{name} #{seen[name.casefold()]}"
+        seen[name.casefold()] += 1
+        unique.append(heading._replace(name=name))
+    return unique

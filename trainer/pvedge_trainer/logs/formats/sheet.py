@@ -1,0 +1,121 @@
+"""The cells of one file or worksheet, under their headings."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.header import HEAD_ROWS, Heading, Row, find_header
+from pvedge_trainer.logs.formats.limits import MAX_CELLS, MAX_COLUMNS, require_within
+from pvedge_trainer.logs.syntax.dates import is_stamp
+from pvedge_trainer.phrases import count, listing, warning
+
+A = TypeVar("A")
+B = TypeVar("B")
+Cells = NDArray[Any]  # TEXT, or float64 where the file stores numbers as such
+TEXT = np.dtypes.StringDType()  # 16 bytes a cell, a quarter of a Python string
+_CHUNK_CELLS = 20_000
+_HABIT = 0.05  # with more short rows than this share, the writer omits trailing blanks
+
+
+class NoTableError(PvedgeError):
+    """A file holds no rows of a log. Among other files, it is skipped with a warning."""
+
+
+def skipping_non_tables(read: Callable[[A], list[B]], items: Iterable[A], notes: list[str]) -> list[B]:
+    """Read every item. Those that hold no log are an error only if all are such."""
+    results: list[B] = []
+    skipped = []
+    for item in items:
+        try:
+            results += read(item)
+        except NoTableError as error:
+            skipped.append(error)
+    if not results:
+        raise skipped[0]
+    notes += [warning(f"Skipped: {error}") for error in skipped]
+    return results
+
+
+@dataclass
+class Sheet:
+    name: str
+    headings: list[Heading]
+    columns: list[Cells]
+    lines: NDArray[np.int64]  # where each row is in the file
+    points_are_decimal: bool = True  # false where 1.234 may be a thousand and more
+    from_gateway: bool = False
+
+
+def build_table(
+    name: str, rows: Iterator[tuple[int, Row]], notes: list[str], *, ragged: bool = False
+) -> Sheet:
+    """Collect numbered rows. In a `ragged` source, such as a worksheet, a row's length means nothing."""
+    head = list(islice(rows, HEAD_ROWS))
+    require_within(MAX_COLUMNS, max((len(row) for _, row in head), default=0), "columns", name)
+    header = find_header([row for _, row in head])
+    if header is None:
+        raise NoTableError(_why_no_table(name, [row for _, row in head]))
+    width = len(header.headings)
+    body = chain(head[header.data_start :], rows)
+    blocks, lines, lengths = [], [], []
+    while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
+        lines.append(np.array([line for line, _ in chunk]))
+        lengths.append(np.array([len(row) if len(row) <= width else _length(row, width) for _, row in chunk]))
+        even = [row if len(row) == width else (row + [""] * width)[:width] for _, row in chunk]
+        blocks.append([np.strings.strip(np.array(cells, dtype=TEXT)) for cells in zip(*even, strict=True)])
+        require_within(MAX_CELLS, len(blocks) * _CHUNK_CELLS, "cells", name)
+    columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in range(width)]
+    table = Sheet(name, header.headings, columns, np.concatenate(lines))
+    if not ragged:
+        _blank_uneven_rows(table, np.concatenate(lengths), notes)
+    return table
+
+
+def _length(row: Row, width: int) -> int:
+    return len(row) if any(map(str.strip, row[width:])) else width
+
+
+def _why_no_table(name: str, head: list[Row]) -> str:
+    filled = [row for row in head if any(map(str.strip, row))]
+    if not filled:
+        return f"{name} is empty. Export it again."
+    return (
+        f"{name} has no rows of data under a header. A log needs a row of column names within its first "
+        f"{HEAD_ROWS} lines, and below it rows with a date, a time and values."
+    )
+
+
+def _blank_uneven_rows(table: Sheet, lengths: NDArray[np.int64], notes: list[str]) -> None:
+    """In a row with too few or too many cells, any number may be cut or under the wrong name."""
+    width = len(table.columns)
+    named = max(number for number, heading in enumerate(table.headings, 1) if heading.text.strip())
+    long, short = lengths > width, lengths < named
+    lone = np.flatnonzero(lengths == 1)
+    short[lone] &= np.array([is_stamp(cell) for cell in table.columns[0][lone]], dtype=bool)  # else a remark
+    if long.mean() > 0.5:
+        raise PvedgeError(
+            f"{table.name} has {width} column names, but line {table.lines[long][0]} and most others have "
+            "more cells. Export it with a name for each column, and with semicolons if numbers hold commas."
+        )
+    if short.sum() > max(5, _HABIT * len(lengths)):
+        notes.append(f"{table.name}: {count(short.sum(), 'row')} end early; their last columns are blank.")
+        short[:-1] &= lengths[:-1] == 1
+    uneven = np.flatnonzero(long | short)
+    if not len(uneven):
+        return
+    for cells in table.columns:
+        is_time = np.strings.find(cells[uneven], ":") >= 0
+        cells[uneven[~is_time]] = ""
+    for row in np.flatnonzero(short):
+        table.columns[lengths[row] - 1][row] = ""
+    notes.append(
+        warning(
+            f"{table.name}: left out the values of {count(len(uneven), 'row')} that are truncated or have "
+            f"too many cells (line {listing(table.lines[uneven])})."
+        )
+    )

@@ -1,0 +1,85 @@
+"""Logs with a row per inverter."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pvedge_trainer.channels import WEATHER
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.sheet import Sheet
+from pvedge_trainer.logs.syntax.names import TEMPERATURE, words
+from pvedge_trainer.logs.time.timestamps import Times
+from pvedge_trainer.phrases import count, listing, quoted
+
+_DEVICE_NAME = re.compile(
+    r"((inverter|inv|device|equipment|unit|source|wechselrichter|wr|gerät|serial) ?"
+    r"(id|key|name|no|nr|number|serial|serial number|sn)?)|id|name|sn|s n|seriennummer|manageobject"
+)
+_TOTAL = re.compile(r"|(plant |site )?total|sum|summe|gesamt|all|plant|site")
+
+
+def find_device_column(table: Sheet, positions: list[int], wall: Times, given: str | None) -> int | None:
+    """The column that tells apart the rows of one time, if its name says that they are from devices."""
+    names = {at: words(table.headings[at].name) for at in positions}
+    if given:
+        return next((at for at in positions if names[at] == words(given)), None)
+    named = [at for at in positions if _DEVICE_NAME.fullmatch(names[at])]
+    if not named:
+        return None
+    times = pd.Index(wall).nunique()
+    repeats = {}
+    for at in named:
+        rows = pd.DataFrame({"time": wall, "device": table.columns[at].astype(object)})
+        devices = rows["device"].nunique()
+        is_shared = devices > 1 and len(rows) > 1.2 * times and len(rows) > 2 * devices
+        if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
+            repeats[at] = (rows.duplicated().sum(), devices)
+    return min(repeats, key=repeats.__getitem__, default=None)
+
+
+def total_devices(
+    frame: pd.DataFrame, roles: Mapping[str, str | None], label: str, notes: list[str]
+) -> pd.DataFrame:
+    """One row per time, from one per time and device. Power adds up, and all else is averaged.
+
+    A sum is blank unless it has as many devices as ever report at once.
+    """
+    frame = _without_subtotals(frame, label, notes)
+    by_time = frame.groupby(level="timestamp")
+    reporting = by_time.count().max()  # not the number of names, since an inverter may be replaced
+    totals = by_time.mean()
+    for name in frame:
+        if roles[name] in (None, TEMPERATURE, *WEATHER):
+            continue
+        is_site_meter = roles[name] != "pv_power" and (by_time[name].nunique() <= 1).all()
+        if not is_site_meter:
+            totals[name] = by_time[name].sum(min_count=max(reporting[name], 1))
+    devices = frame.index.unique("device")
+    if (most := by_time.size().max()) > 1:
+        incomplete = int((by_time.size() < most).sum())
+        notes.append(
+            f"{label}: summed the power of {count(most, 'device')} ({listing(map(str, devices), 2)})"
+            + (f"; it is blank in {count(incomplete, 'row')} where one is missing." if incomplete else ".")
+        )
+    return totals
+
+
+def _without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+    """Drop rows for the whole plant, or for no named device: they would count the same power twice."""
+    devices = frame.index.unique("device")
+    totals = [device for device in devices if _TOTAL.fullmatch(words(str(device)))]
+    if not 0 < len(totals) < len(devices):
+        return frame
+    is_total = frame.index.isin(totals, level="device")
+    names = listing(quoted(str(device)) for device in totals)
+    notes.append(f"{label}: left out {count(is_total.sum(), 'row')} whose device is {names}.")
+    return frame[~is_total]
+
+
+def require_device_column(given: str | None, found: bool, text_columns: list[str]) -> None:
+    if given and not found:
+        raise PvedgeError(
+            f"The log has no column {quoted(given)} for --sum-by. "
+            f"Its columns of text are: {listing(map(quoted, text_columns), 12) or 'none'}."
+        )

@@ -1,0 +1,143 @@
+"""Putting files together, one after another or side by side, and settling rows that share a time."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from pvedge_trainer.logs.joining.devices import require_device_column, total_devices
+from pvedge_trainer.logs.joining.parts import Part
+from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.syntax.expression import parse_expression
+from pvedge_trainer.logs.syntax.names import recognise
+from pvedge_trainer.phrases import count, listing, quoted
+from pvedge_trainer.units import Unit
+
+
+@dataclass
+class Column:
+    unit: Unit | None
+    files: set[str] = field(default_factory=set)
+    from_gateway: bool = False
+    # The lowest and highest value at each time whose rows disagree.
+    conflicts: list[pd.DataFrame] = field(default_factory=list)
+
+
+@dataclass
+class Joined:
+    frame: pd.DataFrame  # the files' names and units, on sorted unique times
+    columns: dict[str, Column]
+    text_columns: list[str]
+    schedules: list[pd.Index]  # the times of each kind of file
+
+
+def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joined:
+    text_columns = list(dict.fromkeys(name for part in parts for name in part.text_columns))
+    require_device_column(options.sum_by, any(part.devices is not None for part in parts), text_columns)
+    _agree_on_names(parts, notes)
+    _separate_namesakes(parts, notes)
+    columns: dict[str, Column] = {}
+    kinds = defaultdict(list)
+    for part in parts:
+        kinds[frozenset(part.units), part.devices is None].append(part)
+        for name, unit in part.units.items():
+            column = columns.setdefault(name, Column(unit))
+            column.files.add(part.name)
+            column.from_gateway |= part.from_gateway
+    frames = [_join_kind(kind, columns, options, notes) for kind in kinds.values()]
+    frame = _merge_rows(pd.concat(frames), columns, options.duplicates) if len(frames) > 1 else frames[0]
+    return Joined(frame, columns, text_columns, [each.index for each in frames])
+
+
+def _rename(part: Part, names: dict[str, str]) -> None:
+    part.frame = part.frame.rename(columns=names)
+    part.units = {names.get(name, name): unit for name, unit in part.units.items()}
+
+
+def _agree_on_names(parts: list[Part], notes: list[str]) -> None:
+    """A name is one column in any letter case, but not in another unit."""
+    first: dict[str, tuple[str, Unit | None]] = {}
+    for part in parts:
+        names = {}
+        for name, unit in part.units.items():
+            names[name], first_unit = first.setdefault(name.casefold(), (name, unit))
+            if unit != first_unit:
+                names[name] += f" [{unit.name if unit else 'no unit'}]"
+                notes.append(f"The unit of {quoted(name)} changes, so it goes on as {quoted(names[name])}.")
+        _rename(part, names)
+
+
+def _separate_namesakes(parts: list[Part], notes: list[str]) -> None:
+    """Files of the same period with different values under one name are from different instruments."""
+    plain = sorted((part for part in parts if part.devices is None), key=lambda part: part.frame.index.min())
+    spans = [(part.frame.index.min(), part.frame.index.max()) for part in plain]
+    clashes: dict[str, set[int]] = defaultdict(set)
+    for at, part in enumerate(plain):
+        for later in range(at + 1, len(plain)):
+            if spans[later][0] >= spans[at][1]:
+                break
+            if min(spans[at][1], spans[later][1]) - spans[later][0] > (spans[at][1] - spans[at][0]) / 2:
+                for name in _differing(part.frame, plain[later].frame):
+                    clashes[name] |= {at, later}
+    for name, holders in clashes.items():
+        labels = {at: plain[at].name for at in sorted(holders)}
+        stems = {at: PurePath(label).stem for at, label in labels.items()}
+        for at, label in (stems if len(set(stems.values())) == len(stems) else labels).items():
+            _rename(plain[at], {name: f"{name}@{label}"})
+        notes.append(f"{quoted(name)} differs between {listing(labels.values())}, so each keeps its own.")
+
+
+def _differing(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
+    one, other = one[~one.index.duplicated()].align(other[~other.index.duplicated()], join="inner")
+    differs = (one - other).abs() > 0
+    return [name for name in one if differs[name].sum() > max(2, 0.1 * len(one))]
+
+
+def _join_kind(
+    parts: list[Part], columns: dict[str, Column], options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
+    """Files with the same columns, as one frame with a row per time."""
+    label = listing((part.name for part in parts), 2)
+    frame = pd.concat([part.frame for part in parts])
+    devices = [part.devices for part in parts if part.devices is not None]
+    if devices:
+        frame = frame.set_index(pd.Index(np.concatenate(devices), name="device"), append=True)
+    if frame.index.has_duplicates:
+        shared = frame[frame.index.duplicated(keep=False)]
+        hashes = pd.util.hash_pandas_object(shared + 0.0)  # adding zero makes -0.0 equal to 0.0
+        if exact := int(hashes.duplicated().sum()):
+            notes.append(f"{label}: dropped {count(exact, 'duplicate row')}.")
+        if others := int(frame.index.duplicated().sum()) - exact:
+            notes.append(f"{label}: merged {count(others, 'row')} into others of the same time.")
+    frame = _merge_rows(frame, columns, options.duplicates)
+    return total_devices(frame, _roles(list(frame), columns, options), label, notes) if devices else frame
+
+
+def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | None) -> pd.DataFrame:
+    """One row per index value. Disagreements are recorded, and blank unless `keep` picks a side."""
+    is_shared = frame.index.duplicated(keep=False)
+    if not is_shared.any():
+        return frame.sort_index()
+    groups = frame[is_shared].groupby(level=frame.index.names)
+    low, high = groups.min(), groups.max()
+    differs = high > low
+    for name in frame.columns[differs.any()]:
+        conflicts = pd.DataFrame({"low": low[name], "high": high[name]})[differs[name]]
+        columns[name].conflicts.append(conflicts.set_axis(conflicts.index.get_level_values("timestamp")))
+    merged = groups.first() if keep == "first" else groups.last() if keep == "last" else low.mask(differs)
+    return pd.concat([frame[~is_shared], merged]).sort_index()
+
+
+def _roles(names: list[str], columns: dict[str, Column], options: ReadOptions) -> dict[str, str | None]:
+    """What each column will be read as, which decides whether it adds up over devices."""
+    roles: dict[str, str | None] = {}
+    for name in names:
+        unit = columns[name].unit
+        match = recognise(name, unit)
+        roles[name] = match.role if match else "pv_power" if unit and unit.base == "W" else None
+    for channel, text in (*options.remembered.items(), *options.mapping.items()):
+        if expression := parse_expression(text, list(columns)):
+            roles |= dict.fromkeys(expression.columns, channel)
+    return roles

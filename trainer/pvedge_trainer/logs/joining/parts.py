@@ -1,0 +1,104 @@
+"""Each file's share of a log: its numeric columns by time, still under the file's names and units."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.numbers import read_numbers
+from pvedge_trainer.logs.formats.sheet import TEXT, Sheet
+from pvedge_trainer.logs.joining.devices import find_device_column
+from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.time import clock
+from pvedge_trainer.logs.time.timestamps import RowTimes, read_stamps, settle_order
+from pvedge_trainer.phrases import count, listing, quoted, warning
+from pvedge_trainer.units import Unit
+
+
+@dataclass
+class Part:
+    name: str
+    frame: pd.DataFrame  # in the file's order, so a time may come more than once
+    units: dict[str, Unit | None]
+    offsets_s: pd.Series  # from UTC, for the rows that state it
+    devices: NDArray[np.object_] | None  # which inverter each row is from
+    text_columns: list[str]
+    from_gateway: bool
+
+
+def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> list[Part]:
+    all_stamps = read_stamps(tables, options, notes)
+    siblings = defaultdict(list)
+    for stamps in all_stamps:
+        siblings[tuple(stamps.table.headings)].append(stamps)
+    written = {}
+    for stamps in all_stamps:
+        order = settle_order(stamps, siblings[tuple(stamps.table.headings)], options.date_order, notes)
+        times = stamps.in_order(order)
+        timed = ~np.isnat(times.wall)
+        _drop_untimed_rows(stamps.table, timed, stamps.positions, notes)
+        written[stamps.table.name] = RowTimes(times.wall[timed], times.offsets_s[timed])
+    local = clock.on_one_clock(written, options.timezone, notes)
+    return [
+        _part(stamps.table, stamps.positions, times, repeated, options, notes)
+        for stamps, times, repeated in zip(all_stamps, local, clock.second_pass_by_offset(local), strict=True)
+    ]
+
+
+def _drop_untimed_rows(
+    table: Sheet, timed: NDArray[np.bool_], positions: list[int], notes: list[str]
+) -> None:
+    if timed.all():
+        return
+    rows = np.flatnonzero(~timed)
+    time_cells = table.columns[positions[0]].astype(TEXT, copy=False)
+    is_empty = np.all([cells[rows].astype(TEXT) == "" for cells in table.columns], axis=0)
+    rows = rows[~is_empty & (time_cells[rows] != table.headings[positions[0]].name)]  # a repeated header
+    if len(rows) and (not timed.any() or (rows < np.flatnonzero(timed)[-1]).sum() > timed.sum()):
+        raise PvedgeError(
+            f"{table.name}, line {table.lines[rows[0]]}: {quoted(str(time_cells[rows[0]]))} is not a "
+            "date and time, and nor are most others. Export times like 2024-01-31 13:05, or give "
+            "--map timestamp=COLUMN."
+        )
+    if len(rows):
+        shown = (f"line {table.lines[row]}: {quoted(str(time_cells[row]), 30)}" for row in rows)
+        message = f"{table.name}: left out {count(len(rows), 'row')} without a time ({listing(shown, 3)})."
+        is_footer = rows[0] > np.flatnonzero(timed)[-1]
+        notes.append(message if is_footer else warning(message))
+    for at, cells in enumerate(table.columns):
+        table.columns[at] = cells[timed]
+    table.lines = table.lines[timed]
+
+
+def _part(
+    table: Sheet,
+    time_positions: list[int],
+    times: RowTimes,
+    repeated: NDArray[np.bool_],
+    options: ReadOptions,
+    notes: list[str],
+) -> Part:
+    positions = [at for at in range(len(table.columns)) if at not in time_positions]
+    device_at = find_device_column(table, positions, times.wall, options.sum_by)
+    devices = None if device_at is None else table.columns[device_at].astype(object)
+    stated = np.isfinite(times.offsets_s)
+    if not stated.any():
+        everything = {None: np.arange(len(stated))}
+        for rows in (everything if devices is None else pd.Series(devices).groupby(devices).indices).values():
+            repeated[rows] = clock.second_pass_by_pattern(times.wall[rows])
+    index = pd.DatetimeIndex(times.wall + repeated * clock.SECOND_PASS, name="timestamp")
+    positions = [at for at in positions if at != device_at]
+    numbers = read_numbers(table, positions, options.decimal, notes)
+    frame = pd.DataFrame({heading.name: values for heading, values in numbers.items()}, index, copy=False)
+    return Part(
+        table.name,
+        frame,
+        {heading.name: heading.unit for heading in numbers},
+        pd.Series(times.offsets_s, index)[stated],
+        devices,
+        [table.headings[at].name for at in positions if table.headings[at].name not in frame],
+        table.from_gateway,
+    )

@@ -1,0 +1,128 @@
+"""Recognising channels in the column names of vendors, portals and pvlib."""
+
+import re
+import unicodedata
+from enum import IntEnum
+from typing import NamedTuple
+
+from pvedge_trainer.channels import UNITS
+from pvedge_trainer.units import Unit, split_unit
+
+IMPORT, EXPORT = "import", "export"  # the two halves of grid_power
+TEMPERATURE = "temperature"  # of the modules or of the air: the name does not say
+PVLIB_NAMES = frozenset(
+    {"poa global", "effective irradiance", "ghi", "temp air", "temp module", "temp cell", "p ac"}
+)
+
+
+class Rank(IntEnum):
+    """Of several columns for a channel the lowest rank is read. A tie is ambiguous."""
+
+    OURS = 0
+    DIRECT = 1
+    STAND_IN = 2  # horizontal irradiance, DC power, or a bare "power"
+    ENERGY = 3
+
+
+class Match(NamedTuple):
+    role: str  # a channel, IMPORT, EXPORT or TEMPERATURE
+    rank: Rank
+
+
+# Patterns see lower-case words, so they cannot rely on the capitals of ModTemp1.
+_NOT_A_MEASUREMENT = re.compile(
+    r"\b(min|max|std|sd|stdev|peak|limit|rated|nominal|flags?|status|quality|mask|alarm)\b|m(in|ax)imum"
+    r"|estimat|expect|forecast|predict|availab|headroom|residual|shortfall|clear|setpoint|\bloss|ratio\b"
+)
+_TEMPERATURE = re.compile(r"temp|^t ?(amb|mod|air|cell|pv|bom|a$|m$)|\btmp|温度")
+_OTHER_TEMPERATURE = re.compile(r"ref ?cell|inver?ter|\binv|intern|cabinet|sink|batt|dew|logger|cjc|^ptemp")
+_MODULE = re.compile(r"mod|panel|cell|\bbom\b|tbom|back|\bt?pv\b|array|^t ?m$|组件")
+_AMBIENT = re.compile(r"amb|\bt?air|air ?t|outdoor|outside|exter|environ|umgebung|aussen|luft|^t ?a$|环境")
+_IRRADIANCE = re.compile(
+    r"irr[ae]|\birr\b|radia|insol|\b(poa|ghi|gti|gpoa)|plane of array|global horiz|pyrano|strahl|辐照"
+)
+_OTHER_IRRADIANCE = re.compile(r"\b(dni|dhi|gni|uv|rear|back)|diffus|direct|normal|beam|albedo|reflect|extra")
+_HORIZONTAL = re.compile(r"\bghi|horiz")
+_TILTED = re.compile(r"\bg?poa|plane|tilt")
+_POWER = re.compile(r"power|pwr|leistung|potencia|potenza|puissance|energ|功率|^p ?(ac|dc|grid|load|pv)\b")
+_OTHER_POWER = re.compile(
+    r"reactive|apparent|factor|\b(pf|k?va|k?var|l[123]|phase|phs[abc]|string|mppt\d*|soc)\b|batt|charg|storage"
+    r"|self|direct|eigen|volt|freq|wind|blind|schein"
+)
+_POWER_ROLES = (
+    (EXPORT, r"export|feed ?in|fed in|to (the )?grid|einspeis|\bsold|inject"),
+    (IMPORT, r"import|purchas|from (the )?grid|grid (supply|consum)|bezug|bought"),
+    ("load_power", r"\bp?load|consum|demand|usage|verbrauch|负载"),
+    ("grid_power", r"\bp?grid|\bnetz|\bmains|\bpcc|\bnet\b|电网"),
+    ("pv_power", r"\bp?pv|solar|generat|produ[ckz]|yield|inver?ter|\binv|\bp?ac\b|output|erzeug|ertrag|发电"),
+)
+_BARE_POWER = re.compile(
+    r"(total )?(pv|solar|grid|load|consumption|generation|production|ac|(grid )?(im|ex)port)"
+)
+_ANY_POWER = re.compile(r"(total )?(active |real )?(power|leistung|energy|p)( avg)?")
+_SMA_AC_POWER = re.compile(r"gridms totw( avg)?")  # measured at the inverter's grid terminals
+_TIME = re.compile(
+    r"time|date|stamp|epoch|unix|datum|zeit|fecha|hora|heure|^(ts|t|utc|measured on)$|时间|日期"
+)
+
+
+def words(name: str) -> str:
+    """`name` in lower case, with single spaces for all punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME.search(words(name)))
+
+
+def own_channel(name: str) -> str | None:
+    """The channel that `name` spells, apart from case, punctuation and a unit."""
+    squashed = words(split_unit(name)[0]).replace(" ", "")
+    return next((channel for channel in UNITS if channel.replace("_", "") == squashed), None)
+
+
+def recognise(name: str, unit: Unit | None) -> Match | None:
+    """What a column measures, judged by its name and its stated unit."""
+    if channel := own_channel(name):
+        return Match(channel, Rank.OURS)
+    text = words(split_unit(name)[0]) + (" ac" if "wac" in name.lower() else "")  # as in Sys1Wac_Avg
+    base = unit.base if unit else None
+    if base == "" or _NOT_A_MEASUREMENT.search(text):
+        return None
+    if base == "°C" or (base is None and _TEMPERATURE.search(text)):
+        return _temperature(text)
+    if base == "W/m²" or (base is None and _IRRADIANCE.search(text)):
+        match = _irradiance(text)
+    elif base == "W" or _POWER.search(text) or _SMA_AC_POWER.fullmatch(text) or _BARE_POWER.fullmatch(text):
+        match = _power(text)
+    else:
+        return None
+    is_energy = unit.is_energy if unit else "energ" in text
+    return Match(match.role, Rank.ENERGY) if match and is_energy else match
+
+
+def _temperature(text: str) -> Match | None:
+    if _OTHER_TEMPERATURE.search(text):
+        return None
+    if _AMBIENT.search(text):
+        return Match("ambient_temp", Rank.DIRECT)
+    return Match("module_temp" if _MODULE.search(text) else TEMPERATURE, Rank.DIRECT)
+
+
+def _irradiance(text: str) -> Match | None:
+    if _OTHER_IRRADIANCE.search(text):
+        return None
+    is_horizontal = _HORIZONTAL.search(text) and not _TILTED.search(text)
+    return Match("irradiance", Rank.STAND_IN if is_horizontal else Rank.DIRECT)
+
+
+def _power(text: str) -> Match | None:
+    if _SMA_AC_POWER.fullmatch(text):
+        return Match("pv_power", Rank.DIRECT)
+    if _OTHER_POWER.search(text) or "gridms" in text:
+        return None
+    if re.search(r"\bp?dc\b", text) or _ANY_POWER.fullmatch(text):
+        return Match("pv_power", Rank.STAND_IN)
+    return next(
+        (Match(role, Rank.DIRECT) for role, pattern in _POWER_ROLES if re.search(pattern, text)), None
+    )

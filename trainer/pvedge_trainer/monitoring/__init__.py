@@ -1,1 +1,0 @@
-"""What training gives the monitor: `available`, the plant's limit, and calibrated thresholds."""

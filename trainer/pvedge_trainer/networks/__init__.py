@@ -1,1 +1,0 @@
-"""Small neural networks, fitted in numpy and stored as ONNX graphs."""

@@ -1,0 +1,1 @@
+"""An evaluation as a verdict, tables, plots, JSON and one page."""
