@@ -101,7 +101,7 @@ class Gateway:
 
     def publish(self, record: Record) -> None:
         """Scores a record of channel values, and passes it through the stages to the outputs."""
-        values = record.values
+        values, record.utc_offset_s = record.values, self.utc_offset_s
         for name, estimator in self.model.ESTIMATORS.items():
             if "stage" not in estimator:
                 self.score(name, [values.get(channel) for channel in estimator["inputs"]], record)

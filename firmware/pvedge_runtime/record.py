@@ -28,6 +28,7 @@ class Record:
         self.kind = kind
         self.time = time
         self.clock_set = time > _CLOCK_SET_AFTER
+        self.utc_offset_s = 0  # the plant's, at `time`; the gateway sets it before publishing
         self.values: dict[str, int | None] = {}  # by field; None is missing
         self.quality: dict[str, str] = {}  # by channel
         self.age_s: dict[str, int | None] = {}  # by channel, of its last good reading; polls only

@@ -1,73 +1,23 @@
 """site.toml: a plant's buses, devices and channels. docs/site-file.md describes it."""
 
-import re
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from pvedge_gateway.channel_sums import PointTerm, expand
 from pvedge_gateway.profiles import Name, Profile, load_profile
 from pvedge_gateway.settings import Host, TomlTable, read_toml, suggest, validate
+from pvedge_gateway.site_gateway import Timing, Wifi
 from pvedge_gateway.site_outputs import Outputs
+from pvedge_gateway.site_plant import Plant
 from pvedge_trainer.errors import PvedgeError
 
 VERSION = 1
 TEMPLATE = Path(__file__).parent / "site_template.toml"
 
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
-Watts = Annotated[int, Field(ge=0, strict=True)]
-_LIMIT_KEYS = {
-    "zero_export": "export_allowance_w",
-    "constant_cap": "cap_w",
-    "fixed_reserve": "reserve_w",
-    "ramp_rate": "ramp_w_per_min",
-}
-
-
-class Plant(TomlTable):
-    name: str = "pvedge"
-    utc_offset: str = "+00:00"
-    limit: Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ramp_rate"] | None = None
-    export_allowance_w: Watts | None = None
-    cap_w: Watts | None = None
-    reserve_w: Watts | None = None
-    ramp_w_per_min: Watts | None = None
-
-    @field_validator("utc_offset", mode="before")
-    @classmethod
-    def _is_offset(cls, text: object) -> object:
-        if not (isinstance(text, str) and re.fullmatch(r"[+-](0[0-9]|1[0-4]):[0-5][0-9]", text)):
-            raise ValueError('should look like "+07:00" or "-03:30"')
-        return text
-
-    @model_validator(mode="after")
-    def _fits_limit(self) -> Self:
-        for limit, key in _LIMIT_KEYS.items():
-            if getattr(self, key) is not None and limit != self.limit:
-                raise ValueError(f'{key} goes with limit = "{limit}"')
-            if getattr(self, key) is None and limit == self.limit != "zero_export":
-                raise ValueError(f'limit = "{limit}" needs {key}')
-        return self
-
-    @property
-    def utc_offset_s(self) -> int:
-        seconds = 3600 * int(self.utc_offset[1:3]) + 60 * int(self.utc_offset[4:])
-        return -seconds if self.utc_offset[0] == "-" else seconds
-
-
-class Timing(TomlTable):
-    poll_s: int = Field(default=10, ge=1, le=86_400)
-    backoff_max_s: int = Field(default=300, ge=1, le=86_400)
-    watchdog_s: int = Field(default=60, ge=10, le=3600)
-    boot_window_s: int = Field(default=5, ge=0, le=600)
-
-
-class Wifi(TomlTable):
-    ssid: str = Field(min_length=1)
-    password: SecretStr = SecretStr("")
-    time_server: Host | None = None
 
 
 class Bus(TomlTable):

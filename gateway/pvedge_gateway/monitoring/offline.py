@@ -14,7 +14,7 @@ from pvedge_codegen.fixed_point.table import SMALL_INT_MAX
 from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import channel_decimals
 from pvedge_gateway.scaling import CHANNEL_UNITS
-from pvedge_gateway.site import Plant
+from pvedge_gateway.site_plant import Plant
 from pvedge_runtime.monitor.checks import ENERGIES, Monitor
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_runtime.stages.monitor import monitor_fields

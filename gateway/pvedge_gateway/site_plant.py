@@ -1,0 +1,48 @@
+"""The [plant] table of a site file."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pvedge_gateway.settings import TomlTable
+
+Watts = Annotated[int, Field(ge=0, strict=True)]
+_LIMIT_KEYS = {
+    "zero_export": "export_allowance_w",
+    "constant_cap": "cap_w",
+    "fixed_reserve": "reserve_w",
+    "ramp_rate": "ramp_w_per_min",
+}
+
+
+class Plant(TomlTable):
+    name: str = "pvedge"
+    utc_offset: str = "+00:00"
+    timezone: str | None = None  # an IANA name
+    limit: Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ramp_rate"] | None = None
+    export_allowance_w: Watts | None = None
+    cap_w: Watts | None = None
+    reserve_w: Watts | None = None
+    ramp_w_per_min: Watts | None = None
+
+    @field_validator("utc_offset", mode="before")
+    @classmethod
+    def _is_offset(cls, text: object) -> object:
+        if not (isinstance(text, str) and re.fullmatch(r"[+-](0[0-9]|1[0-4]):[0-5][0-9]", text)):
+            raise ValueError('should look like "+07:00" or "-03:30"')
+        return text
+
+    @model_validator(mode="after")
+    def _fits_limit(self) -> Self:
+        for limit, key in _LIMIT_KEYS.items():
+            if getattr(self, key) is not None and limit != self.limit:
+                raise ValueError(f'{key} goes with limit = "{limit}"')
+            if getattr(self, key) is None and limit == self.limit != "zero_export":
+                raise ValueError(f'limit = "{limit}" needs {key}')
+        return self
+
+    @property
+    def utc_offset_s(self) -> int:
+        seconds = 3600 * int(self.utc_offset[1:3]) + 60 * int(self.utc_offset[4:])
+        return -seconds if self.utc_offset[0] == "-" else seconds
