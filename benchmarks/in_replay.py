@@ -59,7 +59,7 @@ def day_seconds(plant: Plant) -> dict[str, float]:
 
 def least_heap_kb(plant: Plant) -> int:
     """The smallest heap in which a day's replay passes on the unix port, by bisection."""
-    fails, passes = 32, 160
+    fails, passes = 32, Esp32.heap_kb
     while passes - fails > 1:
         middle = (fails + passes) // 2
         fails, passes = (fails, middle) if _passes_in(middle, plant) else (middle, passes)
@@ -69,7 +69,7 @@ def least_heap_kb(plant: Plant) -> int:
 def _passes_in(heap_kb: int, plant: Plant) -> bool:
     device = Esp32(heap_kb)
     with tempfile.TemporaryDirectory() as folder:
-        replayer = Replayer(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder), csv_log=True)
+        replayer = Replayer(plant.compiled, plant.held_out[:_DAY_ROWS], Path(folder))
         try:
             run = replayer.run(device, replayer.build("esp32", device))
         except PvedgeError:

@@ -23,7 +23,6 @@ from pvedge_hil import rig
 from pvedge_hil.replay.devices import Esp32
 
 _RIG = [str(Path(__file__).parent), *rig.__path__]
-_HEAP_KB = 160  # objects are up to twice an ESP32's size here, and the fake hardware takes 13 kB
 _BYTE_MS = 10_000 / 115_200  # on the console
 _OWN_TERMINAL = "import fcntl, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0); "  # so Ctrl-C is a signal
 
@@ -46,7 +45,6 @@ class FlashedEsp32(Esp32):
     """A device for the replayer that boots from a board's image, and takes nothing from the bundle."""
 
     image: Path = Path()
-    heap_kb: int = _HEAP_KB
 
     def command(self, bundle: Bundle, port: Path) -> list[str]:
         return _interpreter(self.image, self.heap_kb, port, "replay", prompt=False)
@@ -114,7 +112,7 @@ class Board:
         termios.tcsetattr(theirs, termios.TCSANOW, settings)
         self._events, their_events = os.pipe()
         self._process = subprocess.Popen(
-            [*_interpreter(self.image, _HEAP_KB, os.devnull, mode, prompt=True), str(their_events)],
+            [*_interpreter(self.image, Esp32.heap_kb, os.devnull, mode, prompt=True), str(their_events)],
             stdin=theirs,
             stdout=theirs,
             stderr=theirs,

@@ -39,8 +39,8 @@ def frame():
 
 
 def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
-    device = Esp32(heap_kb=112)  # of 64-bit objects; test_monitor_stage.py measures an ESP32's
-    replayer = Replayer(compile_model(zero_export_model()), frame, tmp_path, csv_log=True)
+    device = Esp32()
+    replayer = Replayer(compile_model(zero_export_model()), frame, tmp_path)
     result = replayer.run(device, replayer.build("esp32", device))
     assert (result.passed, result.transcript.messages) == (True, [])
     assert result.events == monitor_log(zero_export_model(), Log.from_frame(frame, "")).events

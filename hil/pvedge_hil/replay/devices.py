@@ -49,9 +49,9 @@ class Pi:
 
 @dataclass(frozen=True)
 class Esp32:
-    """The real MicroPython interpreter, in its unix port, with an ESP32's heap and fake hardware."""
+    """The real MicroPython interpreter, in its unix port, with fake hardware."""
 
-    heap_kb: int = 100
+    heap_kb: int = 256  # objects are up to twice an ESP32's size here, so this is no test of its memory
     scorer: str = "python"
     platform: Platform = "esp32"
 

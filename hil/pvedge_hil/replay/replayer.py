@@ -83,11 +83,7 @@ def interval_starts(index: pd.DatetimeIndex, interval_s: int, utc_offset_s: int)
 
 
 class Replayer:
-    """Works in `directory`. `plant` replaces the [plant] table of the site, built-in or not.
-
-    By default the CSV log, which no replay checks, runs only with a model that has no stages. Objects on the
-    unix port are 1.6 times an ESP32's size, and its 100 kB hold the monitor or the log, but not both.
-    """
+    """Works in `directory`. `plant` replaces the [plant] table of the site, built-in or not."""
 
     def __init__(
         self,
@@ -97,14 +93,12 @@ class Replayer:
         site: Site | None = None,
         plant: Plant | None = None,
         polls_per_row: int = 1,
-        csv_log: bool | None = None,
     ) -> None:
         model = model_names(compiled)
         check_log(model, frame, site)
         self._compiled, self._frame, self._directory = compiled, frame, directory
         self._lossless = site is None
         self._interval_s = model.INTERVAL_S
-        self._csv_log = not model.STAGES if csv_log is None else csv_log
         self.port = directory / "tty"
         self.site = self._on_bench(site or _site_for(model, frame), plant, polls_per_row)
         self.starts = interval_starts(frame.index, self._interval_s, self.site.plant.utc_offset_s)
@@ -119,8 +113,6 @@ class Replayer:
         timing = {"poll_s": min(poll_s, 86_400), "boot_window_s": settling_s, "watchdog_s": 3600}
         document["gateway"] = {**document.get("gateway", {}), **timing}
         document["plant"] = (plant or site.plant).model_dump()
-        if not self._csv_log:
-            document["outputs"] = {"csv_log": {"enabled": False}}
         return site_from(document)
 
     def build(self, name: str, device: ReplayDevice) -> Bundle:
