@@ -31,9 +31,9 @@ from pvedge_runtime.start import main
 
 main(directory, int(sys.argv[1]) if sys.argv[1:] else None)
 '''
-_LEFT_OUT = {  # by the start of the file's name
+_LEFT_OUT = {  # by the start of the file's name, or of its folders and name
     "linux": ("interfaces", "esp32", "wifi"),
-    "esp32": ("interfaces", "linux", "host_", "web.", "page.", "chart.", "history.", "metrics."),
+    "esp32": ("interfaces", "linux", "host_", "outputs/web/"),
 }
 
 
@@ -91,7 +91,9 @@ def _runtime_files(platform: Platform) -> dict[str, bytes]:
         for path in sorted(runtime.rglob("*"))
         if path.is_file()
         and "__pycache__" not in path.parts
-        and not path.name.startswith(_LEFT_OUT[platform])
+        and not any(
+            f"/{start}" in f"/{path.relative_to(runtime).as_posix()}" for start in _LEFT_OUT[platform]
+        )
     }
     if platform == "linux":  # pyserial is pure Python, so a Pi needs nothing installed
         sources = sorted(Path(serial.__file__).parent.glob("*.py"))

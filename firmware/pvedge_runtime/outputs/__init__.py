@@ -1,1 +1,1 @@
-"""Outputs, each a module with a class `Output`, loaded by the name of its table in the site file."""
+"""Outputs: modules or packages with a class `Output`, loaded by the name of their table in the site file."""

@@ -19,6 +19,7 @@ _MAX_KB, _FLUSH_S, _HELD_BYTES = (
     (512, 1800, 2048) if sys.implementation.name == "micropython" else (102400, 0, 262144)
 )
 _RETRY_MS = 60000
+_STAMP_BYTES = 25  # 2024-06-01T00:05:00+00:00
 
 
 class Output:
@@ -38,8 +39,8 @@ class Output:
         self._skipping = False
         self._newest = ""  # the last row's timestamp
         for line in self._rows.lines(2):
-            if line[:4].isdigit():
-                self._newest = line[: line.find(b",")].decode()
+            if line[:4].isdigit() and line.find(b",") == _STAMP_BYTES:
+                self._newest = line[:_STAMP_BYTES].decode()
 
     def write(self, record: "Record") -> None:
         now = self._gateway.board.uptime_ms()
@@ -65,16 +66,19 @@ class Output:
 
     def _has_new_time(self, record: "Record") -> bool:
         """Rows with no date, or that repeat a time after the clock was set back, would spoil training."""
-        stamp = local_time_text(record.time, self._gateway.utc_offset_s)
-        a_day_later = local_time_text(record.time + 86400, self._gateway.utc_offset_s)
-        repeats = stamp <= self._newest < a_day_later and self._newest.endswith(stamp[-6:])
+        repeats = False
+        if self._newest:  # compared on the clock of that row, since summer time may have begun or ended
+            sign, hours, minutes = self._newest[-6], self._newest[-5:-3], self._newest[-2:]
+            offset_s = 3600 * int(sign + hours) + 60 * int(sign + minutes)
+            a_day_later = local_time_text(record.time + 86400, offset_s)
+            repeats = local_time_text(record.time, offset_s) <= self._newest < a_day_later
         skip = repeats or not record.clock_set
         if skip and not self._skipping:
             reason = "is behind its last row" if repeats else "is not set"
             self._gateway.board.log("the log leaves out intervals while the clock " + reason)
         self._skipping = skip
         if not skip:
-            self._newest = stamp
+            self._newest = local_time_text(record.time, record.utc_offset_s)
         return not skip
 
     def _row(self, record: "Record") -> str:

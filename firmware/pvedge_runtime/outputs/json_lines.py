@@ -30,7 +30,7 @@ class Output:
 
     def write(self, record: "Record") -> None:
         if self._polls or record.kind != POLL:
-            _print(record_json(record, self._gateway.fields, self._gateway.utc_offset_s))
+            _print(record_json(record, self._gateway.fields, record.utc_offset_s))
 
 
 def _print(line: str) -> None:

@@ -14,7 +14,7 @@ from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import device_config
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.modbus.frames import with_crc
-from pvedge_runtime.outputs.history import History
+from pvedge_runtime.outputs.web.history import History
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_runtime.stages.monitor import monitor_fields
 

@@ -2,9 +2,9 @@
 
 import json
 
-from pvedge_runtime.outputs.home_assistant import announcements, slug
 from pvedge_runtime.outputs.latest import Latest
-from pvedge_runtime.outputs.mqtt_client import Client
+from pvedge_runtime.outputs.mqtt.client import Client
+from pvedge_runtime.outputs.mqtt.home_assistant import announcements, slug
 from pvedge_runtime.outputs.sockets import ON_MICROPYTHON
 from pvedge_runtime.record import INTERVAL, POLL
 from pvedge_runtime.text import json_value, record_json
@@ -43,7 +43,7 @@ class Output:
         self._latest.add(record)
         self._state_is_due = True
         if record.kind == INTERVAL:
-            self._hold("interval", record_json(record, self._gateway.fields, self._gateway.utc_offset_s))
+            self._hold("interval", record_json(record, self._gateway.fields, record.utc_offset_s))
         for event in record.events:
             self._hold("events", json.dumps(event))
         if self._failure:

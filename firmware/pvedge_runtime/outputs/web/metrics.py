@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from pvedge_runtime.gateway import Gateway
-    from pvedge_runtime.outputs.history import History
     from pvedge_runtime.outputs.latest import Latest
+    from pvedge_runtime.outputs.web.history import History
 
     Samples = Iterator[tuple[str, dict[str, object], object]]  # family, labels and value
 

@@ -21,9 +21,10 @@ class History:
 
     def __init__(self, gateway: "Gateway") -> None:
         model, fields = gateway.model, {field.name: field for field in gateway.fields}
-        names = (model.ESTIMATORS[model.MAIN]["target"], "estimate", "expected", "available", "forecast")
+        target = model.ESTIMATORS[model.MAIN]["target"] if model.MAIN else "pv_power"
+        names = (target, "estimate", "expected", "available", "forecast")
         self.curves = [fields[name] for name in names if name in fields]
-        self.curves = [field for field in self.curves if field.unit == fields["estimate"].unit]
+        self.curves = [field for field in self.curves if field.unit == self.curves[0].unit]
         self.points: dict[int, dict[str, float]] = {}  # by Unix time
         self.open_events: list[dict[str, Any]] = []
         self._gateway = gateway
@@ -65,5 +66,5 @@ class History:
                 self.open_events = events
 
 
-def _identity(event: "dict[str, Any]") -> "tuple[Any, Any]":
-    return event.get("kind"), event.get("start")
+def _identity(event: "dict[str, Any]") -> "tuple[Any, Any, Any]":
+    return event.get("kind"), event.get("part"), event.get("start")

@@ -4,7 +4,7 @@ import os
 from html import escape
 from string import Template
 
-from pvedge_runtime.outputs.chart import render_chart, with_prefix
+from pvedge_runtime.outputs.web.chart import render_chart, with_prefix
 from pvedge_runtime.points import GOOD, divide
 from pvedge_runtime.record import INTERVAL, POLL
 from pvedge_runtime.text import decimal_text, local_time_text
@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from pvedge_runtime.gateway import Gateway
-    from pvedge_runtime.outputs.history import History
     from pvedge_runtime.outputs.latest import Latest
+    from pvedge_runtime.outputs.web.history import History
     from pvedge_runtime.record import Field
 
 with open(os.path.join(os.path.dirname(__file__), "page.html"), encoding="utf-8") as _file:

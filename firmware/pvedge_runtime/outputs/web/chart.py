@@ -5,7 +5,7 @@ from html import escape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pvedge_runtime.outputs.history import History
+    from pvedge_runtime.outputs.web.history import History
 
 _WIDTH, _HEIGHT = 880, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 860, 28, 312

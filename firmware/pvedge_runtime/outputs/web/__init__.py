@@ -6,10 +6,10 @@ import socketserver
 import threading
 from http.server import BaseHTTPRequestHandler
 
-from pvedge_runtime.outputs.history import History
 from pvedge_runtime.outputs.latest import Latest
-from pvedge_runtime.outputs.metrics import render_metrics
-from pvedge_runtime.outputs.page import TEMPLATE, render_page
+from pvedge_runtime.outputs.web.history import History
+from pvedge_runtime.outputs.web.metrics import render_metrics
+from pvedge_runtime.outputs.web.page import TEMPLATE, render_page
 from pvedge_runtime.record import INTERVAL
 
 TYPE_CHECKING = False

@@ -1,0 +1,149 @@
+"""Events, verdicts and amounts in plain words, alike on a phone, the page, the console and in reports."""
+
+from pvedge_runtime.points import divide
+from pvedge_runtime.text import decimal_text, local_time_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    OffsetAt = Callable[[int], int]  # the plant's UTC offset in seconds, at a Unix time
+
+LOSSES = ("outage", "underperformance", "gradual_loss")  # the kinds of event that cost energy
+_DAY_S = 86400
+_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
+# By kind: the title, what is said while it is open, and once it has closed.
+_EVENTS = {
+    "outage": (
+        "Outage",
+        "{who} has given nothing {when}",
+        "{who} is producing again; it gave nothing {when}",
+    ),
+    "underperformance": (
+        "Low output",
+        "{who} has given less than it should {when}",
+        "{who} is back to normal; it gave less than it should {when}",
+    ),
+    "gradual_loss": (
+        "Gradual loss",
+        "{who} may need cleaning or inspection: its output has slowly fallen {when}",
+        "{who} has recovered from a gradual loss that lasted {when}",
+    ),
+    "no_data": (
+        "No data",
+        "{who} has sent no readings {when}",
+        "{who} can be read again; it was silent {when}",
+    ),
+    "meter_mismatch": (
+        "Meters disagree",
+        "The meters{of} have disagreed {when}",
+        "The meters{of} agree again; they differed {when}",
+    ),
+    "export_above_limit": (
+        "Above the limit",
+        "{who} has been above its power limit {when}",
+        "{who} keeps to its power limit again; it was above it {when}",
+    ),
+    "stuck_sensor": (
+        "Stuck sensor",
+        "A sensor{of} has been stuck {when}",
+        "A sensor{of} works again; it was stuck {when}",
+    ),
+    "implausible_sensor": (
+        "Implausible sensor",
+        "A sensor{of} has given implausible readings {when}",
+        "A sensor{of} works again; its readings were implausible {when}",
+    ),
+    "out_of_range": (
+        "Unfamiliar conditions",
+        "Readings{of} have been far from those that the model was trained on {when}",
+        "Readings{of} are familiar to the model again; they were far from its training {when}",
+    ),
+    "setpoint_mismatch": (
+        "Set-point mismatch",
+        "The power set-point{of} has not matched the output or the limit {when}",
+        "The power set-point{of} is in order again; it did not match {when}",
+    ),
+}
+_OTHER_EVENT = ("", "{title}{of} {when}", "{title}{of} is over; it lasted {when}")  # of a user's own stage
+_VERDICTS = {
+    "fine": "The plant is fine",
+    "losing": "The plant is losing production",
+    "learning": "Still learning the plant",
+}
+
+
+def power_text(watts: "int | None") -> str:
+    """Such as "850 W", "31.5 kW" or "3.4 MW"."""
+    return _amount_text(watts, "W", 100)
+
+
+def energy_text(watt_hours: "int | None") -> str:
+    return _amount_text(watt_hours, "Wh", 100)
+
+
+def _amount_text(amount: "int | None", unit: str, whole_from: int) -> str:
+    """With one decimal while the number is below `whole_from`."""
+    if amount is None:
+        return "unknown"
+    size, prefix = 1, ""
+    for larger in "kMGT":
+        if abs(divide(amount, size)) < 1000:
+            break
+        size, prefix = 1000 * size, larger
+    tenths = divide(10 * amount, size)
+    if tenths % 10 and abs(tenths) < 10 * whole_from:
+        return "%s %s%s" % (decimal_text(tenths, 1), prefix, unit)
+    return "%d %s%s" % (divide(amount, size), prefix, unit)
+
+
+def loss_text(watt_hours: int) -> str:
+    """A loss is an estimate, so it gets fewer digits: "about 14 kWh"."""
+    return "about " + _amount_text(watt_hours, "Wh", 10)
+
+
+def date_text(time: int, offset_at: "OffsetAt", now: "int | None" = None) -> str:
+    """Such as "3 Jun 2025". The year is left out if it is that of `now`."""
+    stamp = local_time_text(time, offset_at(time))
+    month = 3 * int(stamp[5:7])
+    date = "%d %s" % (int(stamp[8:10]), _MONTHS[month - 3 : month])
+    is_this_year = now is not None and local_time_text(now, offset_at(now))[:4] == stamp[:4]
+    return date if is_this_year else "%s %s" % (date, stamp[:4])
+
+
+def time_text(time: int, offset_at: "OffsetAt", now: "int | None" = None) -> str:
+    """On the plant's clock: "09:15" on the day of `now`, and otherwise with the date before it."""
+    clock = local_time_text(time, offset_at(time))[11:16]
+    if now is not None and (time + offset_at(time)) // _DAY_S == (now + offset_at(now)) // _DAY_S:
+        return clock
+    return "%s %s" % (date_text(time, offset_at, now), clock)
+
+
+def kind_text(kind: str) -> str:
+    """A short title, as for a table."""
+    return _EVENTS[kind][0] if kind in _EVENTS else kind[:1].upper() + kind[1:].replace("_", " ")
+
+
+def event_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None" = None) -> str:
+    """One sentence with no full stop. It is about an open event if `end` is null."""
+    kind, part, start, end = event["kind"], event.get("part"), event["start"], event.get("end")
+    _, while_open, once_closed = _EVENTS.get(kind, _OTHER_EVENT)
+    began = time_text(start, offset_at, now)
+    when = "since " + began if end is None else "from %s to %s" % (began, time_text(end, offset_at, start))
+    text = (while_open if end is None else once_closed).format(
+        who=part or "The plant", of=" of " + part if part else "", when=when, title=kind_text(kind)
+    )
+    if (event.get("lost_wh") or 0) > 0:
+        text += ", %s lost%s" % (loss_text(event["lost_wh"]), " so far" if end is None else "")
+    if kind not in LOSSES and event.get("evidence"):  # which names the sensor or the device
+        text += " (%s)" % event["evidence"]
+    return text
+
+
+def verdict_text(verdict: "str | None", learnt_percent: "int | None" = None) -> str:
+    """`verdict` is a label of the field `verdict`. Having none is never worded as being fine."""
+    text = _VERDICTS.get(verdict or "", "Cannot tell how the plant is doing")
+    if verdict == "learning" and learnt_percent is not None:
+        return "%s: %d %% done" % (text, learnt_percent)
+    return text
