@@ -21,18 +21,28 @@ def estimate_field(model: "Any", estimator: str) -> str:
     return "estimate" if is_main else estimator
 
 
+def _share_terms(channels: "list[Settings]") -> None:
+    """A part repeats a term of its sum. Keeping each once spares the heap."""
+    distinct: list[Any] = []
+    for channel in channels:
+        distinct += [term for term in channel["terms"] if term not in distinct]
+        channel["terms"] = tuple([distinct[distinct.index(term)] for term in channel["terms"]])
+
+
 class Gateway:
     def __init__(self, config: "Settings", model: "Any", board: "Board") -> None:
         self.config = config
         self.model = model
         self.board = board
-        self.utc_offset_s = config["plant"]["utc_offset_s"]
+        for note in config.get("notes", ()):
+            board.log(note)
         self._means: Means | None = None
         self._scorers = {name: board.open_scorer(model, name) for name in model.ESTIMATORS}
         # A kilobyte an estimator, read only by float scorers and the self-test, which has no outputs.
         if config["outputs"] and sys.implementation.name == "micropython":
             for estimator in model.ESTIMATORS.values():
                 estimator["vectors"] = estimator["limits"] = ()
+        _share_terms(config["channels"])
         self.links, self.devices = connect(config["buses"], board)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._points = {device.name: device.points for device in self.devices}
@@ -48,6 +58,19 @@ class Gateway:
         ]
         for output in self.outputs:
             output.start()
+
+    @property
+    def utc_offset_s(self) -> int:
+        """The plant's, now."""
+        return self.utc_offset_at(self.board.time_ms() // 1000)
+
+    def utc_offset_at(self, time: int) -> int:
+        """The plant's at a Unix time, in seconds, with summer time."""
+        if "zone" not in self.config:
+            return self.config["plant"]["utc_offset_s"]
+        from pvedge_runtime.summer_time import offset_at
+
+        return offset_at(self.config["zone"], time)
 
     def _own_fields(self) -> "list[Field]":
         model = self.model
@@ -84,8 +107,9 @@ class Gateway:
     def poll(self) -> Record:
         """Closes the interval if it is over, then reads every device and publishes the result."""
         now, interval_s = self.board.time_ms() // 1000, self.model.INTERVAL_S
+        start = now - (now + self.utc_offset_at(now)) % interval_s
         # A clock that is set back a little does not reopen the interval before.
-        if self._means and not -interval_s <= now - self._means.start < interval_s:
+        if self._means and (start > self._means.start or now < self._means.start - interval_s):
             record, self._means = self._means.record(interval_s, self.config["poll_s"]), None
             self.publish(record)
         for device in self.devices:
@@ -94,14 +118,14 @@ class Gateway:
         for channel in self.config["channels"]:
             name, reading = channel["name"], combine(channel["terms"], self._points, uptime)
             record.values[name], record.quality[name], record.age_s[name] = reading
-        self._means = self._means or Means(now - (now + self.utc_offset_s) % interval_s, record)
+        self._means = self._means or Means(start, record)
         self._means.add(record)
         self.publish(record)
         return record
 
     def publish(self, record: Record) -> None:
         """Scores a record of channel values, and passes it through the stages to the outputs."""
-        values, record.utc_offset_s = record.values, self.utc_offset_s
+        values, record.utc_offset_s = record.values, self.utc_offset_at(record.time)
         for name, estimator in self.model.ESTIMATORS.items():
             if "stage" not in estimator:
                 self.score(name, [values.get(channel) for channel in estimator["inputs"]], record)

@@ -29,7 +29,7 @@ class _Watched(Gateway):
         return self._latest
 
     def report(self) -> str:
-        record = record_json(self._latest, self.fields, self.utc_offset_s)
+        record = record_json(self._latest, self.fields)
         return '{"record": %s, "problems": %s}' % (record, json.dumps(problems(self)))
 
 

@@ -85,15 +85,15 @@ def _check_loop(gateway: "Any") -> None:
     from pvedge_runtime.record import INTERVAL, Record
     from pvedge_runtime.text import record_json
 
-    main = gateway.model.ESTIMATORS[gateway.model.MAIN]
-    known = dict(zip(main["inputs"], main["vectors"][0][0]))
+    main = gateway.model.ESTIMATORS.get(gateway.model.MAIN)
+    known = dict(zip(main["inputs"], main["vectors"][0][0])) if main else {"pv_power": 0}
     record = Record(INTERVAL, _TIME)
     for channel in gateway.config["channels"]:
         name = channel["name"]
         record.values[name] = known.get(name)
         record.quality[name] = "good" if name in known else "unavailable"
     gateway.publish(record)
-    json.loads(record_json(record, gateway.fields, gateway.utc_offset_s))
+    json.loads(record_json(record, gateway.fields))
     for stage in gateway.stages:
         for error in stage.errors.values():
             raise Failure("the stage %s fails: %s" % (stage.name, error))

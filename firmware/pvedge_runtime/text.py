@@ -36,7 +36,10 @@ def json_value(field: "Field", count: "int | None") -> str:
     return json.dumps(field.labels[count]) if field.labels else decimal_text(count, field.decimals)
 
 
-def record_json(record: "Record", fields: "list[Field]", utc_offset_s: int) -> str:
+def record_json(record: "Record", fields: "list[Field]", utc_offset_s: "int | None" = None) -> str:
+    """The timestamp is in the plant's time as it was then, unless another offset is given."""
+    if utc_offset_s is None:
+        utc_offset_s = record.utc_offset_s
     values = [
         "%s: %s" % (json.dumps(field.name), json_value(field, record.values[field.name]))
         for field in fields

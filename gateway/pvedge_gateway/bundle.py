@@ -65,6 +65,7 @@ def write_bundle(
 ) -> Bundle:
     """Fills a new or empty folder. For the scorer "c", `build_c` makes the library from the folder's c/."""
     compiled.check_scorer(scorer)
+    scorer = scorer if compiled.estimators else "python"  # with nothing to score, nothing need be built
     module = python_module(compiled)
     model = _names_in(module)
     config = device_config(site, model, platform, scorer)

@@ -7,10 +7,14 @@ from types import SimpleNamespace
 from pydantic import SecretStr
 
 from pvedge_gateway.bus_config import Config, Platform, bus_configs
+from pvedge_gateway.channel_sums import PointTerm
+from pvedge_gateway.parts import MOST_ON_ESP32, part_channels
 from pvedge_gateway.scaling import channel_unit, term_scaling
 from pvedge_gateway.site import Site
+from pvedge_gateway.zone_table import zone_table
 from pvedge_runtime.gateway import estimate_field
 from pvedge_runtime.start import CONFIG_VERSION
+from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
 
 _DEFAULT_DECIMALS = 2
@@ -41,9 +45,28 @@ def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer
         ],
         "outputs": {name: settings for name, settings in outputs.items() if settings.get("enabled", True)},
     }
+    if site.plant.timezone:
+        config["zone"] = zone_table(site.plant.timezone)
+    _add_parts(config, site, platform)
     if platform == "esp32" and site.wifi:
         config["wifi"] = site.wifi.model_dump(exclude_none=True)
     return config
+
+
+def _add_parts(config: Config, site: Site, platform: Platform) -> None:
+    parts = part_channels(site)
+    if platform == "esp32" and len(parts) > MOST_ON_ESP32:
+        config["notes"] = [
+            f"{TARGET} has {len(parts)} parts, and an ESP32 holds {MOST_ON_ESP32}, so only their sum is "
+            "logged and watched. A Raspberry Pi can watch each"
+        ]
+    elif parts:
+        whole = next(each for each in config["channels"] if each["name"] == TARGET)
+        for name, term in parts.items():
+            terms = [_term_config(site, TARGET, term, whole["decimals"])]
+            config["channels"].append(
+                {"name": name, "unit": whole["unit"], "decimals": whole["decimals"], "terms": terms}
+            )
 
 
 def config_text(config: Config) -> str:
@@ -80,10 +103,12 @@ def channel_decimals(channel: str, unit: str, model: SimpleNamespace) -> int:
 
 
 def channel_config(site: Site, name: str, decimals: int) -> Config:
-    terms = []
-    for term in site.terms(name):
-        gain, offset = term_scaling(site, name, term).times(10**decimals)
-        divisor = math.lcm(gain.denominator, offset.denominator)
-        terms.append([term.device, term.point, int(gain * divisor), int(offset * divisor), divisor])
+    terms = [_term_config(site, name, term, decimals) for term in site.terms(name)]
     config = {"name": name, "unit": channel_unit(site, name), "decimals": decimals, "terms": terms}
     return {**config, "derived": True} if site.is_derived(name) else config
+
+
+def _term_config(site: Site, channel: str, term: PointTerm, decimals: int) -> list[str | int]:
+    gain, offset = term_scaling(site, channel, term).times(10**decimals)
+    divisor = math.lcm(gain.denominator, offset.denominator)
+    return [term.device, term.point, int(gain * divisor), int(offset * divisor), divisor]

@@ -20,6 +20,7 @@ def run_here(
 ) -> None:
     """Runs for `polls` polls, or until Ctrl-C or SIGTERM, and passes on each line that the gateway prints."""
     compiled = compile_model(model)
+    scorer = scorer if compiled.estimators else "python"
     scorer = scorer or ("onnx" if compiled.onnx_only else "python" if scorer_lacks("c") else "c")
     if remedy := scorer_lacks(scorer):
         raise PvedgeError(f"Cannot use the {scorer} scorer. {remedy}")

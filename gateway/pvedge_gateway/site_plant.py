@@ -1,11 +1,13 @@
 """The [plant] table of a site file."""
 
 import re
+import zoneinfo
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pvedge_gateway.settings import TomlTable
+from pvedge_gateway.settings import TomlTable, suggest
+from pvedge_gateway.zone_table import winter_offset_s
 
 Watts = Annotated[int, Field(ge=0, strict=True)]
 _LIMIT_KEYS = {
@@ -33,6 +35,20 @@ class Plant(TomlTable):
             raise ValueError('should look like "+07:00" or "-03:30"')
         return text
 
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, name: str | None) -> str | None:
+        zones = zoneinfo.available_timezones() - {"localtime"}  # which is this computer's, not the plant's
+        if name is None or name in zones:
+            return name
+        if not zones:
+            raise ValueError("this computer has no time zones. Install the Python package tzdata")
+        alike = [zone for zone in zones if f"/{zone}".lower().endswith("/" + name.lower().replace(" ", "_"))]
+        hint = f"Did you mean {min(alike)}?" if alike else suggest(name, zones)
+        if not hint.endswith("?"):  # there are too many to list
+            hint = 'Give an IANA name such as "Europe/Berlin", or use utc_offset'
+        raise ValueError(f"there is no time zone {name!r}. {hint}")
+
     @model_validator(mode="after")
     def _fits_limit(self) -> Self:
         for limit, key in _LIMIT_KEYS.items():
@@ -44,5 +60,8 @@ class Plant(TomlTable):
 
     @property
     def utc_offset_s(self) -> int:
+        """A clock with no summer time. Beside a `timezone`, only a forecaster goes by it."""
         seconds = 3600 * int(self.utc_offset[1:3]) + 60 * int(self.utc_offset[4:])
+        if self.timezone and not seconds:
+            return winter_offset_s(self.timezone)
         return -seconds if self.utc_offset[0] == "-" else seconds

@@ -61,7 +61,8 @@ def command(
         print_json({**summary(outcome.status), "changed": outcome.changed, "vectors": outcome.vectors})
     else:
         done = "Rolled back" if rollback else "Flashed" if outcome.changed else "Nothing new for"
-        click.echo(f"{done} {target.name}. {outcome.vectors} test vectors passed there.")
+        passed = f"{outcome.vectors} test vectors" if outcome.vectors else "Its self-test"
+        click.echo(f"{done} {target.name}. {passed} passed there.")
         click.echo(describe(outcome.status))
 
 

@@ -25,7 +25,8 @@ class Stage:
 
     def process(self, record: "Record") -> None:
         settings, gateway = self._settings, self._gateway
-        time, step_s = record.time + gateway.utc_offset_s, settings["step_s"]
+        # Neither the lags nor the sun follow summer time.
+        time, step_s = record.time + gateway.config["plant"]["utc_offset_s"], settings["step_s"]
         if time <= self._time:  # the clock was set back
             self._sums, self._past = [], []
         self._time = time

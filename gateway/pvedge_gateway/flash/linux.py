@@ -94,7 +94,7 @@ class LinuxTarget:
         return room
 
     def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
-        scorer = scorer or ("onnx" if compiled.onnx_only else None)
+        scorer = (scorer or ("onnx" if compiled.onnx_only else None)) if compiled.estimators else "python"
         compiled.check_scorer(scorer or "c")
         build_c = self._c_builder(required=scorer == "c") if scorer in (None, "c") else None
         scorer = scorer or ("c" if build_c else "python")

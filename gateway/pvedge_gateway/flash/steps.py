@@ -58,6 +58,8 @@ def roll_back(target: Target, notify: Notify) -> Outcome:
 
 
 def _install(target: Target, release: Release, notify: Notify) -> Outcome:
+    for note in release.config.get("notes", ()):
+        notify(f"{note}.")
     room = target.prepare()
     survey = target.call("survey")
     before = survey["versions"]

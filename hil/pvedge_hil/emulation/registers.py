@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pvedge_gateway.parts import part_channels
 from pvedge_gateway.scaling import term_scaling
 from pvedge_gateway.site import Site, SiteDevice
 from pvedge_runtime.modbus import sunspec
 from pvedge_runtime.points import COUNT_LIMIT, span
+from pvedge_trainer.channels import TARGET
 
 Spec = dict[str, Any]
 _FORMATS = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "u64": "Q", "s64": "q", "f32": "f"}
@@ -95,6 +97,8 @@ class Recording:
             ]
             for channel in site.channels
         }
+        for name, term in part_channels(site).items():
+            self._terms[name] = [((term.device, term.point), term_scaling(site, TARGET, term))]
         used = {key for terms in self._terms.values() for key, _ in terms}
         self.maps = {
             name: DeviceMap(device, {point for owner, point in used if owner == name})

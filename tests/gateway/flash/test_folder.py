@@ -296,3 +296,12 @@ def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path, port):
     assert analyze("security", "--offline=true", "--threshold=25").returncode == 0
     assert re.findall("^User=.*", path.read_text(), re.MULTILINE) == ["User=pvedge"]
     assert ("CAP_NET_BIND_SERVICE" in path.read_text()) == (port == 502)
+
+
+def test_a_module_with_no_estimators_is_flashed_run_and_shown(flash, ask, sabotage, tmp_path, model_started):
+    sabotage("pvedge_model.py", "ESTIMATORS, MAIN, RATED_POWER = {}, None, None")
+    assert flash(0, "--dir", tmp_path, "--scorer", "python")["vectors"] == 0
+    assert model_started(tmp_path) == ask("status", "--dir", tmp_path)["model"]
+    values = json.loads((tmp_path / "state/latest.json").read_text())["report"]["record"]["values"]
+    assert "pv_power" in values
+    assert not {"estimate", "residual"} & set(values)
