@@ -16,8 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.anfis import AnfisRegressor
-from pvedge_trainer.channels import INPUTS, TARGET
+from pvedge_trainer.channels import TARGET, WEATHER
 
+INPUTS = (*WEATHER, "grid_power", "load_power")
 ROWS = 17_000
 PEER_EPOCHS = 200
 LEAST_SPEED_UP = 20

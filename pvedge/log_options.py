@@ -24,6 +24,7 @@ class LogSource:
     def read(self, model: "Model | None" = None) -> "Log":
         """Read the log and print its notes. The user's flags win over what `model` remembers."""
         from pvedge_trainer.logs import ReadOptions, read_log
+        from pvedge_trainer.logs.checks.doubts import doubts
 
         flags = dict(self.flags)
         if model:
@@ -31,7 +32,7 @@ class LogSource:
             needed = frozenset(channel.name for each in estimators for channel in (*each.inputs, each.target))
             flags |= {"remembered": model.mapping, "needed": needed}
         log = read_log(self.paths, ReadOptions(**flags))
-        notes = sorted(log.notes, key=lambda message: message.startswith("Warning"))
+        notes = sorted(log.notes + doubts(log), key=lambda message: message.startswith("Warning"))
         if len(notes) > _MOST_NOTES:
             note(
                 f"{len(notes) - _MOST_NOTES} more notes are not shown. Check fewer files at once to see them."

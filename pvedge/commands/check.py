@@ -47,7 +47,7 @@ def _duration(seconds: int) -> str:
 
 
 def _channels(summary: dict[str, Any]) -> Iterator[str]:
-    from pvedge_trainer.channels import UNITS
+    from pvedge_trainer.channels import BATTERY, UNITS
     from pvedge_trainer.phrases import listing
 
     rows = [["Channel", "Unit", "Min", "Mean", "Max", "Blank", "Read from"]]
@@ -60,7 +60,7 @@ def _channels(summary: dict[str, Any]) -> Iterator[str]:
         cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>><", widths, strict=True))
         yield "  ".join(cells).rstrip()
     yield ""
-    if absent := [name for name in UNITS if name not in summary["channels"]]:
+    if absent := [name for name in UNITS if name not in (*summary["channels"], *BATTERY)]:
         yield f"Not found: {', '.join(absent)}. If the log has them, give --map CHANNEL=COLUMN:UNIT."
     if summary["other_columns"]:
         yield f"Other numeric columns: {listing(map(repr, summary['other_columns']), 60 if absent else 10)}."
@@ -100,10 +100,11 @@ def _clock(summary: dict[str, Any]) -> Iterator[str]:
 
 def _balance(summary: dict[str, Any]) -> Iterator[str]:
     balance = summary["balance"]
+    supply = "PV plus grid" + " plus battery" * ("battery_power" in summary["channels"])
     if balance and balance["is_calculated"]:
-        yield "Balance: load is merely PV plus grid. One of the three is calculated, so they cannot disagree."
+        yield f"Balance: load is merely {supply}. One of them is calculated, so they cannot disagree."
     elif balance:
         yield (
-            f"Balance: load differs from PV plus grid by {balance['rms_w']:,.0f} W RMS "
+            f"Balance: load differs from {supply} by {balance['rms_w']:,.0f} W RMS "
             f"({100 * balance['share']:.1f} % of load), so it is not merely their sum."
         )

@@ -33,9 +33,10 @@ _CONVERTIBLE = (
     Unit("°C", "°C"),
     Unit("°F", "°C", 5 / 9, -160 / 9),
     Unit("K", "°C", 1.0, -273.15),
+    Unit("%", "%"),
 )
 _MILLIWATT = Unit("mW", "W", 1e-3)
-_FOREIGN = re.compile(r"[mk]?(v|a|va|var|varh|vah|ohm|wp|pa)|hz|%|m/s|km/h|mph|hpa|mbar|mm|h|lux|kwh?/kwp")
+_FOREIGN = re.compile(r"[mk]?(v|a|va|var|varh|vah|ohm|wp|pa)|hz|m/s|km/h|mph|hpa|mbar|mm|h|lux|kwh?/kwp")
 _SPELLINGS = (
     (r"[\s^*·()\[\]â]", ""),  # Â comes before ² where UTF-8 was once read as cp1252
     (r"watts?", "w"),

@@ -9,7 +9,7 @@ from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.anfis.shapes import SHAPES
 from pvedge_trainer.anfis.starts import STARTS
-from pvedge_trainer.channels import INPUTS, WEATHER
+from pvedge_trainer.channels import WEATHER
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.training import TrainSettings, fit_estimator, train
 from pvedge_trainer.logs import Log
@@ -41,7 +41,7 @@ def rmse(estimator, frame):
 def test_the_default_is_the_reference_model(plant):
     model = trained(plant)
     delivered = model.estimators["delivered"]
-    assert delivered.input_names == list(INPUTS)
+    assert delivered.input_names == [*WEATHER, "grid_power", "load_power"]
     assert delivered.system.n_parameters == 32
     assert (model.rated_power, model.interval_s) == (plant.pv_power.max(), 900)
     assert delivered.inputs[0].range == (plant.irradiance.min(), plant.irradiance.max())
@@ -77,7 +77,7 @@ def test_rows_with_gaps_are_dropped_and_counted(plant):
     assert (estimator.training["rows"], estimator.training["dropped_rows"]) == (ROWS - 21, 21)
     assert estimator.training["gaps"] == {"irradiance": 10, "module_temp": 1, "pv_power": 15}
     complete = plant[np.isfinite(plant).all(axis=1)]
-    assert estimator.system == fit_estimator(complete, INPUTS, "pv_power").system
+    assert estimator.system == fit_estimator(complete, estimator.input_names, "pv_power").system
 
 
 def test_a_constant_column_is_named_and_left_out_with_its_gaps(plant):

@@ -34,7 +34,7 @@ NAMES = {
         "Grid (V)",
         "Reactive power",
         "Power factor",
-        "Battery power (W)",
+        "EV charger (W)",
         "Self consumption (W)",
         "Inverter temp",
         "dni",

@@ -17,18 +17,19 @@ _INVERTER_EFFICIENCY = 0.96  # PVWatts' nominal value
 _PVWATTS_INPUTS = ("irradiance", "module_temp", "ambient_temp", "load_power")
 
 
-def subtraction() -> Contender:
+def subtraction(inputs: Sequence[str] = ()) -> Contender:
+    battery = ["battery_power"] if "battery_power" in inputs else []
     return Contender(
         "subtraction",
         "subtraction",
-        "Load minus grid power. Nothing is fitted.",
-        METERS,
-        lambda rows: Fitted(_load_minus_grid, size=0),
+        f"Load minus grid{' and battery' * len(battery)} power. Nothing is fitted.",
+        (*METERS, *battery),
+        lambda rows: Fitted(partial(_load_minus, ["grid_power", *battery]), size=0),
     )
 
 
-def _load_minus_grid(rows: pd.DataFrame) -> Floats:
-    return (rows["load_power"] - rows["grid_power"]).to_numpy()
+def _load_minus(supplies: list[str], rows: pd.DataFrame) -> Floats:
+    return (rows["load_power"] - rows[supplies].sum(axis="columns", skipna=False)).to_numpy()
 
 
 def pvwatts(inputs: Sequence[str]) -> Contender:

@@ -19,7 +19,7 @@ def lineup(
     contenders += [
         learned(name, inputs, settings.target, settings.seed, tune) for name in RECIPES if name in baselines
     ]
-    for formula, needed in ((subtraction(), METERS), (pvwatts(inputs), ("irradiance",))):
+    for formula, needed in ((subtraction(inputs), METERS), (pvwatts(inputs), ("irradiance",))):
         if formula.name not in baselines:
             continue
         if settings.target != "pv_power":

@@ -26,7 +26,7 @@ _RANGES = {
 
 @dataclass(kw_only=True)
 class TrainSettings(AnfisOptions):
-    # None: those of the five input channels that the log has; for a forecast, no channel but the target.
+    # None: those of the input channels that the log has; for a forecast, no channel but the target.
     inputs: Sequence[str] | None = None
     target: str = TARGET
     rated_power: float | None = None  # None: the largest value of the target

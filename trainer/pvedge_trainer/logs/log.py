@@ -3,12 +3,15 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.logs.time.clock import format_offset, usual_step_s
+from pvedge_trainer.channels import UNITS
+from pvedge_trainer.logs.frames import pvlib_columns, split_parts, timed_numbers
+from pvedge_trainer.logs.time.clock import format_offset, untangle, usual_step_s
+from pvedge_trainer.phrases import count
 
 
 class Source(NamedTuple):
@@ -27,17 +30,50 @@ class Log:
     utc_offsets_s: pd.Series | None = None  # by the frame's index, if the files state them
     # The rows of a repeated daylight-saving hour have stand-in times in the index: {stand-in: wall time}.
     repeated: dict[pd.Timestamp, pd.Timestamp] = field(default_factory=dict)
+    # The terms of pv_power, in W, if it is a sum. They keep to the frame's rows when it is replaced.
+    parts: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __post_init__(self) -> None:
+        if not self.parts.index.equals(self.frame.index):
+            object.__setattr__(self, "parts", self.parts.reindex(self.frame.index))
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, name: str) -> Self:
-        """A log made in code: columns in our names and units, times in the index or a `timestamp` column."""
-        if "timestamp" in frame:
-            frame = frame.set_index("timestamp")
-        index = pd.DatetimeIndex(frame.index, name="timestamp").tz_localize(None).as_unit("us")
-        if index.has_duplicates:
-            raise ValueError("the frame's wall times must be unique")
-        frame = frame.select_dtypes(["number", "bool"]).astype(np.float64).set_axis(index).sort_index()
-        return cls(frame, interval_of(index), files=(name,))
+    def from_frame(cls, frame: pd.DataFrame, name: str = "DataFrame") -> Self:
+        """A log made in code: our or pvlib's names and units, and times in the index or as `timestamp`."""
+        frame, offsets_s = timed_numbers(frame)
+        aliases = pvlib_columns(frame)
+        frame = frame.rename(columns={alias: channel for channel, alias in aliases.items()})
+        return cls.from_marked(
+            frame,
+            offsets_s,
+            files=(name,),
+            notes=[f"{channel} is {alias!r}." for channel, alias in aliases.items()],
+            sources={channel: Source(alias, UNITS[channel]) for channel, alias in aliases.items()},
+        )
+
+    @classmethod
+    def from_marked(
+        cls, frame: pd.DataFrame, offsets_s: pd.Series | None, notes: list[str], **others: Any
+    ) -> Self:
+        """From channels and `pv_power.NAME` columns, on sorted times that are marked as in `clock`."""
+        order, unique, wall = untangle(frame.index.to_numpy())
+        index = pd.DatetimeIndex(unique, name="timestamp")
+        repeated = dict(zip(index[unique != wall], pd.DatetimeIndex(wall[unique != wall]), strict=True))
+        if repeated:
+            notes.append(
+                f"The hour from {min(repeated.values()):%Y-%m-%d %H:%M} comes twice, as daylight saving "
+                f"ends. Kept the {count(len(repeated), 'row')} of the second pass, in order, after the first."
+            )
+        frame, parts = split_parts(frame.iloc[order].set_axis(index))
+        return cls(
+            frame,
+            interval_of(index),
+            notes=list(dict.fromkeys(notes)),
+            utc_offsets_s=None if offsets_s is None else offsets_s.iloc[order].set_axis(index),
+            repeated=repeated,
+            parts=parts,
+            **others,
+        )
 
     @cached_property
     def sha256(self) -> str:

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from pvedge_trainer.channels import PART_PREFIX
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
 from pvedge_trainer.logs.joining.files import Joined, join_parts
 from pvedge_trainer.logs.joining.parts import read_parts
-from pvedge_trainer.logs.log import Log, interval_of
+from pvedge_trainer.logs.log import Log
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.names import recognise
 from pvedge_trainer.logs.time.alignment import align
-from pvedge_trainer.logs.time.clock import untangle, usual_step_s
+from pvedge_trainer.logs.time.clock import usual_step_s
 from pvedge_trainer.phrases import count, listing, quoted, warning
 
 _LONGEST_STEP_S = 20 * 3600  # any more is a row per day
@@ -29,7 +30,7 @@ def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = N
     joined = join_parts(parts, options, notes)
     _require_measurements(joined, listing(part.name for part in parts))
     channels = assemble(joined, options, notes)
-    frame = align(channels.frame, joined.schedules, notes)
+    frame = align(channels.frame.join(channels.parts.add_prefix(PART_PREFIX)), joined.schedules, notes)
     if not channels.sources:
         notes.append(
             warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")
@@ -38,30 +39,14 @@ def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = N
         notes.append(f"Left out {count(is_bare.sum(), 'time')} for which no file has a value of any channel.")
         frame = frame[~is_bare]
 
-    order, unique, wall = untangle(frame.index.to_numpy())
-    index = pd.DatetimeIndex(unique, name="timestamp")
-    repeated = dict(zip(index[unique != wall], pd.DatetimeIndex(wall[unique != wall]), strict=True))
-    if repeated:
-        notes.append(
-            f"The hour from {min(repeated.values()):%Y-%m-%d %H:%M} comes twice, as daylight saving ends. "
-            f"Kept the {count(len(repeated), 'row')} of the second pass, in order, after the first."
-        )
     offsets = _offsets([part.offsets_s for part in parts], frame.index)
     mapping = {
         channel: str(source) for channel, source in channels.expressions.items() if str(source) != channel
     }
     if "timestamp" in options.mapping:
         mapping["timestamp"] = options.mapping["timestamp"]
-    return Log(
-        frame.iloc[order].set_axis(index),
-        interval_of(index),
-        mapping,
-        tuple(file.name for file in files),
-        list(dict.fromkeys(notes)),
-        channels.sources,
-        None if offsets is None else offsets.iloc[order].set_axis(index),
-        repeated,
-    )
+    names = tuple(file.name for file in files)
+    return Log.from_marked(frame, offsets, notes, mapping=mapping, files=names, sources=channels.sources)
 
 
 def _require_measurements(joined: Joined, label: str) -> None:

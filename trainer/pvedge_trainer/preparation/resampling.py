@@ -48,5 +48,6 @@ def resampled(log: Log, resample_s: int) -> Log:
     step_s = step_seconds(log, resample_s)
     if step_s == log.interval_s:
         return log
-    means = step_means(log.frame, log.interval_s, step_s, least_seconds(log, step_s))
-    return replace(log, frame=means, interval_s=step_s, repeated={})
+    least_s = least_seconds(log, step_s)
+    means, parts = (step_means(rows, log.interval_s, step_s, least_s) for rows in (log.frame, log.parts))
+    return replace(log, frame=means, parts=parts, interval_s=step_s, repeated={})

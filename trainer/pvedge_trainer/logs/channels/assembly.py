@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pvedge_trainer.channels import UNITS
+from pvedge_trainer.channels import BATTERY, PART_PREFIX, TARGET, UNITS
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels import questions
-from pvedge_trainer.logs.channels.conversion import channel_values, possible_units
+from pvedge_trainer.logs.channels.conversion import channel_values, part_values, possible_units
 from pvedge_trainer.logs.channels.selection import Choice, choose_sources
 from pvedge_trainer.logs.checks.plausibility import sign_warnings, unit_warnings
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.log import Source
 from pvedge_trainer.logs.options import ReadOptions
-from pvedge_trainer.logs.syntax.expression import Expression
-from pvedge_trainer.logs.syntax.names import EXPORT, IMPORT, own_channel, recognise
+from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
+from pvedge_trainer.logs.syntax.names import channel_of, own_channel, recognise
 from pvedge_trainer.phrases import count, listing, map_flag, quoted, warning
 from pvedge_trainer.units import Unit, split_unit
 
@@ -22,6 +22,7 @@ from pvedge_trainer.units import Unit, split_unit
 @dataclass
 class Channels:
     frame: pd.DataFrame  # our channels first, then the other columns
+    parts: pd.DataFrame  # of pv_power
     sources: dict[str, Source] = field(default_factory=dict)
     expressions: dict[str, Expression] = field(default_factory=dict)  # with every unit that was not stated
 
@@ -36,13 +37,15 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     notes += hints
     used = {name for choice in choices.values() for source in choice.sources for name in source.columns}
     _settle_conflicts(joined, used, options, notes)
-    channels = Channels(pd.DataFrame(index=joined.frame.index))
+    channels = Channels(pd.DataFrame(index=joined.frame.index), pd.DataFrame(index=joined.frame.index))
     open_questions = []
     for channel, choice in choices.items():
         try:
             _add(channels, channel, choice, joined, notes)
         except _OpenQuestionError as question:
-            if options.needed is None or channel in options.needed:
+            if options.needed is None and channel in BATTERY and not choice.is_mapped:
+                notes.append(warning(f"Left out {channel}. To use it, add one of these flags.\n{question}"))
+            elif options.needed is None or channel in options.needed:
                 open_questions.append(str(question))
             else:
                 notes.append(f"Left out {channel}, which is ambiguous and not needed. --map would settle it.")
@@ -54,7 +57,8 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
         opening = "The log is ambiguous. Add one flag from each list."
         raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
     notes += sign_warnings(channels.frame, channels.expressions)
-    others = joined.frame.drop(columns=[*used, *UNITS, *choices, "timestamp"], errors="ignore")
+    stated_parts = [name for name in joined.columns if name.startswith(PART_PREFIX)]
+    others = joined.frame.drop(columns=[*used, *stated_parts, *UNITS, *choices, "timestamp"], errors="ignore")
     channels.frame = channels.frame.join(others.dropna(axis="columns", how="all"))
     notes += _lost_channels(joined, {*choices, *options.mapping})
     return channels
@@ -65,7 +69,7 @@ def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
     lost = {own_channel(name): name for name in joined.columns}
     for name in joined.text_columns:
         if match := recognise(name, split_unit(name)[1]):
-            lost["grid_power" if match.role in (IMPORT, EXPORT) else match.role] = name
+            lost[channel_of(match.role)] = name
     return [
         warning(f"There is no {channel}: the column {quoted(lost[channel])} gives no numbers for it.")
         for channel in UNITS
@@ -90,12 +94,22 @@ def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes
         notes += _describe(channel, source, its_units, joined)
         notes += unit_warnings(channel, its_values, source, its_units[0])
         values = values.fillna(its_values)
+        if channel == TARGET:
+            parts = _parts(source, its_units, joined)
+            channels.parts = channels.parts.combine_first(parts) if len(channels.parts.columns) else parts
     channels.frame[channel] = values
     columns = ", then ".join(str(source._replace(unit=None)) for source in choice.sources)
     channels.sources[channel] = Source(columns, units[0][0].name)
     is_stated = all(joined.columns[name].unit or own_channel(name) for name in first.columns)
     is_uniform = len(set(units[0])) == 1
     channels.expressions[channel] = first if is_stated or not is_uniform else first._replace(unit=units[0][0])
+
+
+def _parts(source: Expression, units: list[Unit], joined: Joined) -> pd.DataFrame:
+    stated = tuple(ColumnTerm(name) for name in joined.columns if name.startswith(PART_PREFIX))
+    if stated and source.columns == [TARGET]:
+        return part_values(Expression(stated), units * len(stated), joined)
+    return part_values(source, units, joined)
 
 
 def _units(channel: str, source: Expression, is_mapped: bool, joined: Joined) -> list[Unit]:

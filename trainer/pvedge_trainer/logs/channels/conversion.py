@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
+from pvedge_trainer.channels import LARGEST_PLANT_W, PART_PREFIX, UNITS, WEATHER
 from pvedge_trainer.logs.checks.plausibility import fits, peak
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.syntax.expression import Expression
@@ -15,13 +15,14 @@ from pvedge_trainer.phrases import quoted
 from pvedge_trainer.units import Unit, unit_named
 
 _COUNTER_NAME = re.compile(r"tot|cumul|lifetime|daily|today|counter|zähler")
+_LARGEST_LIKELY_W = 500e6  # a column that would exceed this in kW is taken to be in W
 
 
 def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
     """The units that a column may be in: the stated one, or else those that its name and values allow."""
     ours = unit_named(UNITS[channel])
     stated = joined.columns[name].unit
-    if stated or own_channel(name.split("@")[0]):
+    if stated or own_channel(name.split("@")[0]) or name.startswith(PART_PREFIX) or ours.name == "%":
         return [stated or ours]
     values = joined.frame[name].dropna()
     if channel == "irradiance":
@@ -40,7 +41,7 @@ def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
     if re.search("energ|yield", words(name)) and "power" not in words(name):
         return [unit_named("kWh"), unit_named("Wh")]
     speaks_pvlib = any(words(other) in PVLIB_NAMES for other in joined.columns)  # whose power is in W
-    if peak(values) * 1e3 > LARGEST_PLANT_W or (speaks_pvlib and peak(values) > 500):
+    if peak(values) * 1e3 > _LARGEST_LIKELY_W or (speaks_pvlib and peak(values) > 500):
         return [ours]
     return [
         unit for unit in map(unit_named, ("W", "kW", "MW")) if peak(values) * unit.scale <= LARGEST_PLANT_W
@@ -59,6 +60,19 @@ def channel_values(
         return terms[0] + 0.0  # no negative zero
     total = sum(terms[1:], terms[0])
     return (total / len(terms) if channel in WEATHER else total).round(6)
+
+
+def part_values(source: Expression, units: list[Unit], joined: Joined) -> pd.DataFrame:
+    """The terms of a sum of power, in W: each column, or each device that was added up into it."""
+    parts: dict[str, pd.Series] = {}
+    for term, unit in zip(source.terms, units, strict=True):
+        devices = joined.columns[term.column].devices
+        named = {term.column.removeprefix(PART_PREFIX): joined.frame[term.column]}
+        if devices is not None:
+            suffix = f" {term.column}" if len(source.terms) > 1 else ""
+            named = {f"{device}{suffix}": values for device, values in devices.items()}
+        parts |= {name: term.sign * _converted(values, unit, []) + 0.0 for name, values in named.items()}
+    return pd.DataFrame(parts if len(parts) > 1 else {}, joined.frame.index)
 
 
 def _converted(values: pd.Series, unit: Unit, notes: list[str]) -> pd.Series:

@@ -5,12 +5,12 @@ from difflib import get_close_matches
 from itertools import product
 from typing import NamedTuple
 
-from pvedge_trainer.channels import UNITS, WEATHER
+from pvedge_trainer.channels import PART_PREFIX, TARGET, UNITS, WEATHER
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression, parse_expression
-from pvedge_trainer.logs.syntax.names import EXPORT, IMPORT, TEMPERATURE, Rank, recognise
+from pvedge_trainer.logs.syntax.names import HALVES, TEMPERATURE, Rank, recognise
 from pvedge_trainer.phrases import listing, map_flag, quoted, warning
 from pvedge_trainer.units import parse_unit, units_for
 
@@ -38,7 +38,12 @@ def choose_sources(joined: Joined, options: ReadOptions, notes: list[str]) -> di
     }
     mapped = _remembered(joined, options, given, notes) | given
     taken = {column for source in mapped.values() if source for column in source.columns}
-    candidates = _candidates(joined, taken, notes if "grid_power" not in mapped else [])
+    candidates = _candidates(joined, taken)
+    for channel in HALVES:
+        _pair_halves(channel, candidates, joined, [] if channel in mapped else notes)
+    terms = tuple(ColumnTerm(name) for name in joined.columns if name.startswith(PART_PREFIX))
+    if terms and TARGET not in joined.columns:
+        candidates[TARGET] = [_Candidate(Rank.OURS, Expression(terms))]
     choices = {}
     for channel in dict.fromkeys([*UNITS, *mapped]):
         found = candidates.get(channel, [])
@@ -125,26 +130,31 @@ def _has_some_of(text: str, joined: Joined) -> bool:
     return any(name.casefold() in terms for name in joined.columns)
 
 
-def _candidates(joined: Joined, taken: set[str], notes: list[str]) -> dict[str, list[_Candidate]]:
+def _candidates(joined: Joined, taken: set[str]) -> dict[str, list[_Candidate]]:
     found: dict[str, list[_Candidate]] = {}
     for name, column in joined.columns.items():
         match = recognise(name.split("@")[0], column.unit) or recognise(name, column.unit)
         has_values = joined.frame[name].notna().any() or column.conflicts
-        if match and has_values and name not in taken:
+        is_output = column.from_gateway and name not in UNITS  # such as produced_kwh
+        if match and has_values and not is_output and name not in taken:
             found.setdefault(match.role, []).append(_Candidate(match.rank, Expression((ColumnTerm(name),))))
-    imports, exports = found.pop(IMPORT, []), found.pop(EXPORT, [])
-    for bought, sold in product(imports, exports):
-        export = sold.source.columns[0]
-        sign = 1 if joined.frame[export].max() <= 0 > joined.frame[export].min() else -1
-        net = Expression((*bought.source.terms, ColumnTerm(export, sign)))
-        found.setdefault("grid_power", []).append(_Candidate(max(bought.rank, sold.rank) + 1, net))
-    if "grid_power" not in found and (imports or exports):
-        name = (imports or exports)[0].source.columns[0]
-        notes.append(
-            f"{quoted(name)} is only one direction of grid power. If that is all there is, give "
-            f"{map_flag('grid_power', name if imports else '-' + name)}."
-        )
     return found
+
+
+def _pair_halves(channel: str, found: dict[str, list[_Candidate]], joined: Joined, notes: list[str]) -> None:
+    """Adds the candidates that are import less export, or discharge less charge."""
+    inflows, outflows = (found.pop(role, []) for role in HALVES[channel])
+    for inflow, outflow in product(inflows, outflows):
+        name = outflow.source.columns[0]
+        sign = 1 if joined.frame[name].max() <= 0 > joined.frame[name].min() else -1
+        net = Expression((*inflow.source.terms, ColumnTerm(name, sign)))
+        found.setdefault(channel, []).append(_Candidate(max(inflow.rank, outflow.rank) + 1, net))
+    if channel not in found and (inflows or outflows):
+        name = (inflows or outflows)[0].source.columns[0]
+        notes.append(
+            f"{quoted(name)} is only one direction of {channel.replace('_', ' ')}. If that is all there is, "
+            f"give {map_flag(channel, name if inflows else '-' + name)}."
+        )
 
 
 def _choose(candidates: list[_Candidate], joined: Joined) -> Choice:

@@ -3,13 +3,17 @@
 import pandas as pd
 
 from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
-from pvedge_trainer.logs.checks.balance import grid_sign_is_reversed
+from pvedge_trainer.logs.checks.balance import reversed_meters
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
 from pvedge_trainer.phrases import count, map_flag, warning
 from pvedge_trainer.units import Unit, unit_named
 
 _SMALLEST_PEAK_W = 100.0  # a tenth of the smallest
 _POSSIBLE = {"irradiance": (-50.0, 2000.0), "module_temp": (-60.0, 100.0), "ambient_temp": (-60.0, 56.0)}
+_REVERSED = {
+    "grid_power": "seems to count export as positive, where pvedge counts import",
+    "battery_power": "seems to count charging as positive, where pvedge counts discharge",
+}
 
 
 def peak(values: pd.Series) -> float:
@@ -31,6 +35,8 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
             return None
         others = (other for other in map(unit_named, ("°C", "K", "°F")) if other != unit)
         return next((other for other in others if fits(channel, written * other.scale + other.offset)), None)
+    if UNITS[channel] == "%":
+        return None
     low, high = (2.0, 20_000.0) if channel == "irradiance" else (_SMALLEST_PEAK_W, LARGEST_PLANT_W)
     smaller = unit.name.lstrip("kM")
     if peak(values) > high and smaller != unit.name:
@@ -70,8 +76,7 @@ def sign_warnings(frame: pd.DataFrame, sources: dict[str, Expression]) -> list[s
         for channel in ("load_power", "pv_power")
         if channel in frame and frame[channel].mean() < 0 and peak(frame[channel]) > _SMALLEST_PEAK_W
     }
-    if not reasons and grid_sign_is_reversed(frame):
-        reasons["grid_power"] = "seems to count export as positive, where pvedge counts import"
+    reasons = reasons or {channel: _REVERSED[channel] for channel in reversed_meters(frame)}
     return [
         warning(
             f"{channel} {reason}. To reverse its sign, give {map_flag(channel, _negated(sources[channel]))}."

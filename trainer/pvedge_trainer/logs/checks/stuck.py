@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.channels import UNITS
+from pvedge_trainer.channels import BATTERY, UNITS
 
 _FEWEST_ROWS = 6
 _SHORTEST_HOURS = {"irradiance": 2, "pv_power": 2}
@@ -20,7 +20,7 @@ class Stuck(NamedTuple):
 
 
 def find_stuck(frame: pd.DataFrame, interval_s: int) -> list[Stuck]:
-    channels = [channel for channel in UNITS if channel in frame]
+    channels = [channel for channel in UNITS if channel in frame and channel not in BATTERY]  # it may idle
     return [run for channel in channels for run in _runs(channel, frame[channel].dropna(), interval_s)]
 
 

@@ -40,17 +40,17 @@ def find_device_column(table: Sheet, positions: list[int], wall: Times, given: s
 
 def total_devices(
     frame: pd.DataFrame, roles: Mapping[str, str | None], label: str, notes: list[str]
-) -> pd.DataFrame:
-    """One row per time, from one per time and device. Power adds up, and all else is averaged.
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """One row per time, from one per time and device; and for each sum of PV power, its terms.
 
-    A sum is blank unless it has as many devices as ever report at once.
+    Power adds up, and all else is averaged. A sum needs as many devices as ever report at once.
     """
     frame = _without_subtotals(frame, label, notes)
     by_time = frame.groupby(level="timestamp")
     reporting = by_time.count().max()  # not the number of names, since an inverter may be replaced
     totals = by_time.mean()
     for name in frame:
-        if roles[name] in (None, TEMPERATURE, *WEATHER):
+        if roles[name] in (None, TEMPERATURE, "battery_soc", *WEATHER):
             continue
         is_site_meter = roles[name] != "pv_power" and (by_time[name].nunique() <= 1).all()
         if not is_site_meter:
@@ -62,7 +62,8 @@ def total_devices(
             f"{label}: summed the power of {count(most, 'device')} ({listing(map(str, devices), 2)})"
             + (f"; it is blank in {count(incomplete, 'row')} where one is missing." if incomplete else ".")
         )
-    return totals
+    powers = [name for name in frame if roles[name] == "pv_power"]
+    return totals, {name: frame[name].unstack("device").dropna(axis="columns", how="all") for name in powers}
 
 
 def _without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:

@@ -23,6 +23,7 @@ class Column:
     from_gateway: bool = False
     # The lowest and highest value at each time whose rows disagree.
     conflicts: list[pd.DataFrame] = field(default_factory=list)
+    devices: pd.DataFrame | None = None  # the terms, if it is a sum over devices
 
 
 @dataclass
@@ -112,7 +113,13 @@ def _join_kind(
         if others := int(frame.index.duplicated().sum()) - exact:
             notes.append(f"{label}: merged {count(others, 'row')} into others of the same time.")
     frame = _merge_rows(frame, columns, options.duplicates)
-    return total_devices(frame, _roles(list(frame), columns, options), label, notes) if devices else frame
+    if not devices:
+        return frame
+    totals, terms = total_devices(frame, _roles(list(frame), columns, options), label, notes)
+    for name, by_device in terms.items():
+        earlier = columns[name].devices
+        columns[name].devices = by_device if earlier is None else earlier.combine_first(by_device)
+    return totals
 
 
 def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | None) -> pd.DataFrame:

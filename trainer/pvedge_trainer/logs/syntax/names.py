@@ -5,10 +5,12 @@ import unicodedata
 from enum import IntEnum
 from typing import NamedTuple
 
-from pvedge_trainer.channels import UNITS
+from pvedge_trainer.channels import PART_PREFIX, UNITS
 from pvedge_trainer.units import Unit, split_unit
 
 IMPORT, EXPORT = "import", "export"  # the two halves of grid_power
+DISCHARGE, CHARGE = "discharge", "charge"  # and of battery_power
+HALVES = {"grid_power": (IMPORT, EXPORT), "battery_power": (DISCHARGE, CHARGE)}  # the positive one first
 TEMPERATURE = "temperature"  # of the modules or of the air: the name does not say
 PVLIB_NAMES = frozenset(
     {"poa global", "effective irradiance", "ghi", "temp air", "temp module", "temp cell", "p ac"}
@@ -25,7 +27,7 @@ class Rank(IntEnum):
 
 
 class Match(NamedTuple):
-    role: str  # a channel, IMPORT, EXPORT or TEMPERATURE
+    role: str  # a channel, one of its HALVES, or TEMPERATURE
     rank: Rank
 
 
@@ -44,9 +46,11 @@ _IRRADIANCE = re.compile(
 _OTHER_IRRADIANCE = re.compile(r"\b(dni|dhi|gni|uv|rear|back)|diffus|direct|normal|beam|albedo|reflect|extra")
 _HORIZONTAL = re.compile(r"\bghi|horiz")
 _TILTED = re.compile(r"\bg?poa|plane|tilt")
-_POWER = re.compile(r"power|pwr|leistung|potencia|potenza|puissance|energ|功率|^p ?(ac|dc|grid|load|pv)\b")
+_POWER = re.compile(
+    r"power|pwr|leistung|potencia|potenza|puissance|energ|功率|^p ?(ac|dc|grid|load|pv|akku|batt?)\b"
+)
 _OTHER_POWER = re.compile(
-    r"reactive|apparent|factor|\b(pf|k?va|k?var|l[123]|phase|phs[abc]|string|mppt\d*|soc)\b|batt|charg|storage"
+    r"reactive|apparent|factor|\b(pf|k?va|k?var|l[123]|phase|phs[abc]|string|mppt\d*|soc)\b"
     r"|self|direct|eigen|volt|freq|wind|blind|schein"
 )
 _POWER_ROLES = (
@@ -56,6 +60,14 @@ _POWER_ROLES = (
     ("grid_power", r"\bp?grid|\bnetz|\bmains|\bpcc|\bnet\b|电网"),
     ("pv_power", r"\bp?pv|solar|generat|produ[ckz]|yield|inver?ter|\binv|\bp?ac\b|output|erzeug|ertrag|发电"),
 )
+_BATTERY = re.compile(r"\bp?bat(t|\b|\d)|akku|storage|speicher|\bb?ess\b|charg|电池|储能|[充放]电")
+_OTHER_BATTERY = re.compile(
+    r"reactive|apparent|volt|current|capacity|remain|stored|\b(ev|car|pv|solar|grid|load|l[123]|soh)\b"
+    r"|vehicle|wallbox|charger|netz|health"
+)
+_DISCHARGING = re.compile(r"discharg|entlad|from (the )?batt|batt\w* out|放电")
+_CHARGING = re.compile(r"(?<!dis)charg|(?<!ent)lad(en|ung|e)|to (the )?batt|batt\w* in\b|充电")
+_STATE_OF_CHARGE = re.compile(r"soc\b|state of (charge|energy)|ladezustand|batt\w* (charge )?(level|percent)")
 _BARE_POWER = re.compile(
     r"(total )?(pv|solar|grid|load|consumption|generation|production|ac|(grid )?(im|ex)port)"
 )
@@ -87,8 +99,11 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
         return Match(channel, Rank.OURS)
     text = words(split_unit(name)[0]) + (" ac" if "wac" in name.lower() else "")  # as in Sys1Wac_Avg
     base = unit.base if unit else None
-    if base == "" or _NOT_A_MEASUREMENT.search(text):
+    if base == "" or _NOT_A_MEASUREMENT.search(text) or name.startswith(PART_PREFIX):
         return None
+    if base == "%" or (base is None and _STATE_OF_CHARGE.search(text)):
+        is_charge = _STATE_OF_CHARGE.search(text) or (_BATTERY.fullmatch(text[:4]) and " " not in text)
+        return Match("battery_soc", Rank.DIRECT) if is_charge and not _OTHER_BATTERY.search(text) else None
     if base == "°C" or (base is None and _TEMPERATURE.search(text)):
         return _temperature(text)
     if base == "W/m²" or (base is None and _IRRADIANCE.search(text)):
@@ -119,6 +134,8 @@ def _irradiance(text: str) -> Match | None:
 def _power(text: str) -> Match | None:
     if _SMA_AC_POWER.fullmatch(text):
         return Match("pv_power", Rank.DIRECT)
+    if _BATTERY.search(text):
+        return _battery(text)
     if _OTHER_POWER.search(text) or "gridms" in text:
         return None
     if re.search(r"\bp?dc\b", text) or _ANY_POWER.fullmatch(text):
@@ -126,3 +143,14 @@ def _power(text: str) -> Match | None:
     return next(
         (Match(role, Rank.DIRECT) for role, pattern in _POWER_ROLES if re.search(pattern, text)), None
     )
+
+
+def _battery(text: str) -> Match | None:
+    if _OTHER_BATTERY.search(text):
+        return None
+    ways = [role for role, way in ((DISCHARGE, _DISCHARGING), (CHARGE, _CHARGING)) if way.search(text)]
+    return Match(ways[0] if len(ways) == 1 else "battery_power", Rank.DIRECT)
+
+
+def channel_of(role: str) -> str:
+    return next((channel for channel, halves in HALVES.items() if role in halves), role)
