@@ -43,3 +43,22 @@ def _membership(random, shape, low, span):
         return None
     top = width * (shape == "trapezoid")
     return Trapezoid(corners=(centre - top - 4 * width, centre - top, centre + top, centre + top + 3 * width))
+
+
+def random_line(seed, n_inputs=2, n_knots=8, rated=None):
+    """Triangles that add up to 1 over the first input's limits, at uneven knots and in any order."""
+    random = np.random.default_rng(seed)
+    model = random_model(seed, n_inputs, n_knots, rated=rated)
+    low, high = model.main.inputs[0].limits
+    knots = np.cumsum(10 ** random.uniform(-2, 0, n_knots))
+    knots = low + (high - low) * (1.02 * (knots - knots[0]) / np.ptp(knots) - 0.01)
+    feet = [knots[0], *knots, knots[-1]]
+    rules = [
+        Rule(
+            memberships=[Trapezoid(corners=(left, top, top, right)), None][:n_inputs],
+            slopes=[0, *rule.slopes[1:]],
+            constant=rule.constant + rule.slopes[0] * (low + high) / 2,
+        )
+        for rule, left, top, right in zip(model.main.fuzzy.rules, feet, knots, feet[2:], strict=False)
+    ]
+    return model_of(model.main.inputs, [rules[at] for at in random.permutation(n_knots)], model.rated_power)

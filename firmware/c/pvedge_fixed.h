@@ -8,6 +8,15 @@
 #define PVEDGE_ONE ((int32_t)1 << 28)
 #define PVEDGE_LOG_BITS 24 /* fraction bits of a logarithm */
 
+/* For what takes a table: inlined, its sizes fold to constants, however many models share a file. */
+#ifdef __GNUC__
+#define PVEDGE_INLINE static inline __attribute__((always_inline))
+#define PVEDGE_RARELY(condition) __builtin_expect(condition, 0)
+#else
+#define PVEDGE_INLINE static inline
+#define PVEDGE_RARELY(condition) (condition)
+#endif
+
 /* Where the CPU has no 32 x 32 -> 64 multiply, products come from 14-bit halves, so that no 64-bit
  * helper is linked. Both ways give the same bits. */
 #ifndef PVEDGE_WIDE_MULTIPLY
@@ -46,20 +55,41 @@ static inline int32_t pvedge_multiply(int32_t a, int32_t b)
     return pvedge_product(PVEDGE_FACTOR(a), PVEDGE_FACTOR(b));
 }
 
-/* 2^-x in Q28, to 3e-6, for x >= 0 with `bits` fraction bits.
- * It starts just under 1, so that two weights sum to less than 2. */
+/* pvedge_multiply for a fraction in [0, 1). With RISC-V's signed-by-unsigned product, `a` needs no shift. */
+static inline int32_t pvedge_part_of(int32_t a, int32_t fraction)
+{
+#if PVEDGE_WIDE_MULTIPLY && defined(__riscv)
+    return (int32_t)(((int64_t)a * ((uint32_t)fraction << 4)) >> 32);
+#else
+    return pvedge_multiply(a, fraction);
+#endif
+}
+
+/* 2^-x on [0, 1), to 3e-6. It starts just under 1, so that two weights sum to less than 2. */
+#define PVEDGE_EXP2_4 INT32_C(1833923)
+#define PVEDGE_EXP2_3 INT32_C(-14287095)
+#define PVEDGE_EXP2_2 INT32_C(64278680)
+#define PVEDGE_EXP2_1 INT32_C(-186042835)
+#define PVEDGE_EXP2_0 (PVEDGE_ONE - 1)
+
+/* 1 / (1 + x) on [0, 1), to 1 %. */
+#define PVEDGE_RECIPROCAL_2 INT32_C(86767016)
+#define PVEDGE_RECIPROCAL_1 INT32_C(-216917540)
+#define PVEDGE_RECIPROCAL_0 INT32_C(265723987)
+
+/* 2^-x in Q28, for x >= 0 with `bits` fraction bits. */
 static inline int32_t pvedge_exp2_negative(int32_t x, int32_t bits)
 {
     const int32_t whole = x >> bits;
     const int32_t fraction = (x - (whole << bits)) << (28 - bits);
-    int32_t power = 1833923;
+    int32_t power = PVEDGE_EXP2_4;
     if (whole >= 28) {
         return 0;
     }
-    power = pvedge_multiply(power, fraction) - 14287095;
-    power = pvedge_multiply(power, fraction) + 64278680;
-    power = pvedge_multiply(power, fraction) - 186042835;
-    power = pvedge_multiply(power, fraction) + (PVEDGE_ONE - 1);
+    power = pvedge_part_of(power, fraction) + PVEDGE_EXP2_3;
+    power = pvedge_part_of(power, fraction) + PVEDGE_EXP2_2;
+    power = pvedge_part_of(power, fraction) + PVEDGE_EXP2_1;
+    power = pvedge_part_of(power, fraction) + PVEDGE_EXP2_0;
     return power >> whole;
 }
 
@@ -90,9 +120,9 @@ static inline int32_t pvedge_log2(int32_t x)
 /* 1 / x for x in [1, 2): a start within 1 %, then two steps of Newton's iteration. */
 static inline int32_t pvedge_reciprocal(int32_t x)
 {
-    int32_t guess = 86767016;
-    guess = pvedge_multiply(guess, x - PVEDGE_ONE) - 216917540;
-    guess = pvedge_multiply(guess, x - PVEDGE_ONE) + 265723987;
+    int32_t guess = PVEDGE_RECIPROCAL_2;
+    guess = pvedge_part_of(guess, x - PVEDGE_ONE) + PVEDGE_RECIPROCAL_1;
+    guess = pvedge_part_of(guess, x - PVEDGE_ONE) + PVEDGE_RECIPROCAL_0;
     guess = pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
     return pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
 }

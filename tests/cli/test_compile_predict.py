@@ -1,12 +1,17 @@
 import json
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from models import model_of
 
+from pvedge.api import save_model
 from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.fuzzy import Rule
+from pvedge_trainer.model import Channel
 
 SCORERS = {"c": 2e-4, "micropython": 2e-4, "onnx": 2e-5, "tflite": 2e-4}
 
@@ -69,12 +74,20 @@ def test_compile_writes_every_form_and_reports_size_and_error(pvedge, folder, tm
     report = json.loads(
         pvedge("compile", folder / "m.json", "-o", tmp_path, "--name", "roof", "--json").stdout
     )
-    assert {"c/roof.h", "pvedge_model.py", "delivered.onnx", "delivered.tflite"} <= set(report["files"])
+    assert {"c/roof.h", "roof.py", "roof_delivered.onnx", "roof_delivered.tflite"} <= set(report["files"])
     assert all((tmp_path / name).stat().st_size for name in report["files"])
     figures = report["estimators"]["delivered"]
     assert 0 < figures["max_error"] <= figures["tolerance"]
     assert figures["table_bytes"] < figures["flash_bytes"] <= 1500
+    assert all(0 < error < figures["tolerance"] for error in report["float_errors"]["delivered"].values())
     assert "worst error" in pvedge("compile", folder / "m.json", "-o", tmp_path).stdout
+
+
+def test_compile_warns_of_a_float_file_that_misses_the_tolerance(pvedge, tmp_path):
+    rules = [Rule(memberships=[None], slopes=[700], constant=-4.2e8)]  # in steps of 32, in float32
+    save_model(model_of([Channel.spanning("x", 6e5, 6e5 + 20)], rules, 20_000), tmp_path / "m.json")
+    warnings = pvedge("compile", tmp_path / "m.json", "-o", tmp_path).stderr
+    assert re.fullmatch(r"Warning: delivered\.tflite is up to \S+ W .* tolerance of 4 W\..*\n", warnings)
 
 
 def test_a_refused_model_writes_nothing(pvedge, folder, tmp_path):

@@ -28,7 +28,7 @@ def test_error_is_within_tolerance_on_rows_that_compile_did_not_see(population):
     for compiled, _ in population:
         model = compiled.model
         inputs = rows_within_limits(model)
-        if not compiled.estimators["delivered"].table.only_gaussians:
+        if compiled.estimators["delivered"].error_bound is None:
             inputs = compiled.to_counts(model.main.input_names, inputs) / 10.0 ** np.array(
                 [compiled.decimals[name] for name in model.main.input_names]
             )
@@ -113,10 +113,13 @@ def test_extreme_parameters_are_refused_with_the_reason(width, slope, message):
         compile_model(model_of([Channel.spanning("irradiance", 0, 1000)], rules, 1000))
 
 
-def test_a_range_too_large_for_a_device_is_refused():
+@pytest.mark.parametrize(
+    ("name", "remedy"), [("load_power", "each section of up to 500 MW"), ("x", "larger unit")]
+)
+def test_a_range_too_large_for_a_device_is_refused_with_the_reason(name, remedy):
     rules = [Rule(memberships=[None], slopes=[1], constant=0)]
-    with pytest.raises(PvedgeError, match="load_power reaches"):
-        compile_model(model_of([Channel.spanning("load_power", 0, 1e10)], rules, 1000))
+    with pytest.raises(PvedgeError, match=f"{name} reaches 3,000,000,000.* 31-bit .*{remedy}"):
+        compile_model(model_of([Channel.spanning(name, 0, 2e9)], rules, 1000))
 
 
 def test_upright_edges_and_far_shoulders():

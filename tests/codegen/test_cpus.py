@@ -8,6 +8,7 @@ import pytest
 from longest_paths import every_path
 from models import random_model
 
+from pvedge.api import load_model
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.scoring.in_micropython import copy_scorer
@@ -30,7 +31,7 @@ def assert_same_bits(scorer, compiled, counts):
 @pytest.mark.parametrize("cpu", cpu_scorers.EMULATED_CPUS)
 def test_same_bits(population, tmp_path, cpu):
     need(cpu)
-    for compiled, counts in population[:6]:
+    for compiled, counts in (*population[:6], *population[-3:]):
         write_compiled(compiled, tmp_path)
         cpu_scorers.build_program(cpu, tmp_path, "delivered", counts.shape[1])
         assert_same_bits(cpu_scorers.open_cpu_scorer(cpu, tmp_path, "delivered"), compiled, counts[:500])
@@ -70,6 +71,21 @@ def test_rv32imc_budgets_of_the_32_parameter_model(tmp_path, seed):
     assert max(cost.stack for cost in costs) <= 128
     assert 300 < cross.footprint(image).flash <= 1500
     assert cross.footprint(image).static_ram == 0
+
+
+def test_rv32imc_budgets_of_both_default_estimators(tmp_path):
+    compiled = compile_model(load_model(Path(__file__).parents[1] / "released/v1/model.json"))
+    write_compiled(compiled, tmp_path)
+    instructions = flash = 0
+    for name in ("delivered", "available"):
+        rows = every_path(compiled, name)
+        image = cpu_scorers.build_program("rv32imc", tmp_path, name, rows.shape[1])
+        costs = Core("rv32imc", image).costs([cpu_scorers.pack_counts(row) for row in rows.tolist()])
+        assert max(cost.stack for cost in costs) <= 64
+        instructions += max(cost.instructions for cost in costs)
+        flash += cross.footprint(image).flash
+    assert 200 < instructions <= 450
+    assert flash <= 1500
 
 
 def test_micropython_scorer_and_model_are_under_4_kb_of_bytecode(tmp_path):

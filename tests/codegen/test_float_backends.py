@@ -1,21 +1,25 @@
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import onnx
 import pytest
-from models import random_model
+from models import model_of, random_model
 from skl2onnx import to_onnx
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
 from pvedge_codegen.emit.files import generated_files
+from pvedge_codegen.emit.float_error import float_error
 from pvedge_codegen.emit.onnx_file import onnx_model
 from pvedge_codegen.emit.tflite_file import tflite_model
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_runtime.platforms.host_scorers import onnx_runner, tflite_runner
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.fuzzy import Gaussian, Rule
+from pvedge_trainer.model import Channel
 from pvedge_trainer.model.onnx_system import OPSET, OnnxSystem
 
 ROOT = Path(__file__).parents[2]
@@ -60,6 +64,29 @@ def test_agrees_with_the_float_reference(population, emit, runner, share):
         inputs = float32_rows(estimator)
         estimates = runner(emit(estimator, "delivered", compiled.model_hash))(inputs)
         assert abs(estimates - estimator.estimate(inputs).values).max() <= share * compiled.model.rated_power
+
+
+def test_tflite_keeps_the_difference_of_two_large_costs():
+    """As in a trained model: two narrow rules near darkness, which hand over far out in their tails."""
+    rules = [
+        Rule(
+            memberships=[Gaussian(centre=at, width=20), Gaussian(centre=50 + shift, width=20)],
+            slopes=[0, 0],
+            constant=power,
+        )
+        for at, shift, power in ((0, 0, 0), (0.1, -10, 1e5))
+    ]
+    inputs = [Channel.spanning("irradiance", 0, 1000), Channel.spanning("module_temp", 0, 100)]
+    part = compile_model(model_of(inputs, rules, 1e5)).estimators["delivered"]
+    assert float_error(part, "tflite", tflite_model(part.estimator, "delivered", "")) < 0.5
+
+
+def test_without_litert_numpy_takes_the_same_steps(population, monkeypatch):
+    for module in ("ai_edge_litert.interpreter", "tflite_runtime.interpreter"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for compiled, _ in population[:5]:
+        part = compiled.estimators["delivered"]
+        assert 0 < float_error(part, "tflite", b"") < part.tolerance
 
 
 def test_onnx_is_valid_and_names_its_channels(population):

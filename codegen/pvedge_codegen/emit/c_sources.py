@@ -8,16 +8,22 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_trainer.errors import PvedgeError
 
 DEFAULT_PREFIX = "pvedge_model"
+_TAKEN = (
+    "pvedge_batch",
+    "pvedge_fixed",
+    "pvedge_runtime",
+    "pvedge_scorer",
+    "pvedge_viper",
+    "stdint",
+    "cpuid",
+    "arm_neon",
+)
 
 
 def c_sources(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> dict[str, str]:
     """File name to text. `prefix` starts every public name, so that two models can share a program."""
-    headers = {path.name: path.read_text() for path in sorted(_firmware_folder().glob("*.h"))}
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", prefix) or f"{prefix}.h" in {*headers, "stdint.h"}:
-        raise PvedgeError(
-            f"{prefix!r} cannot name C files. Give --name up to 40 small letters, digits and underscores, "
-            "starting with a letter, such as roof_east."
-        )
+    check_prefix(prefix)
+    headers = {path.name: path.read_text() for path in sorted(firmware_folder("c").glob("*.h"))}
     indices = {name: input_identifiers(e.input_names) for name, e in compiled.model.estimators.items()}
     sources = {f"{prefix}.h": render("model.h.j2", compiled=compiled, prefix=prefix, indices=indices)}
     for name, part in compiled.estimators.items():
@@ -25,6 +31,16 @@ def c_sources(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> dict[str, str
             "estimator.c.j2", compiled=compiled, prefix=prefix, name=name, part=part
         )
     return sources | headers
+
+
+def check_prefix(prefix: str) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", prefix):
+        raise PvedgeError(
+            f"{prefix!r} cannot name C files. Give --name up to 40 small letters, digits and underscores, "
+            "starting with a letter, such as roof_east."
+        )
+    if prefix in _TAKEN:
+        raise PvedgeError(f"The scorers need a file called {prefix} themselves. Give another --name.")
 
 
 def input_identifiers(names: list[str]) -> list[str]:
@@ -35,6 +51,7 @@ def input_identifiers(names: list[str]) -> list[str]:
     return identifiers
 
 
-def _firmware_folder() -> Path:
-    packaged = Path(__file__).parents[1] / "c"  # where a wheel puts it
-    return packaged if packaged.is_dir() else Path(__file__).parents[3] / "firmware" / "c"
+def firmware_folder(name: str) -> Path:
+    """A folder of hand-written scorers that are not part of the runtime's package."""
+    packaged = Path(__file__).parents[1] / name  # where a wheel puts it
+    return packaged if packaged.is_dir() else Path(__file__).parents[3] / "firmware" / name

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from pvedge_codegen.emit.c_sources import DEFAULT_PREFIX, c_sources
+from pvedge_codegen.emit.c_sources import DEFAULT_PREFIX, c_sources, check_prefix
 from pvedge_codegen.emit.forecast_stage import forecast_settings
 from pvedge_codegen.emit.monitor_stage import monitor_settings
 from pvedge_codegen.emit.onnx_file import onnx_model
@@ -11,12 +11,13 @@ from pvedge_codegen.emit.templating import render
 from pvedge_codegen.emit.tflite_file import tflite_model
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.fixed_point.counts import named_channels
+from pvedge_codegen.fixed_point.table import Table
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 
 Files = dict[str, str | bytes]
 
-MODEL_MODULE = "pvedge_model.py"
+MODEL_MODULE = f"{DEFAULT_PREFIX}.py"
 _FLOAT_FORMATS = {"onnx": onnx_model, "tflite": tflite_model}
 _LEAST_REPEATS = 8  # fewer save less memory than sharing them costs
 
@@ -26,7 +27,8 @@ _STAGES = {"monitor": monitor_settings, "forecast": forecast_settings}
 
 def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:
     """What a gateway can score with: C, the Python module, ONNX and TFLite."""
-    files: Files = {MODEL_MODULE: python_module(compiled)}
+    check_prefix(prefix)
+    files: Files = {f"{prefix}.py": python_module(compiled)}
     for scorer in ("onnx",) if compiled.onnx_only else ("onnx", "tflite", "c"):
         files |= scorer_files(compiled, scorer, prefix)
     return files
@@ -39,9 +41,13 @@ def scorer_files(compiled: Compiled, scorer: str, prefix: str = DEFAULT_PREFIX) 
     if scorer not in _FLOAT_FORMATS:
         return {}
     return {
-        f"{name}.{scorer}": _FLOAT_FORMATS[scorer](estimator, name, compiled.model_hash)
+        float_file_name(name, scorer, prefix): _FLOAT_FORMATS[scorer](estimator, name, compiled.model_hash)
         for name, estimator in compiled.model.estimators.items()
     }
+
+
+def float_file_name(estimator: str, scorer: str, prefix: str) -> str:
+    return f"{estimator}.{scorer}" if prefix == DEFAULT_PREFIX else f"{prefix}_{estimator}.{scorer}"
 
 
 def write_compiled(compiled: Compiled, directory: str | Path) -> None:
@@ -50,7 +56,7 @@ def write_compiled(compiled: Compiled, directory: str | Path) -> None:
 
 def python_module(compiled: Compiled) -> str:
     model = compiled.model
-    tables = [part.table for part in compiled.estimators.values() if part.table]
+    tables = [part.table for part in compiled.estimators.values() if isinstance(part.table, Table)]
     return render(
         "pvedge_model.py.j2",
         compiled=compiled,
@@ -62,8 +68,14 @@ def python_module(compiled: Compiled) -> str:
         ),
         stages={name: settings for name, make in _STAGES.items() if (settings := make(compiled))},
         units={name: each.unit for source, each in named_channels(model) for name in (source, each.name)},
-        rated_counts=round(model.rated_power * 10 ** compiled.decimals[model.main.target.name]),
+        rated_counts=_rated_counts(compiled),
     )
+
+
+def _rated_counts(compiled: Compiled) -> int | None:
+    if not compiled.estimators:
+        return None
+    return round(compiled.model.rated_power * 10 ** compiled.decimals[compiled.model.main.target.name])
 
 
 def _shared(rows: Sequence[tuple[int, ...]]) -> tuple[tuple[tuple[int, ...], ...], bytes]:

@@ -83,8 +83,7 @@ class _LogStrengths:
         """For each shape in use: its terms, and a tensor that times a factor is their log degree."""
         parts: list[tuple[list, Tensor, float]] = []
         if gaussians := self._terms(Gaussian):
-            z = self._scaled([(index, shape.centre, shape.width) for index, shape in gaussians])
-            parts.append((gaussians, self.graph.apply("mul", z, z), -0.5))
+            parts.append((gaussians, self._gaussian_squares(gaussians), -0.5))
         if bells := self._terms(Bell):
             parts.append((bells, self._bell_costs(bells), -1.0))
         if trapezoids := self._terms(Trapezoid):
@@ -98,9 +97,27 @@ class _LogStrengths:
     def _scaled(self, columns: list[tuple[int, float, float]]) -> Tensor:
         """(x[index] − origin) / width, for each (index, origin, width)."""
         indices, origins, widths = map(np.array, zip(*columns, strict=True))
-        return self.graph.apply(
-            "dense", self.x, np.eye(self.x.width)[indices] / widths[:, None], -origins / widths
-        )
+        return self._straight(indices, 1 / widths, -origins / widths)
+
+    def _straight(self, indices: np.ndarray, gains: Floats, offsets: Floats) -> Tensor:
+        return self.graph.apply("dense", self.x, np.eye(self.x.width)[indices] * gains[:, None], offsets)
+
+    def _gaussian_squares(self, terms: list[tuple[int, Gaussian]]) -> Tensor:
+        """z² less a square s² that all rules share, as (z − s)(z + s).
+
+        The softmax sees only differences between rules, which float32 would lose between large squares.
+        """
+        indices = np.array([index for index, _ in terms])
+        own = np.array([_gain_and_offset(shape) for _, shape in terms])
+        shared = np.array([self._widest(index) for index in indices])
+        difference, total = (self._straight(indices, *each.T) for each in (own - shared, own + shared))
+        return self.graph.apply("mul", difference, total)
+
+    def _widest(self, index: int) -> tuple[float, float]:
+        """The gain and offset of an input's widest Gaussian; zeros unless every rule has a Gaussian there."""
+        rules = self.system.rules
+        shapes = [shape for rule in rules if isinstance(shape := rule.memberships[index], Gaussian)]
+        return min(map(_gain_and_offset, shapes)) if len(shapes) == len(rules) else (0, 0)
 
     def _bell_costs(self, terms: list[tuple[int, Bell]]) -> Tensor:
         apply = self.graph.apply
@@ -121,3 +138,7 @@ class _LogStrengths:
             falling.append((index, right, top_right - right))
         degree = self.graph.apply("min", self._scaled(rising), self._scaled(falling))
         return self.graph.apply("log", self.graph.clip(degree, MEMBERSHIP_FLOOR, 1.0))
+
+
+def _gain_and_offset(shape: Gaussian) -> tuple[float, float]:
+    return 1 / abs(shape.width), -shape.centre / abs(shape.width)

@@ -1,6 +1,7 @@
 """An estimator as an ONNX model: `inputs` of (rows, inputs) to `estimate` of (rows, 1), both float32."""
 
 import json
+from importlib.metadata import version
 
 import numpy as np
 import onnx
@@ -21,6 +22,7 @@ def onnx_model(estimator: Estimator, name: str, model_hash: str) -> bytes:
     else:
         _add_rules(graph, estimator)
     model = graph.model(name, len(estimator.inputs), producer_name="pvedge")
+    model.producer_version = version("pvedge")
     model.opset_import.extend(opsets)
     channels = estimator.model_dump(include={"inputs", "target"})
     helper.set_model_props(model, {"model_hash": model_hash, "channels": json.dumps(channels)})

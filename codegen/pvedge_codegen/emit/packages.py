@@ -6,7 +6,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 
 
 def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
-    if compiled.onnx_only:
+    if compiled.onnx_only or not compiled.estimators:
         return {}
     sources = c_sources(compiled, prefix)
     component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"

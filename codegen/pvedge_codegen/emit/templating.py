@@ -2,9 +2,15 @@
 
 import re
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pvedge_codegen.emit.rule_text import rule_text, segment_text, term_text
+from pvedge_codegen.fixed_point.table import Line
+
+GENERATOR = f"pvedge {version('pvedge')}"
 
 
 def render(template: str, **values: Any) -> str:
@@ -26,4 +32,8 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(comment=comment_text, literal=repr, tuple=tuple)
+    environment.tests.update(line=lambda table: isinstance(table, Line))
+    environment.globals.update(
+        generator=GENERATOR, rule_text=rule_text, term_text=term_text, segment_text=segment_text
+    )
     return environment

@@ -8,6 +8,7 @@ import tflite
 from tflite import BuiltinOperator, BuiltinOptions
 
 from pvedge_codegen.emit.float_graph import Kind, Tensor, float_graph
+from pvedge_codegen.emit.templating import GENERATOR
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.schema import Floats
 
@@ -42,7 +43,7 @@ def tflite_model(estimator: Estimator, name: str, model_hash: str) -> bytes:
     for step in graph.steps:
         operands = [o.number if isinstance(o, Tensor) else writer.add_constant(o) for o in step.operands]
         writer.add_operator(step.kind, operands, step.result.number)
-    return writer.finish(f"pvedge {name} {model_hash}", output=len(graph.steps))
+    return writer.finish(f"{GENERATOR} {name} {model_hash}", output=len(graph.steps))
 
 
 class _Writer:

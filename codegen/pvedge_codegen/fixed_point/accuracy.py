@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvedge_codegen.fixed_point.intervals import largest_cost, largest_value
-from pvedge_codegen.fixed_point.table import Table
+from pvedge_codegen.fixed_point.table import Line, Table
 from pvedge_trainer.fuzzy import FuzzySystem, Trapezoid
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.schema import Floats
@@ -64,9 +64,9 @@ def _handovers(estimator: Estimator, near: Floats, far: Floats) -> Floats:
     return near
 
 
-def error_bound(table: Table) -> float | None:
+def error_bound(table: Table | Line) -> float | None:
     """In counts, for any input in counts; None unless all memberships are Gaussian. See docs/numbers.md."""
-    if not table.only_gaussians:
+    if isinstance(table, Line) or not table.only_gaussians:
         return None
     n_rules, n_inputs = len(table.rules), len(table.inputs)
     cost_error = max(_cost_error(table, rule) for rule in range(n_rules))

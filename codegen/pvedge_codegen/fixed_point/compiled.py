@@ -9,8 +9,8 @@ import pandas as pd
 from pvedge_codegen.fixed_point import reference
 from pvedge_codegen.fixed_point.counts import limit_counts, to_counts
 from pvedge_codegen.fixed_point.reference import Integers
-from pvedge_codegen.fixed_point.table import SMALL_INT_MAX, Table
-from pvedge_runtime.scorer import INPUT_CLAMPED, OUTPUT_CLAMPED
+from pvedge_codegen.fixed_point.table import SMALL_INT_MAX, Line, Table
+from pvedge_runtime.fixed import ANY, GAUSSIAN, INPUT_CLAMPED, OUTPUT_CLAMPED
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Estimator, Model
 from pvedge_trainer.schema import Floats
@@ -22,11 +22,18 @@ Vector = tuple[tuple[int, ...], int, int]  # input counts, estimate, flags
 class CompiledEstimator:
     estimator: Estimator
     decimals: tuple[int, ...]  # of each input, then the target
-    table: Table | None  # None for a system that has an ONNX form only
+    table: Table | Line | None  # None for a system that has an ONNX form only
     tolerance: float  # this and the next two are in the target's unit
     max_error: float = 0.0  # measured against the float model
     error_bound: float | None = None  # derived, for inputs that are whole counts
     vectors: tuple[Vector, ...] = ()  # for a device to check itself with
+
+    @property
+    def is_plain(self) -> bool:
+        """It has no bell or trapezoid to score, so it needs no logarithms and can run as viper code."""
+        if isinstance(self.table, Table):
+            return all(term.shape in (ANY, GAUSSIAN) for row in self.table.inputs for term in row.terms)
+        return self.table is not None
 
     def score(self, counts: Integers) -> tuple[Integers, Integers]:
         """Estimates in counts, and flags: the integer reference, or with no table the rounded float model."""

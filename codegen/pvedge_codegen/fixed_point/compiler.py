@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvedge_codegen.fixed_point.accuracy import error_bound, probe_inputs
+from pvedge_codegen.fixed_point.broken_line import quantise_line
 from pvedge_codegen.fixed_point.compiled import Compiled, CompiledEstimator, Vector
 from pvedge_codegen.fixed_point.counts import choose_decimals, to_counts
 from pvedge_codegen.fixed_point.quantise import likely_cause, quantise
@@ -37,7 +38,9 @@ def _tolerance(model: Model, estimator: Estimator) -> float:
 
 
 def _compile(estimator: Estimator, decimals: Mapping[str, int], tolerance: float) -> CompiledEstimator:
-    table = quantise(estimator, decimals) if isinstance(estimator.system, FuzzySystem) else None
+    table = None
+    if isinstance(estimator.system, FuzzySystem):
+        table = quantise_line(estimator, decimals) or quantise(estimator, decimals)
     input_decimals = [decimals[name] for name in estimator.input_names]
     target_decimals = decimals[estimator.target.name]
     part = CompiledEstimator(estimator, (*input_decimals, target_decimals), table, tolerance)

@@ -15,6 +15,7 @@ from pvedge_trainer.schema import Floats
 _STEPS_IN_RANGE = 2**21  # so fine that rounding an input costs far less than the tolerance
 _LIMIT_COUNTS = 2**26  # leaves room to report a reading of 16 times a channel's limit
 _MOST_DECIMALS = 15
+_SAFE_PLANT_MW = 500  # limits reach up to about twice the rated power
 
 
 def to_counts(decimals: Sequence[int], values: Floats) -> Integers:
@@ -51,12 +52,9 @@ def named_channels(model: Model) -> Iterator[tuple[str, Channel]]:
 
 def _decimals(channels: list[Channel]) -> int:
     span = min(channel.range[1] - channel.range[0] for channel in channels)
-    largest, widest = max((abs(limit), channel.name) for channel in channels for limit in channel.limits)
-    if largest > SMALL_INT_MAX:
-        raise PvedgeError(
-            f"The compiled range of {widest} reaches {largest:.3g}, beyond the {SMALL_INT_MAX:.3g} that a "
-            "device can hold. Check the column's unit with `pvedge check`, and train again."
-        )
+    widest = max(channels, key=_reach)
+    if (largest := _reach(widest)) > SMALL_INT_MAX:
+        raise _too_large(widest)
     decimals = 0
     while (
         span * 10**decimals < _STEPS_IN_RANGE
@@ -65,3 +63,20 @@ def _decimals(channels: list[Channel]) -> int:
     ):
         decimals += 1
     return decimals
+
+
+def _reach(channel: Channel) -> float:
+    return max(map(abs, channel.limits))
+
+
+def _too_large(channel: Channel) -> PvedgeError:
+    reach, most = (f"{value:,.0f} {channel.unit}".strip() for value in (_reach(channel), SMALL_INT_MAX))
+    remedy = (
+        f"Train a model for each section of up to {_SAFE_PLANT_MW} MW, with --map pv_power=COLUMN"
+        if channel.unit == "W"
+        else "Give it in a larger unit, and make the model again"
+    )
+    return PvedgeError(
+        f"With its margin, {channel.name} reaches {reach}, and a gateway's 31-bit integers end at {most}. "
+        f"{remedy}. `pvedge predict` scores this model as it is, in float."
+    )

@@ -8,9 +8,18 @@ the bounds below give weights that sum to under 2, and a pull of under 4 × VALU
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pvedge_codegen.fixed_point.table import OPERAND_MAX, SMALL_INT_MAX, VALUE_MAX, Input, Table, Term
-from pvedge_runtime.fixed import LOG_BITS
-from pvedge_runtime.scorer import BELL, FLOOR_COST, GAUSSIAN, TRAPEZOID
+from pvedge_codegen.fixed_point.table import (
+    OPERAND_MAX,
+    SMALL_INT_MAX,
+    VALUE_MAX,
+    Input,
+    Line,
+    Output,
+    Table,
+    Term,
+)
+from pvedge_runtime.fixed import GAUSSIAN
+from pvedge_runtime.scorer import BELL, FLOOR_COST, LOG_BITS, TRAPEZOID
 
 
 class Bound(NamedTuple):
@@ -22,6 +31,10 @@ class Bound(NamedTuple):
 def overflows(table: Table) -> list[str]:
     """The quantities that could leave their range; none, for a table that is safe."""
     return [bound.quantity for bound in _bounds(table) if bound.magnitude > bound.allowed]
+
+
+def line_overflows(line: Line) -> list[str]:
+    return [bound.quantity for bound in _line_bounds(line) if bound.magnitude > bound.allowed]
 
 
 def largest_cost(row: Input, term: Term, cost_bits: int) -> int:
@@ -50,7 +63,25 @@ def _bounds(table: Table) -> Iterator[Bound]:
         yield Bound(f"the cost of rule {rule + 1}", cost, SMALL_INT_MAX)
         yield Bound(f"the output of rule {rule + 1}", largest_value(table, rule), VALUE_MAX)
     yield Bound("the sum of weights", len(table.rules), 2 << table.weight_shift)
-    output = table.output
+    yield from _output_bounds(table.output)
+
+
+def _line_bounds(line: Line) -> Iterator[Bound]:
+    yield Bound("the inputs' limits", max(map(abs, (*line.limits, *line.second))), SMALL_INT_MAX)
+    low, high, middle, shift = line.second or (0, 0, 0, 0)
+    x = max(middle - low, high - middle) << shift
+    end = line.limits[1]
+    for segment in line.segments:
+        distance, end = (end - segment.start) << segment.shift, segment.start
+        rise = abs(segment.rise) + _product(x, segment.twist)
+        factors = x, distance, rise, abs(segment.slope), abs(segment.twist)
+        yield Bound("a segment's factors", max(factors), OPERAND_MAX)
+        value = abs(segment.value) + _product(x, segment.slope) + _product(distance, rise)
+        yield Bound("a segment's output", value + (1 << line.output.right_shift >> 1), SMALL_INT_MAX)
+    yield from _output_bounds(line.output)
+
+
+def _output_bounds(output: Output) -> Iterator[Bound]:
     yield Bound("the rounding offset", 1 << output.right_shift, SMALL_INT_MAX)
     yield Bound("the estimate", max(abs(output.low), abs(output.high), 1) << output.left_shift, SMALL_INT_MAX)
 

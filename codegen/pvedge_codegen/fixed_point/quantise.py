@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pvedge_codegen.fixed_point.counts import limit_counts
 from pvedge_codegen.fixed_point.intervals import overflows
 from pvedge_codegen.fixed_point.table import OPERAND_MAX, VALUE_MAX, Input, Output, RuleStart, Table, Term
-from pvedge_runtime.fixed import LOG_BITS
-from pvedge_runtime.scorer import ANY, BELL, GAUSSIAN, TABLE_FORMAT, TRAPEZOID
+from pvedge_runtime.fixed import ANY, GAUSSIAN, RULES_FORMAT
+from pvedge_runtime.scorer import BELL, LOG_BITS, TRAPEZOID
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule, Trapezoid
 from pvedge_trainer.model import Channel, Estimator
@@ -17,7 +17,7 @@ _MOST_SHIFT = 29
 
 
 @dataclass(frozen=True)
-class _Axis:
+class Axis:
     """How one input is laid on Q28."""
 
     channel: Channel
@@ -72,19 +72,16 @@ def likely_cause(estimator: Estimator) -> str:
 def _finest_table(estimator: Estimator, decimals: Mapping[str, int]) -> Table:
     system = estimator.fuzzy
     axes = [
-        _axis(channel, decimals[channel.name], [rule.memberships[index] for rule in system.rules])
+        axis_of(channel, decimals[channel.name], [rule.memberships[index] for rule in system.rules])
         for index, channel in enumerate(estimator.inputs)
     ]
-    counts_per_unit = 10.0 ** decimals[estimator.target.name]
-    reach = max(1.0, *(_reach(rule, estimator.inputs) * counts_per_unit for rule in system.rules))
-    value_shift = min(math.floor(math.log2(0.99 * VALUE_MAX) - math.log2(reach)), _MOST_SHIFT)
-    value_gain = counts_per_unit * 2.0**value_shift
+    value_shift, value_gain = value_scale(estimator, decimals)
     for cost_bits in range(LOG_BITS, -1, -1):
         table = Table(
-            format=TABLE_FORMAT,
+            format=RULES_FORMAT,
             cost_bits=cost_bits,
             weight_shift=max((len(system.rules) - 1).bit_length() - 1, 0),
-            output=_output(*limit_counts(estimator.target, decimals[estimator.target.name]), value_shift),
+            output=output_of(estimator.target, decimals, value_shift),
             rules=tuple(_rule_start(rule, axes, value_gain, cost_bits) for rule in system.rules),
             inputs=tuple(
                 _input(system, index, axis, value_gain, cost_bits) for index, axis in enumerate(axes)
@@ -96,6 +93,19 @@ def _finest_table(estimator: Estimator, decimals: Mapping[str, int]) -> Table:
     raise _refusal(estimator, at_risk[0])
 
 
+def value_scale(estimator: Estimator, decimals: Mapping[str, int]) -> tuple[int, float]:
+    """The bits that a rule's output has beyond counts, and its steps for one of the target's units."""
+    counts_per_unit = 10.0 ** decimals[estimator.target.name]
+    reach = max(1.0, *(_reach(rule, estimator.inputs) * counts_per_unit for rule in estimator.fuzzy.rules))
+    shift = min(math.floor(math.log2(0.99 * VALUE_MAX) - math.log2(reach)), _MOST_SHIFT)
+    return shift, counts_per_unit * 2.0**shift
+
+
+def shift_to_fill(reach: float) -> int:
+    """The largest left shift after which `reach` is still a factor that can be multiplied."""
+    return max(math.floor(math.log2(OPERAND_MAX) - math.log2(reach)), 0)
+
+
 def _refusal(estimator: Estimator, quantity: str) -> PvedgeError:
     return PvedgeError(
         f"The model cannot be put in fixed point, because {quantity} could overflow: "
@@ -103,14 +113,13 @@ def _refusal(estimator: Estimator, quantity: str) -> PvedgeError:
     )
 
 
-def _axis(channel: Channel, decimals: int, memberships: list[Membership | None]) -> _Axis:
+def axis_of(channel: Channel, decimals: int, memberships: list[Membership | None]) -> Axis:
     scale = 10**decimals
     low, high = limit_counts(channel, decimals)
     middle = (low + high) // 2
     landmarks = [point * scale for membership in memberships for point in _landmarks(membership, channel)]
     reach = 2 + max(abs(point - middle) for point in (low, high, *landmarks))  # 2: an upright edge's foot
-    shift = max(math.floor(math.log2(OPERAND_MAX) - math.log2(reach)), 0)
-    return _Axis(channel, decimals, low, high, middle, shift)
+    return Axis(channel, decimals, low, high, middle, shift_to_fill(reach))
 
 
 def _landmarks(membership: Membership | None, channel: Channel) -> tuple[float, ...]:
@@ -133,7 +142,7 @@ def _corners_in_play(membership: Trapezoid, channel: Channel) -> tuple[float, fl
     return left, top_left, top_right, right
 
 
-def _input(system: FuzzySystem, index: int, axis: _Axis, value_gain: float, cost_bits: int) -> Input:
+def _input(system: FuzzySystem, index: int, axis: Axis, value_gain: float, cost_bits: int) -> Input:
     terms = tuple(
         Term(
             round(rule.slopes[index] * value_gain / axis.gain * 2**28),
@@ -144,7 +153,7 @@ def _input(system: FuzzySystem, index: int, axis: _Axis, value_gain: float, cost
     return Input(axis.low, axis.high, axis.middle, axis.shift, terms)
 
 
-def _shape(membership: Membership | None, axis: _Axis, cost_bits: int) -> tuple[int, ...]:
+def _shape(membership: Membership | None, axis: Axis, cost_bits: int) -> tuple[int, ...]:
     if isinstance(membership, Gaussian):
         # Scaled so that z², as a Q28 product, is the cost in base 2 with `cost_bits` fraction bits.
         gain = math.sqrt(2 ** (28 + cost_bits) / (2 * math.log(2))) / abs(membership.width) / axis.gain
@@ -164,12 +173,13 @@ def _shape(membership: Membership | None, axis: _Axis, cost_bits: int) -> tuple[
     return (ANY,)
 
 
-def _rule_start(rule: Rule, axes: list[_Axis], value_gain: float, cost_bits: int) -> RuleStart:
+def _rule_start(rule: Rule, axes: list[Axis], value_gain: float, cost_bits: int) -> RuleStart:
     value = rule.constant + sum(slope * axis.origin for slope, axis in zip(rule.slopes, axes, strict=True))
     return RuleStart(round(-math.log2(rule.weight) * 2**cost_bits), round(value * value_gain))
 
 
-def _output(low: int, high: int, value_shift: int) -> Output:
+def output_of(target: Channel, decimals: Mapping[str, int], value_shift: int) -> Output:
+    low, high = limit_counts(target, decimals[target.name])
     left_shift = max(-value_shift, 0)
     return Output(low >> left_shift, high >> left_shift, max(value_shift, 0), left_shift)
 

@@ -6,32 +6,48 @@ It works on whole columns in int64, where products are exact and need no splitti
 import numpy as np
 from numpy.typing import NDArray
 
-from pvedge_codegen.fixed_point.table import Table, Term
-from pvedge_runtime.fixed import EXP2, LOG2, LOG_BITS, ONE, RECIPROCAL
-from pvedge_runtime.scorer import BELL, FLOOR_COST, GAUSSIAN, INPUT_CLAMPED, OUTPUT_CLAMPED, TRAPEZOID
+from pvedge_codegen.fixed_point.table import Line, Table, Term
+from pvedge_runtime.fixed import EXP2, GAUSSIAN, INPUT_CLAMPED, ONE, OUTPUT_CLAMPED, RECIPROCAL
+from pvedge_runtime.scorer import BELL, FLOOR_COST, LOG2, LOG_BITS, TRAPEZOID
 
 Integers = NDArray[np.int64]
 
 
-def score(table: Table, counts: Integers) -> tuple[Integers, Integers]:
+def score(table: Table | Line, counts: Integers) -> tuple[Integers, Integers]:
     """The estimates in counts and their flags, for (rows, inputs) of counts."""
-    rows = len(counts)
-    costs = np.repeat([[rule.cost] for rule in table.rules], rows, axis=1)
-    values = np.repeat([[rule.value] for rule in table.rules], rows, axis=1)
-    flags = np.zeros(rows, dtype=np.int64)
+    flags = np.zeros(len(counts), dtype=np.int64)
+    mean = _on_line(table, counts, flags) if isinstance(table, Line) else _by_rules(table, counts, flags)
+    output = table.output
+    mean = (mean + (1 << output.right_shift >> 1)) >> output.right_shift
+    return _clamp(mean, output.low, output.high, flags, OUTPUT_CLAMPED) << output.left_shift, flags
+
+
+def _clamp(values: Integers, low: int, high: int, flags: Integers, flag: int) -> Integers:
+    limited = np.clip(values, low, high)
+    flags[limited != values] |= flag
+    return limited
+
+
+def _by_rules(table: Table, counts: Integers, flags: Integers) -> Integers:
+    costs = np.repeat([[rule.cost] for rule in table.rules], len(counts), axis=1)
+    values = np.repeat([[rule.value] for rule in table.rules], len(counts), axis=1)
     for column, row in zip(counts.T, table.inputs, strict=True):
-        limited = np.clip(column, row.low, row.high)
-        flags[limited != column] = INPUT_CLAMPED
-        x = (limited - row.middle) << row.shift
+        x = (_clamp(column, row.low, row.high, flags, INPUT_CLAMPED) - row.middle) << row.shift
         for rule, term in enumerate(row.terms):
             costs[rule] += term_cost(term, x, table.cost_bits)
             values[rule] += multiply(x, term.slope)
+    return _weighted_mean(table, costs, values)
 
-    output = table.output
-    mean = (_weighted_mean(table, costs, values) + (1 << output.right_shift >> 1)) >> output.right_shift
-    limited = np.clip(mean, output.low, output.high)
-    flags[limited != mean] |= OUTPUT_CLAMPED
-    return limited << output.left_shift, flags
+
+def _on_line(line: Line, counts: Integers, flags: Integers) -> Integers:
+    count = _clamp(counts[:, 0], *line.limits, flags, INPUT_CLAMPED)
+    segments = np.array(line.segments[::-1], dtype=np.int64)
+    start, shift, value, rise, slope, twist = segments[np.searchsorted(segments[:, 0], count, "right") - 1].T
+    if line.second:
+        low, high, middle, second_shift = line.second
+        x = (_clamp(counts[:, 1], low, high, flags, INPUT_CLAMPED) - middle) << second_shift
+        value, rise = value + multiply(x, slope), rise + multiply(x, twist)
+    return value + multiply((count - start) << shift, rise)
 
 
 def term_cost(term: Term, x: Integers, bits: int) -> Integers:

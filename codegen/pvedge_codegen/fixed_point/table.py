@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pvedge_runtime.scorer import GAUSSIAN
+from pvedge_runtime.fixed import GAUSSIAN
 
 SMALL_INT_MAX = 2**30 - 1  # MicroPython's largest integer that needs no heap on a 32-bit CPU
 OPERAND_MAX = 2**29 - 2**14  # the largest factor whose partial products all stay small integers
@@ -51,3 +51,22 @@ class Table(NamedTuple):
     @property
     def only_gaussians(self) -> bool:
         return all(term.shape == GAUSSIAN for row in self.inputs for term in row.terms)
+
+
+class Segment(NamedTuple):
+    start: int
+    shift: int
+    value: int
+    rise: int
+    slope: int
+    twist: int
+
+
+class Line(NamedTuple):
+    """A broken line in the first input. As a tuple, Scorer takes this too."""
+
+    format: int
+    output: Output
+    limits: tuple[int, int]  # of the first input
+    second: tuple[int, ...]  # the second input's low, high, middle and shift; empty if there is none
+    segments: tuple[Segment, ...]  # from the highest down

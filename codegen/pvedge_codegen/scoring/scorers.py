@@ -16,7 +16,9 @@ SCORERS = {
     "c": Form(is_integer=True),
     "python": Form(is_integer=True),
     "onnx": Form(is_integer=False),
-    "tflite": Form(False, ("ai_edge_litert", "tflite_runtime"), 'It needs LiteRT: pip install ".[litert]".'),
+    "tflite": Form(
+        False, ("ai_edge_litert", "tflite_runtime"), "It needs LiteRT: pip install ai-edge-litert."
+    ),
 }
 MICROPYTHON = "micropython"  # the code of `python`; `predict` runs it in that interpreter
 GATEWAY_CHOICES = (*SCORERS, MICROPYTHON)

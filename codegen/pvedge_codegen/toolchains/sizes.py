@@ -4,10 +4,11 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from pvedge_codegen.fixed_point.table import Table
+from pvedge_codegen.fixed_point.table import Line, Table
 from pvedge_codegen.toolchains import cross
 
-_TERM_BYTES, _INPUT_BYTES, _RULE_BYTES = 24, 16, 8  # the structures of pvedge_scorer.h
+# The structures of pvedge_scorer.h.
+_GAUSSIAN_BYTES, _TERM_BYTES, _INPUT_BYTES, _RULE_BYTES, _SEGMENT_BYTES = 12, 24, 16, 8, 24
 MEASURED_ON = "rv32imc"
 
 
@@ -18,9 +19,13 @@ class Size(NamedTuple):
     static_ram_bytes: int | None
 
 
-def scorer_size(table: Table, directory: Path, function: str) -> Size:
-    scratch = len(table.rules) * _RULE_BYTES
-    constants = scratch + len(table.inputs) * (_INPUT_BYTES + len(table.rules) * _TERM_BYTES)
+def scorer_size(table: Table | Line, directory: Path, function: str) -> Size:
+    if isinstance(table, Line):
+        scratch, constants = 0, len(table.segments) * _SEGMENT_BYTES
+    else:
+        scratch = len(table.rules) * _RULE_BYTES
+        term = _GAUSSIAN_BYTES if table.only_gaussians else _TERM_BYTES
+        constants = scratch + len(table.inputs) * (_INPUT_BYTES + len(table.rules) * term)
     if cross.CPUS[MEASURED_ON].compiler() is None:
         return Size(constants, scratch, None, None)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,7 +11,7 @@ from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import Rule, Trapezoid
 from pvedge_trainer.model import Channel
-from pvedge_trainer.model.file import save_model
+from pvedge_trainer.model.file import load_model, save_model
 from pvedge_trainer.model.fis import fis_text, open_model, read_fis
 
 SAMPLE = Path(__file__).with_name("two_inputs.fis")
@@ -88,6 +89,35 @@ def test_an_import_knows_our_channels_is_never_clamped_and_compiles():
 def test_an_output_range_left_at_its_default_is_not_taken_for_the_rating(tmp_path):
     assert read_fis(SAMPLE).rated_power == 5000
     assert read_fis(edited(tmp_path, ("[0 5000]", "[0 1]"))).rated_power > 1000
+
+
+@pytest.mark.parametrize("unused", ["[0 0]", "[7 7]", "[1 0]"])
+def test_an_output_range_that_does_not_rise_is_ignored(tmp_path, unused):
+    model, inputs = read_fis(edited(tmp_path, ("[0 5000]", unused))), probes(read_fis(SAMPLE).main)
+    np.testing.assert_array_equal(
+        model.main.estimate(inputs).values, read_fis(SAMPLE).main.estimate(inputs).values
+    )
+    assert 5000 < model.rated_power < 15_000
+    assert compile_model(model).estimators["delivered"].max_error <= 1
+
+
+@pytest.mark.parametrize("constant", [0, 40, -40])
+def test_a_constant_output_with_no_range_compiles(tmp_path, constant):
+    outputs = [
+        (old, f"'constant',[{constant}]")
+        for old in re.findall(r"'(?:linear|constant)',.*", SAMPLE.read_text())
+    ]
+    assert (
+        compile_model(read_fis(edited(tmp_path, ("[0 5000]", "[0 0]"), *outputs)))
+        .estimators["delivered"]
+        .max_error
+        < 1e-3
+    )
+
+
+def test_a_command_that_needs_model_json_does_not_call_a_fis_file_damaged():
+    with pytest.raises(PvedgeError, match=r"is a MATLAB \.fis file, which only .* `pvedge train`"):
+        load_model(SAMPLE)
 
 
 def test_rules_without_effect_are_skipped(tmp_path):

@@ -30,12 +30,21 @@ def save_model(model: Model, path: str | Path) -> None:
     write_atomically(path, model_text(model))
 
 
+def is_fis(path: str | Path) -> bool:
+    return Path(path).suffix.lower() == ".fis"
+
+
 def load_model(path: str | Path) -> Model:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise PvedgeError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
+        if is_fis(path):
+            raise PvedgeError(
+                f"{path} is a MATLAB .fis file, which only `inspect`, `compile`, `predict` and `export` "
+                "read: it lacks the plant's interval and rating. Give a model.json from `pvedge train`."
+            ) from error
         raise PvedgeError(f"{path} is damaged or not a model: it is not JSON ({error}). {_REMEDY}") from error
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise PvedgeError(f'{path} is not a pvedge model: it lacks "format": "{FORMAT}". {_REMEDY}')

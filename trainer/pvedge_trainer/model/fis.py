@@ -11,7 +11,7 @@ from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule, Trapezoid
 from pvedge_trainer.model.definition import Channel, Estimator, Model
-from pvedge_trainer.model.file import load_model
+from pvedge_trainer.model.file import is_fis, load_model
 from pvedge_trainer.model.fis_syntax import (
     FisError,
     FisTerm,
@@ -27,10 +27,6 @@ _INTERVAL_S = 300  # a .fis file does not say; this is the reference plant's
 _AND, _OR = 1, 2
 _RULE = re.compile(r"([^,()]+),([^,()]+)\(([^()]+)\)\s*:\s*(\S+)")
 _PARAMETER_COUNTS = {"gaussmf": 2, "gbellmf": 3, "trimf": 3, "trapmf": 4}
-
-
-def is_fis(path: str | Path) -> bool:
-    return Path(path).suffix.lower() == ".fis"
 
 
 def open_model(path: str | Path) -> Model:
@@ -162,14 +158,23 @@ def _consequent(term: FisTerm, inputs: int) -> tuple[float, ...]:
 
 def _target(output: Section, system: FuzzySystem, inputs: tuple[Channel, ...]) -> Channel:
     """An estimate is an average of rule outputs, so limits that hold all of those never clamp it."""
-    slopes = np.array([rule.slopes for rule in system.rules])
-    constants = np.array([rule.constant for rule in system.rules])
-    ends = slopes[..., None] * np.array([channel.limits for channel in inputs])
-    lowest, highest = (constants + ends.min(2).sum(1)).min(), (constants + ends.max(2).sum(1)).max()
-    low, high = output.range()
+    lowest, highest = _output_span(system, [channel.limits for channel in inputs])
+    low, high = output.range(must_rise=False)
+    if low >= high:  # such as [0 0]: MATLAB ignores a Sugeno output's range
+        low, high = _output_span(system, [channel.range for channel in inputs])
+    if low >= high:  # the output is a constant
+        low, high = min(low, 0), max(high, 0) if high else 1
     limits = Channel.spanning("outputs", min(low, lowest), max(high, highest)).limits
     name = output.text("Name")
     return Channel(name=name, unit=unit_of(name), range=(low, high), limits=limits)
+
+
+def _output_span(system: FuzzySystem, bounds: list[tuple[float, float]]) -> tuple[float, float]:
+    """The least and the most that any rule gives, with each input within its bounds."""
+    slopes = np.array([rule.slopes for rule in system.rules])
+    constants = np.array([rule.constant for rule in system.rules])
+    ends = slopes[..., None] * np.array(bounds)
+    return (constants + ends.min(2).sum(1)).min(), (constants + ends.max(2).sum(1)).max()
 
 
 def _unsupported(feature: str, remedy: str) -> FisError:

@@ -50,9 +50,9 @@ class Section:
             raise FisError.damage(f"{key} of [{self.name}] is {value}, not a count")
         return int(value)
 
-    def range(self) -> tuple[float, float]:
+    def range(self, must_rise: bool = True) -> tuple[float, float]:
         numbers = parse_numbers(self._value("Range"), f"Range of [{self.name}]")
-        if len(numbers) != 2 or numbers[0] >= numbers[1]:
+        if len(numbers) != 2 or (must_rise and numbers[0] >= numbers[1]):
             raise FisError.damage(f"Range of [{self.name}] is {self._value('Range')}, not two rising numbers")
         return numbers[0], numbers[1]
 
