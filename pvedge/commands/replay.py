@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pvedge.linux_only import require_linux
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
 from pvedge.progress import progress_bar
@@ -44,13 +45,15 @@ def command(
     """Replay a log through gateways and check every output.
 
     An emulated logger serves the rows over Modbus RTU. Each gateway runs unmodified in a process of its own,
-    and must agree with the float model and, bit for bit, with the integer reference. Its monitor must
-    equal the offline one.
+    and must agree with the float model and, bit for bit, with the integer reference. Each row is polled as
+    three different values, whose mean must be the log's. The monitor must equal the offline one, and its
+    energies must add up.
 
     \b
     Example:
       pvedge replay model.json plant.csv --device esp32
     """
+    require_linux("replay")
     from pvedge_gateway.site import load_site
     from pvedge_trainer.model.file import load_model
 
@@ -63,12 +66,16 @@ def command(
     if log.interval_s != model.interval_s:
         warn(f"The log has a row every {log.interval_s} s. Each fills one {model.interval_s} s interval.")
     result = _replay(model, log, devices, scorer, site, console)
-    if model.past and not any(device.comparison.forecasts for device in result.devices.values()):
+    if (
+        result.passed
+        and model.past
+        and not any(device.comparison.forecasts for device in result.devices.values())
+    ):
         warn("No forecast was made, so none was checked. Replay a log with more rows and no gaps.")
     if as_json:
         print_json(result.summary())
     else:
-        print_replay(result, model.main.target.unit)
+        print_replay(result, model.main.target.unit if model.estimators else "")
     conclude_replay(result)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from pvedge.linux_only import require_linux
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json
 
@@ -57,15 +58,21 @@ def command(
       pvedge simulate plant.csv -o simulated-site.toml &
       pvedge run model.json --site simulated-site.toml
     """
+    if tcp_port is None:
+        require_linux("simulate", "Add --tcp 0 to serve Modbus TCP, or run it in WSL or a virtual machine.")
     from pvedge_gateway.site import load_site
     from pvedge_hil.emulation.live_logger import simulate
+    from pvedge_hil.emulation.sites import channels_and_parts
     from pvedge_trainer.errors import PvedgeError
 
     site = load_site(site_path) if site_path else None
-    whole = log_source.read().frame
+    whole = channels_and_parts(log_source.read())
+    first, last = whole.index[[0, -1]]
+    if start and not first <= start <= last:
+        raise PvedgeError(
+            f"The log runs from {first} to {last}, and {start} is outside it. Give another --start."
+        )
     frame = whole.loc[start:]
-    if frame.empty:
-        raise PvedgeError(f"The log ends at {whole.index[-1]}. Give an earlier --start.")
 
     def announce(bus: dict[str, Any]) -> None:
         if as_json:

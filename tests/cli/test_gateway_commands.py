@@ -83,6 +83,21 @@ def test_simulate_does_not_replace_a_real_site_file(pvedge):
     assert Path("site.toml").read_text() == "mine"
 
 
+@pytest.mark.parametrize("start", ["2024-06-01T11:59:00", "2024-06-01T12:16:00"])
+def test_simulate_starts_only_inside_the_log(pvedge, start):
+    said = pvedge("simulate", "plant.csv", "--start", start, status=1).stderr
+    assert "runs from 2024-06-01 12:00:00 to 2024-06-01 12:15:00" in said
+
+
+@pytest.mark.parametrize("arguments", [["replay", "model.json", "plant.csv"], ["simulate", "plant.csv"]])
+def test_replay_and_simulate_say_that_they_need_linux(arguments):
+    elsewhere = "import sys; from pvedge.cli import main; sys.platform = 'darwin'; "
+    elsewhere += "sys.modules.update(termios=None, fcntl=None); main()"
+    result = subprocess.run([sys.executable, "-c", elsewhere, *arguments], capture_output=True, text=True)
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, "needs Linux" in line) == (1, True)
+
+
 @contextmanager
 def running(*arguments):
     with subprocess.Popen([*PVEDGE, *arguments], stdout=subprocess.PIPE, text=True) as process:

@@ -46,6 +46,9 @@ class FlashedEsp32(Esp32):
 
     image: Path = Path()
 
+    def log_folder(self, bundle: Bundle) -> None:
+        """It is inside the image."""
+
     def command(self, bundle: Bundle, port: Path) -> list[str]:
         return _interpreter(self.image, self.heap_kb, port, "replay", prompt=False)
 

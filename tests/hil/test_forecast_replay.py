@@ -83,6 +83,12 @@ def test_replay_catches_a_faulty_stage(tmp_path, right, wrong, reference):
     assert (first.field, first.reference) == ("forecast", reference)
 
 
+def test_a_replay_too_short_for_one_forecast_fails():
+    result = replay(forecaster(), Log(plant().frame[:1], 1800), ["pi"])
+    summary = result.summary()["devices"]["pi"]
+    assert (result.passed, summary["scored"], summary["lost"], summary["mismatches"]) == (False, 0, 0, 0)
+
+
 def test_the_lags_restart_when_the_clock_is_set_back_and_wait_for_it_to_be_set():
     gateway = Rig(make_site(), model=model_names(compile_model(forecaster()))).gateway
 

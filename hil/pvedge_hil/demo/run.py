@@ -56,7 +56,7 @@ def run_demo(directory: Path, announce: Callable[[str], None]) -> Demo:
 
     announce(f"Replaying the last {REPLAYED_DAYS} days over emulated serial ports")
     replayed = log.frame[first_replayed:]
-    return Demo(model, replayed, replay(model, Log.from_frame(replayed, LOG_FILE)))
+    return Demo(model, replayed, replay(model, Log.from_frame(replayed, LOG_FILE), polls_per_row=1))
 
 
 def _marked_simulated(model: Model) -> Model:

@@ -1,4 +1,4 @@
-"""What can go wrong on a serial line, for a stretch of virtual time."""
+"""What can go wrong on a serial line and with a gateway's power and clock, for a stretch of virtual time."""
 
 import random
 from typing import Literal, NamedTuple
@@ -15,8 +15,26 @@ _OTHER_MASTER = with_crc(bytes([9, 3, 0, 16, 0, 1])) + with_crc(bytes([9, 3, 2, 
 
 class Fault(NamedTuple):
     kind: Kind
-    start_ms: int  # from the gateway's boot
+    start_ms: int  # from the gateway's first boot
     end_ms: int
+
+
+class PowerCut(NamedTuple):
+    """The gateway is killed, and starts again with what it had stored."""
+
+    start_ms: int
+    end_ms: int
+
+
+class ClockError(NamedTuple):
+    """The gateway's clock is stepped away from the true time, and then back."""
+
+    ahead_s: int
+    start_ms: int
+    end_ms: int
+
+
+Trouble = Fault | PowerCut | ClockError
 
 
 def disturb(kinds: set[Kind], request: bytes, reply: bytes, chance: random.Random) -> list[Burst]:

@@ -14,7 +14,6 @@ from pymodbus.server import ModbusTcpServer
 from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Site
 from pvedge_hil.emulation.logger import EmulatedLogger
-from pvedge_hil.emulation.pty_port import PtyPort
 from pvedge_hil.emulation.registers import Recording
 from pvedge_hil.emulation.sites import Document, generic_site, on_one_bus
 from pvedge_runtime.points import COUNT_LIMIT
@@ -58,12 +57,14 @@ def _site_for(frame: pd.DataFrame) -> Site:
         largest = column.abs().max()
         decimals = next((d for d in range(_MOST_DECIMALS, 0, -1) if not largest * 10**d >= COUNT_LIMIT), 0)
         channels[str(name)] = (CHANNEL_UNITS.get(str(name), ""), decimals)
-    return generic_site(channels)
+    return generic_site(channels, frame)
 
 
 def _serve_serial(
     logger: EmulatedLogger, rows: int, row_s: float, announce: Callable[[Document], None]
 ) -> None:
+    from pvedge_hil.emulation.pty_port import PtyPort  # which only POSIX can load
+
     with tempfile.TemporaryDirectory(prefix="pvedge-simulate-") as directory:
         port = PtyPort(Path(directory, "tty"))
         try:

@@ -15,7 +15,7 @@ from pvedge_runtime.points import span
 
 class EmulatedLogger:
     def __init__(self, recording: Recording) -> None:
-        self.row = 0
+        self.row, self.rows = 0, recording.rows
         self.devices = [self._device(recording, name) for name in recording.site.devices]  # for a TCP server
         self._core = SimCore(self.devices)
         self._framer = FramerRTU(DecodePDU(is_server=True))

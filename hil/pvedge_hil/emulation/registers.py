@@ -5,7 +5,9 @@ import struct
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pvedge_gateway.parts import part_channels
 from pvedge_gateway.scaling import term_scaling
@@ -17,6 +19,8 @@ from pvedge_trainer.channels import TARGET
 Spec = dict[str, Any]
 _FORMATS = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "u64": "Q", "s64": "q", "f32": "f"}
 _EXPONENTS = range(-1, 7)  # the finest that fits is used, so it changes as a device's would
+_SWING = 0.03  # the share by which a value's samples stray from it, at most
+_FINE_STEP = 10  # a register that swings by more has a last digit to spare
 
 
 class Reading(NamedTuple):
@@ -54,6 +58,23 @@ def _words(spec: Spec, data: bytes, exponent: int) -> dict[int, int]:
     return words
 
 
+def samples(spec: Spec, value: float, count: int, row: int, uneven: bool) -> list[Reading]:
+    """Readings that all differ, and whose mean is the value. Zero stays zero, as at night.
+
+    If `uneven`, their sum is off by one in the last digit, so that the mean has to be rounded.
+    """
+    steady = encode(spec, value)
+    if count == 1 or not steady.value:
+        return [steady] * count
+    weights = [*range(-1, -count, -1), count * (count - 1) // 2]
+    step = _SWING * abs(float(steady.value)) / weights[-1]
+    offsets = [weight * (step if spec["type"] == "f32" else math.ceil(step)) for weight in weights]
+    if uneven and count > 2 and step > _FINE_STEP:
+        offsets[-1] += (-1) ** row
+    readings = [encode(spec, float(steady.value) + offsets[(at + row) % count]) for at in range(count)]
+    return [steady] * count if any(reading.value is None for reading in readings) else readings
+
+
 class DeviceMap:
     """Where one device keeps its points, and the registers that never change."""
 
@@ -86,33 +107,46 @@ class DeviceMap:
 
 
 class Recording:
-    """Shares each channel among its points. A channel that only adds up others follows from them."""
+    """Shares each channel among its points. A channel that only adds up others follows from them.
 
-    def __init__(self, site: Site, frame: pd.DataFrame) -> None:
+    Each row of the log becomes `samples_per_row` rows here.
+    """
+
+    def __init__(self, site: Site, frame: pd.DataFrame, samples_per_row: int = 1) -> None:
         self.site = site
-        self.rows = len(frame)
-        self._terms = {
+        self.rows = len(frame) * samples_per_row
+        self.terms = {
             channel: [
                 ((term.device, term.point), term_scaling(site, channel, term)) for term in site.terms(channel)
             ]
             for channel in site.channels
         }
         for name, term in part_channels(site).items():
-            self._terms[name] = [((term.device, term.point), term_scaling(site, TARGET, term))]
-        used = {key for terms in self._terms.values() for key, _ in terms}
+            self.terms[name] = [((term.device, term.point), term_scaling(site, TARGET, term))]
+        used = {key for terms in self.terms.values() for key, _ in terms}
         self.maps = {
             name: DeviceMap(device, {point for owner, point in used if owner == name})
             for name, device in site.devices.items()
         }
-        self.readings = {
-            (device, point): [encode(self.maps[device].specs[point], value) for value in values.tolist()]
-            for (device, point), values in self._point_values(frame).items()
-        }
+        self._values = self._point_values(frame)
+        summed = {key for terms in self.terms.values() if len(terms) > 1 for key, _ in terms}
+        self.readings: dict[tuple[str, str], list[Reading]] = {}
+        for (device, point), values in self._values.items():
+            spec, uneven = self.maps[device].specs[point], (device, point) not in summed
+            self.readings[device, point] = [
+                reading
+                for row, value in enumerate(values.tolist())
+                for reading in samples(spec, value, samples_per_row, row, uneven)
+            ]
+
+    def has_terms(self, channel: str) -> NDArray[np.bool_]:
+        """For each row of the log, whether it gives a value to every point of the channel."""
+        return np.all([self._values[key].notna() for key, _ in self.terms[channel]], axis=0)
 
     def _point_values(self, frame: pd.DataFrame) -> dict[tuple[str, str], pd.Series]:
         values: dict[tuple[str, str], pd.Series] = {}
-        for channel in sorted(self._terms, key=lambda name: (name not in frame, len(self._terms[name]))):
-            terms = self._terms[channel]
+        for channel in sorted(self.terms, key=lambda name: (name not in frame, len(self.terms[name]))):
+            terms = self.terms[channel]
             free = [(key, scaling) for key, scaling in terms if key not in values]
             rest = frame[channel] if channel in frame else pd.Series(math.nan, frame.index)
             for key, (gain, offset) in terms:
@@ -125,7 +159,7 @@ class Recording:
     def counts(self, channel: str, decimals: int) -> list[int | None]:
         """What a gateway should make of each row, worked out apart from its code."""
         columns = []
-        for key, scaling in self._terms[channel]:
+        for key, scaling in self.terms[channel]:
             gain, offset = scaling.times(10**decimals)
             whole = gain == 1 and not offset  # spares the usual case the cost of fractions
             columns.append(

@@ -1,6 +1,6 @@
-"""Checks each value that a gateway published against the log and the two references."""
+"""Checks each value that a gateway published against the logger and the two references."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,36 +9,46 @@ import pandas as pd
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.bundle import Bundle
+from pvedge_gateway.device_config import channel_decimals
+from pvedge_gateway.parts import MOST_ON_ESP32, part_channels
+from pvedge_gateway.scaling import channel_unit
 from pvedge_hil.emulation.registers import Recording
-from pvedge_hil.replay.forecast_check import Forecast, expected_forecasts
+from pvedge_hil.replay.forecast_check import Score, expected_forecasts
+from pvedge_hil.replay.log_check import unserved
+from pvedge_hil.replay.readings import Difference, Owed
+from pvedge_hil.replay.transcript import Record
 from pvedge_runtime.gateway import estimate_field
 from pvedge_runtime.record import INTERVAL
+from pvedge_trainer.channels import TARGET
 from pvedge_trainer.model.past import FORECAST
 from pvedge_trainer.schema import Floats
 
-Record = dict[str, Any]
-Faults = Iterator[tuple[str, Any, Any, str]]  # field, published, expected, and by which reference
+_JUDGED = ("fine", "losing", "learning")  # the verdicts of a monitor that could follow the plant
 
 
 class Mismatch(NamedTuple):
     row: int  # the log's first row in time order is 1
     timestamp: str
     field: str
-    got: float | None
-    expected: float | None
+    got: Any
+    expected: Any
     reference: str
 
     def __str__(self) -> str:
-        got, expected = (
-            "missing" if value is None else f"{value:.12g}" for value in (self.got, self.expected)
-        )
+        got, expected = map(_text, (self.got, self.expected))
         return f"row {self.row} ({self.timestamp}): {self.field} is {got}; {self.reference} gives {expected}"
+
+
+def _text(value: Any) -> str:
+    return "missing" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 @dataclass
 class Comparison:
     rows: int
     estimates: Floats  # the main estimate of each row, in its target's unit; NaN where there was none
+    scored: int = 0  # rows with an estimate; with no estimators, those that the monitor judged
+    unserved: list[Mismatch] = field(default_factory=list)  # values of the log that the registers lack
     lost_rows: list[int] = field(default_factory=list)  # served, but reported late, never or as missing
     mismatches: list[Mismatch] = field(default_factory=list)  # the first of each row
     max_error: float = 0.0  # of the main estimate against the float model
@@ -46,123 +56,131 @@ class Comparison:
     max_forecast_error: float = 0.0  # against the float model
 
 
-class _Expected(NamedTuple):
-    """One estimator's references, with an entry for each row."""
-
-    field: str
-    inputs: tuple[str, ...]
-    counts: list[int]
-    flags: list[int]
-    floats: list[float]
-    tolerance: float
-
-
 class Reference:
-    """With `logged`, the float model reads the log itself, and not what coarser registers keep of it."""
+    """With `lossless` registers, the float model reads the log itself for a row that was polled whole."""
 
     def __init__(
-        self, compiled: Compiled, bundle: Bundle, recording: Recording, frame: pd.DataFrame, logged: bool
+        self, compiled: Compiled, bundle: Bundle, recording: Recording, frame: pd.DataFrame, lossless: bool
     ) -> None:
-        model = bundle.model
-        self._index = frame.index
-        self._compiled, self._utc_offset_s = compiled, bundle.config["plant"]["utc_offset_s"]
-        self._main_field = estimate_field(model, model.MAIN)
-        self._target = model.ESTIMATORS[model.MAIN]["target"]
-        decimals = {channel["name"]: channel["decimals"] for channel in bundle.config["channels"]}
-        self._channels = {name: recording.counts(name, places) for name, places in decimals.items()}
+        self._compiled, self._frame, self._lossless = compiled, frame, lossless
+        self._model = model = bundle.model
+        self._utc_offset_s = recording.site.plant.utc_offset_s
+        decimals = _channel_decimals(bundle, recording)
+        self.served = {name: recording.counts(name, places) for name, places in decimals.items()}
         self._scales = {name: 10**places for name, places in decimals.items()}
-        self._scales["residual"] = 10 ** model.DECIMALS[self._target]
-        self._estimators = []
-        for name, entry in model.ESTIMATORS.items():
-            self._scales[estimate_field(model, name)] = 10 ** model.DECIMALS[entry["target"]]
-            if name != FORECAST:
-                expected = self._expect(
-                    compiled, name, estimate_field(model, name), frame if logged else None
-                )
-                self._estimators.append(expected)
+        self._fields = {name: estimate_field(model, name) for name in compiled.estimators}
+        for name, part in compiled.estimators.items():
+            self._scales[self._fields[name]] = 10 ** part.decimals[-1]
+        self._main_field = self._fields.get(model.MAIN, "")
+        self._unserved = self._first_by_row(unserved(frame, recording, self.served, self._scales, lossless))
 
-    def _expect(self, compiled: Compiled, name: str, field: str, frame: pd.DataFrame | None) -> _Expected:
-        part = compiled.estimators[name]
-        names = part.estimator.input_names
-        served = np.array([self._channels[channel] for channel in names], dtype=np.float64).T
-        counts, flags = part.score(np.nan_to_num(served).astype(np.int64))  # rows with gaps are not looked up
-        values = served / [self._scales[each] for each in names] if frame is None else frame[names].to_numpy()
-        floats = part.estimator.estimate(values).values
-        return _Expected(
-            field, tuple(names), counts.tolist(), flags.tolist(), floats.tolist(), part.tolerance
-        )
-
-    def compare(self, records: Mapping[int, list[Record]], kind: str, exact: bool) -> Comparison:
-        """`records` are by row, from 0. Each row is owed one of `kind`; all are checked.
+    def compare(
+        self, owed: Sequence[Owed], kind: str, exact: bool, others: Iterable[tuple[int, Difference]] = ()
+    ) -> Comparison:
+        """Each row is owed one whole record of `kind`. `others` are what further checks found, by row from 0.
 
         Estimates must be within tolerance of the float model, and, if `exact`, equal the integer reference.
         """
-        result = Comparison(len(self._index), np.full(len(self._index), np.nan))
-        main = next((each for each in self._estimators if each.field == "estimate"), None)
-        intervals = [each for row in sorted(records) for each in records[row] if each["kind"] == INTERVAL]
+        rows = len(self._frame)
+        result = Comparison(rows, np.full(rows, np.nan), unserved=self._unserved)
+        intervals = [each.record for each in owed if each.record["kind"] == INTERVAL]
         forecasts = expected_forecasts(self._compiled, intervals, self._utc_offset_s)
-        for row in range(result.rows):
-            published = records.get(row, [])
-            faults = (each for record in published for each in self._check(row, record, forecasts, exact))
-            if wrong := next(faults, None):
-                result.mismatches.append(Mismatch(row + 1, self._index[row].isoformat(), *wrong))
-            values = next((record["values"] for record in published if record["kind"] == kind), None)
-            if values is None or self._lacks_served(row, values):
-                result.lost_rows.append(row + 1)
-            if values and values.get(self._main_field) is not None:
-                result.estimates[row] = values[self._main_field]
-                if main and abs(values["estimate"] - main.floats[row]) > result.max_error:
-                    result.max_error = abs(values["estimate"] - main.floats[row])
-        errors = [
-            abs(record["values"][FORECAST] - forecasts[record["time"]].value)
-            for record in intervals
-            if record["time"] in forecasts and record["values"].get(FORECAST) is not None
-        ]
+        scores = {name: self._scores(name, owed) for name in self._fields if name != FORECAST}
+        found, whole, scored = [], set(), set()
+        for at, each in enumerate(owed):
+            values, references = each.record["values"], {name: scores[name][at] for name in scores}
+            if each.record["kind"] == INTERVAL and FORECAST in self._fields:
+                references[FORECAST] = forecasts.get(each.record["time"])
+            found += [(each.row, difference) for difference in self._check(each, references, exact)]
+            if each.record["kind"] != kind:
+                continue
+            if each.is_whole:
+                whole.add(each.row)
+            if self._is_scored(values):
+                scored.add(each.row)
+            if (main := references.get(self._model.MAIN)) and values.get(self._main_field) is not None:
+                result.estimates[each.row] = estimate = values[self._main_field]
+                result.max_error = max(result.max_error, abs(estimate - main.value))
+        result.scored, result.lost_rows = len(scored), [row + 1 for row in range(rows) if row not in whole]
+        result.mismatches = self._first_by_row([*found, *others])
+        errors = list(_forecast_errors(intervals, forecasts))
         result.forecasts, result.max_forecast_error = len(errors), max(errors, default=0.0)
-        if self._main_field == FORECAST:
-            result.max_error = result.max_forecast_error
         return result
 
-    def _lacks_served(self, row: int, values: Record) -> bool:
-        return any(
-            values.get(name) is None and held[row] is not None for name, held in self._channels.items()
-        )
+    def _is_scored(self, values: Record) -> bool:
+        return values.get(self._main_field) is not None if self._fields else values.get("verdict") in _JUDGED
 
-    def _check(self, row: int, record: Record, forecasts: Mapping[int, Forecast], exact: bool) -> Faults:
-        values = record["values"]
-        for name, counts in self._channels.items():
-            if values.get(name) is not None:
-                yield from self._differs(values, name, counts[row], "the logger")
-            elif name not in record["quality"]:
-                yield name, None, None, "a gap needs a reason, and the gateway"
-        for each in self._estimators:
-            if any(values.get(name) is None for name in each.inputs):
-                yield from self._differs(values, each.field, None, "a missing input")
-            else:
-                references = each.counts[row], each.flags[row], each.floats[row]
-                yield from self._check_score(values, each.field, references, each.tolerance, exact)
-        if record["kind"] == INTERVAL and (forecaster := self._compiled.estimators.get(FORECAST)):
-            if forecast := forecasts.get(record["time"]):
-                yield from self._check_score(values, FORECAST, forecast, forecaster.tolerance, exact)
-            else:
-                yield from self._differs(values, FORECAST, None, "a gap in the lags")
-        if "residual" in values:
-            pair = values.get(self._target), values["estimate"]
-            residual = None if None in pair else round((pair[0] - pair[1]) * self._scales["residual"])
-            yield from self._differs(values, "residual", residual, "subtraction")
+    def _first_by_row(self, found: Iterable[tuple[int, Difference]]) -> list[Mismatch]:
+        first: dict[int, Difference] = {}
+        for row, difference in found:
+            first.setdefault(row, difference)
+        return [Mismatch(row + 1, self._frame.index[row].isoformat(), *first[row]) for row in sorted(first)]
 
-    def _check_score(
-        self, values: Record, name: str, references: tuple[int, int, float], tolerance: float, exact: bool
-    ) -> Faults:
-        count, flags, value = references
+    def _scores(self, name: str, owed: Sequence[Owed]) -> list[Score | None]:
+        """An estimator's references for each record; None where an input is missing."""
+        part = self._compiled.estimators[name]
+        names = part.estimator.input_names
+        inputs = np.array([[each.counts[name] for name in names] for each in owed], np.float64)
+        inputs = inputs.reshape(len(owed), len(names))
+        counts, flags = part.score(np.nan_to_num(inputs).astype(np.int64))
+        values = inputs / [self._scales[name] for name in names]
+        if self._lossless:
+            logged = [at for at, each in enumerate(owed) if each.is_whole and each.record["kind"] == INTERVAL]
+            values[logged] = self._frame[names].to_numpy()[[owed[at].row for at in logged]]
+        gaps = [None in map(each.counts.get, names) for each in owed]
+        scores = map(Score, counts.tolist(), flags.tolist(), part.estimator.estimate(values).values.tolist())
+        return [None if gap else score for score, gap in zip(scores, gaps, strict=True)]
+
+    def _check(self, owed: Owed, references: Mapping[str, Score | None], exact: bool) -> Iterator[Difference]:
+        record, values = owed.record, owed.record["values"]
+        yield from owed.differences
+        source = "the mean of its polls" if record["kind"] == INTERVAL else "the logger"
+        for name, count in owed.counts.items():
+            yield from self._differs(values, name, count, source)
+            reason = record["quality"].get(name)
+            if (values.get(name) is None) != bool(reason):
+                yield f"the reason for a gap in {name}", reason, None if reason else "one", "its value"
+        for name, score in references.items():
+            if score:
+                yield from self._check_score(values, name, score, exact)
+            else:
+                gap = "a gap in the lags" if name == FORECAST else "a missing input"
+                yield from self._differs(values, self._fields[name], None, gap)
+        if self._main_field == "estimate":
+            target = self._compiled.estimators[self._model.MAIN].estimator.target.name
+            pair, scale = (values.get(target), values.get("estimate")), self._scales["estimate"]
+            residual = None if None in pair else round((pair[0] - pair[1]) * scale) / scale
+            if values.get("residual") != residual:
+                yield "residual", values.get("residual"), residual, "subtraction"
+
+    def _check_score(self, values: Record, estimator: str, score: Score, exact: bool) -> Iterator[Difference]:
+        name, tolerance = self._fields[estimator], self._compiled.estimators[estimator].tolerance
         if exact:
-            yield from self._differs(values, name, count, "the integer reference")
-            yield from self._differs(values, f"{name}_flags", flags, "the integer reference")
-        if values.get(name) is None or not abs(values[name] - value) <= tolerance:
-            yield name, values.get(name), value, "the float model"
+            yield from self._differs(values, name, score.counts, "the integer reference")
+            yield from self._differs(values, f"{name}_flags", score.flags, "the integer reference")
+        if values.get(name) is None or not abs(values[name] - score.value) <= tolerance:
+            yield name, values.get(name), score.value, "the float model"
 
-    def _differs(self, values: Record, name: str, count: int | None, source: str) -> Faults:
+    def _differs(self, values: Record, name: str, count: int | None, source: str) -> Iterator[Difference]:
         """A decimal with no more places than its scale parses to the same float as count / scale."""
         expected = None if count is None else count / self._scales.get(name, 1)
         if values.get(name) != expected:
             yield name, values.get(name), expected, source
+
+
+def _channel_decimals(bundle: Bundle, recording: Recording) -> dict[str, int]:
+    """The channels come from the site, so one that the bundle has lost is missed."""
+    site = recording.site
+    decimals = {
+        name: channel_decimals(name, channel_unit(site, name), bundle.model) for name in site.channels
+    }
+    parts, configured = part_channels(site), {channel["name"] for channel in bundle.config["channels"]}
+    return decimals | {
+        name: decimals[TARGET] for name in parts if len(parts) <= MOST_ON_ESP32 or name in configured
+    }
+
+
+def _forecast_errors(intervals: Sequence[Record], forecasts: Mapping[int, Score]) -> Iterator[float]:
+    for record in intervals:
+        if record["time"] in forecasts and record["values"].get(FORECAST) is not None:
+            yield abs(record["values"][FORECAST] - forecasts[record["time"]].value)

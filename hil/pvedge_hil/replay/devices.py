@@ -41,6 +41,10 @@ class Pi:
         build_c = build_programs if self.cpu else build_library
         return write_bundle(directory, compiled, site, self.platform, self.scorer, build_c)
 
+    def log_folder(self, bundle: Bundle) -> Path | None:
+        """Where it leaves its CSV log; None if that cannot be read from here."""
+        return bundle.directory / "log"
+
     def command(self, bundle: Bundle, port: Path) -> list[str]:
         """Without site-packages where it can be, which shows that the bundle is complete."""
         alone = ["-S"] if SCORERS[self.scorer].is_integer and not self.cpu else []
@@ -64,6 +68,9 @@ class Esp32:
 
     def build(self, directory: Path, compiled: Compiled, site: Site) -> Bundle:
         return write_bundle(directory, compiled, site, self.platform)
+
+    def log_folder(self, bundle: Bundle) -> Path | None:
+        return bundle.directory / "log"
 
     def command(self, bundle: Bundle, port: Path) -> list[str]:
         """Turns the bundle into bytecode first."""

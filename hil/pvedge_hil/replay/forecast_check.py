@@ -12,7 +12,7 @@ from pvedge_codegen.fixed_point.table import SMALL_INT_MAX
 from pvedge_trainer.model.past import FORECAST
 
 
-class Forecast(NamedTuple):
+class Score(NamedTuple):
     counts: int  # the integer reference
     flags: int
     value: float  # the float model
@@ -20,11 +20,13 @@ class Forecast(NamedTuple):
 
 def expected_forecasts(
     compiled: Compiled, intervals: Sequence[Mapping[str, Any]], utc_offset_s: int
-) -> dict[int, Forecast]:
+) -> dict[int, Score]:
     """By the time of each interval record that is owed one: the forecast from the last step to have ended."""
-    past, settings = compiled.model.past, forecast_settings(compiled)
-    if past is None or settings is None:
+    if FORECAST not in compiled.estimators:
         return {}
+    past, settings = compiled.model.past, forecast_settings(compiled)
+    assert past
+    assert settings
     intervals = [record for record in intervals if record["timestamp"] or not settings["needs_clock"]]
     if not intervals:
         return {}
@@ -43,5 +45,5 @@ def expected_forecasts(
     owed = ~np.isnan(whole).any(axis=1)
     estimates, flags = part.score(np.clip(whole[owed], -SMALL_INT_MAX, SMALL_INT_MAX).astype(np.int64))
     values = part.estimator.estimate(floats[owed]).values
-    forecasts = map(Forecast, estimates.tolist(), flags.tolist(), values.tolist())
+    forecasts = map(Score, estimates.tolist(), flags.tolist(), values.tolist())
     return dict(zip(times[owed].tolist(), forecasts, strict=True))

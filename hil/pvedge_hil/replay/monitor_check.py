@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvedge_gateway.bundle import Bundle
 from pvedge_gateway.monitoring.offline import Event, events_of, run_monitor
-from pvedge_hil.replay.comparison import Record
+from pvedge_hil.replay.transcript import Record
 from pvedge_runtime.monitor.checks import Monitor
 from pvedge_runtime.record import INTERVAL, Field
 from pvedge_runtime.stages.monitor import monitor_fields

@@ -14,10 +14,13 @@ from pvedge_gateway.device_config import device_config
 from pvedge_gateway.site import Bus, Site
 from pvedge_hil.emulation.logger import EmulatedLogger
 from pvedge_hil.emulation.registers import Recording
-from pvedge_hil.replay.comparison import Record, Reference
-from pvedge_hil.replay.replayer import DeviceReplay, check_log
-from pvedge_hil.replay.run import Replay
-from pvedge_hil.replay.session import Transcript
+from pvedge_hil.emulation.sites import channels_and_parts
+from pvedge_hil.replay.comparison import Reference
+from pvedge_hil.replay.log_check import check_log
+from pvedge_hil.replay.readings import owed_poll
+from pvedge_hil.replay.replayer import DeviceReplay
+from pvedge_hil.replay.run import Replay, main_tolerance, notes_on
+from pvedge_hil.replay.transcript import Moment, Record, Transcript
 from pvedge_runtime.record import POLL
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
@@ -39,9 +42,10 @@ def replay_on_board(
     bus = _only_bus(site)
     compiled = compile_model(model)
     names = model_names(compiled)
-    check_log(names, log.frame, site)
+    frame = channels_and_parts(log)
+    check_log(names, frame, site)
     bundle = Bundle(Path(), device_config(site, names, "esp32" if bus.uart else "linux", "python"), names)
-    recording = Recording(site, log.frame)
+    recording = Recording(site, frame)
     timing = site.gateway
     patience_s = timing.boot_window_s + bus.listen_s + timing.backoff_max_s + 2 * timing.poll_s + _SPARE_S
     polls: list[Record] = []
@@ -61,10 +65,10 @@ def replay_on_board(
                     progress(port, row)
     except OSError as error:
         raise PvedgeError(f"A serial port failed: {error}. Check --device and --console.") from error
-    reference = Reference(compiled, bundle, recording, log.frame, logged=False)
-    comparison = reference.compare({row: [poll] for row, poll in enumerate(polls)}, POLL, exact=True)
+    reference = Reference(compiled, bundle, recording, frame, lossless=False)
+    comparison = reference.compare([owed_poll(poll, reference.served) for poll in polls], POLL, exact=True)
     device = DeviceReplay("on a serial adapter", comparison, wiring.transcript, polls)
-    return Replay({port: device}, {}, compiled.estimators[model.main_name].tolerance)
+    return Replay({port: device}, {}, main_tolerance(compiled), notes=notes_on(frame, site))
 
 
 def _only_bus(site: Site) -> Bus:
@@ -84,7 +88,7 @@ class _Wiring:
     ) -> None:
         self.transcript = Transcript()
         self._logger, self._line, self._screen, self._model = logger, line, screen, model
-        self._text = self._sent = self._heard = b""
+        self._sent = self._heard = b""
         self._seen = 0
 
     def wait_for_contact(self, patience_s: float) -> None:
@@ -112,9 +116,7 @@ class _Wiring:
         """The console goes first: a record ends its row before the next request is answered."""
         ready = select.select([self._screen, self._line], [], [], 1)[0]
         if self._screen in ready:
-            *lines, self._text = (self._text + self._screen.read(4096)).split(b"\n")
-            for line in lines:
-                self.transcript.add_line(line.decode(errors="replace"))
+            self.transcript.hear(self._screen.read(4096), Moment(self._logger.row))
         elif ready:
             self._answer(self._line.read(256))
 

@@ -7,18 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_gateway.parts import part_channels
+from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.settings import suggest
 from pvedge_gateway.site import Plant, Site
+from pvedge_hil.emulation.sites import channels_and_parts
 from pvedge_hil.replay.devices import DEFAULT_DEVICES, DEVICES, ReplayDevice
-from pvedge_hil.replay.replayer import DeviceReplay, Replayer
+from pvedge_hil.replay.replayer import POLLS_PER_ROW, DeviceReplay, Replayer
+from pvedge_trainer.channels import PART_PREFIX
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
+from pvedge_trainer.phrases import listing
 
 _LISTED = 10  # mismatches and lost rows in a summary
 
@@ -29,6 +33,7 @@ class Replay:
     skipped: dict[str, str]  # default devices that could not be used, and what to do about it
     tolerance: float  # of the main estimate against the float model, in its target's unit
     iso: Callable[[pd.Timestamp], str] = pd.Timestamp.isoformat  # writes the log's times
+    notes: Sequence[str] = ()  # on what was not replayed
 
     @property
     def passed(self) -> bool:
@@ -40,6 +45,7 @@ class Replay:
             "tolerance_w": self.tolerance,
             "devices": {name: _summary(device, self.iso) for name, device in self.devices.items()},
             "skipped": self.skipped,
+            "notes": list(self.notes),
         }
 
 
@@ -48,13 +54,15 @@ def _summary(device: DeviceReplay, iso: Callable[[pd.Timestamp], str]) -> dict[s
     return {
         "description": device.description,
         "rows": comparison.rows,
-        "scored": int(np.isfinite(comparison.estimates).sum()),
+        "scored": comparison.scored,
+        "unserved": len(comparison.unserved),
         "lost": len(comparison.lost_rows),
         "mismatches": len(comparison.mismatches),
         "max_error_w": comparison.max_error,
         "forecasts": comparison.forecasts,
         "max_forecast_error": comparison.max_forecast_error,
         "events": [event.facts(iso) for event in device.events],
+        "first_unserved": [each._asdict() for each in comparison.unserved[:_LISTED]],
         "first_lost_rows": comparison.lost_rows[:_LISTED],
         "first_mismatches": [mismatch._asdict() for mismatch in comparison.mismatches[:_LISTED]],
     }
@@ -68,7 +76,7 @@ def replay(
     scorer: str | None = None,
     site: Site | None = None,
     plant: Plant | None = None,
-    polls_per_row: int = 1,
+    polls_per_row: int = POLLS_PER_ROW,
     progress: Callable[[str, int], None] | None = None,
 ) -> Replay:
     """Replays on the named devices, or else on each default device that this machine can run.
@@ -78,13 +86,32 @@ def replay(
     """
     compiled = compile_model(model)
     chosen, skipped = _choose(devices, scorer or ("onnx" if compiled.onnx_only else "c"), compiled)
-    results = {}
+    frame, results = channels_and_parts(log), {}
     with tempfile.TemporaryDirectory(prefix="pvedge-replay-") as directory:
-        replayer = Replayer(compiled, log.frame, Path(directory), site, plant, polls_per_row)
+        replayer = Replayer(compiled, frame, Path(directory), site, plant, polls_per_row)
         for name, device in chosen.items():
             on_row = partial(progress, name) if progress else None
             results[name] = replayer.run(device, replayer.build(name, device), on_row=on_row)
-    return Replay(results, skipped, compiled.estimators[model.main_name].tolerance, log.iso)
+    return Replay(results, skipped, main_tolerance(compiled), log.iso, notes_on(frame, replayer.site))
+
+
+def main_tolerance(compiled: Compiled) -> float:
+    return compiled.estimators[compiled.model.main_name].tolerance if compiled.estimators else 0.0
+
+
+def notes_on(frame: pd.DataFrame, site: Site) -> list[str]:
+    ours = [name for name in frame if name in CHANNEL_UNITS or name.startswith(PART_PREFIX)]
+    reasons = {
+        "has no such channel": [name for name in ours if name not in {*site.channels, *part_channels(site)}],
+        "works it out from others": [
+            name for name in ours if name in site.channels and site.is_derived(name)
+        ],
+    }
+    return [
+        f"Not taken from the log, because the site {reason}: {listing(names)}."
+        for reason, names in reasons.items()
+        if names
+    ]
 
 
 def _choose(

@@ -29,7 +29,7 @@ def plant(tmp_path_factory):
         hashes=[model_hash(model) for model in models],
         site=site,
         replayer_for_a_day=lambda: Replayer(
-            compile_model(models[0]), plant_frame(288), folder, load_site(site)
+            compile_model(models[0]), plant_frame(288), folder, load_site(site), polls_per_row=1
         ),
     )
 

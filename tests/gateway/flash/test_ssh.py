@@ -119,6 +119,9 @@ class FlashedPi(Pi):
 
     folder: Path = Path()
 
+    def log_folder(self, bundle):
+        """It also holds the rows from before the replay."""
+
     def command(self, bundle, port):
         boot = bundle.directory / "boot"
         boot.mkdir()

@@ -1,0 +1,163 @@
+"""Checks a monitor's energies by plain arithmetic on the fields that the gateway published.
+
+It shares no code with the monitor, and so finds what comparing a monitor with itself cannot. Produced energy
+is a sum. Curtailed and lost energy rest on the monitor's judgement, so they are held between bounds.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pvedge_hil.replay.readings import Difference
+from pvedge_hil.replay.transcript import START, Record
+from pvedge_runtime.record import INTERVAL
+from pvedge_trainer.channels import PART_PREFIX, SETPOINT, TARGET
+
+Found = Iterator[tuple[Record, Difference]]
+
+_ROUNDING_KWH = 0.001  # energies are published in whole Wh
+_ROUNDING_KWH_AN_INTERVAL = 1 / 3_600_000  # and added up in whole joules
+_IMPLAUSIBLE = 1.5  # of the rated power: a monitor may leave out a reading beyond it
+_OUTAGE_COUNTED = 0.75  # of the shortfall at no output, at least; a monitor may discount a doubtful part
+
+
+class _Range(NamedTuple):
+    least: float
+    most: float
+
+
+def check_energies(records: Sequence[Record], interval_s: int, rated_w: float | None) -> Found:
+    """`records` are all that the gateway printed. Gives each interval record that is wrong, and how."""
+    intervals = [record for record in records if record["kind"] == INTERVAL]
+    powers = [abs(record["values"].get(TARGET) or 0) for record in intervals]
+    plant = _Plant(interval_s / 3_600_000, _IMPLAUSIBLE * (rated_w or max(powers, default=0)))
+    yield from _check_counter(records, "produced_kwh", [plant.produced(each["values"]) for each in intervals])
+    yield from _check_counter(
+        records, "curtailed_kwh", [plant.curtailed(each["values"]) for each in intervals]
+    )
+    yield from _check_losses(records, plant)
+
+
+class _Plant(NamedTuple):
+    """What one interval can add to each energy, in kWh."""
+
+    kwh_per_w: float
+    ceiling_w: float  # more than it can give
+
+    def _kwh(self, least_w: float, most_w: float) -> _Range:
+        return _Range(least_w * self.kwh_per_w, most_w * self.kwh_per_w)
+
+    def produced(self, values: Record) -> _Range:
+        power = values.get(TARGET) or 0
+        return self._kwh(0 if power > self.ceiling_w else power, max(power, 0))
+
+    def curtailed(self, values: Record) -> _Range:
+        """What the sun offered beyond what the limit, or else the set-point, allowed."""
+        if values.get("regime") in (None, "tracking"):
+            return _Range(0, 0)
+        expected, available = values.get("expected"), values.get("available")
+        if expected is None or available is None:
+            return self._kwh(0, self.ceiling_w)
+        suns = available, available * (values.get("health") or 1)
+        allowed = expected if values.get(SETPOINT) is None else min(expected, max(values[SETPOINT], 0))
+        least = max(min(suns) - expected, 0) if values["regime"] == "curtailed" else 0
+        return self._kwh(least, max(max(suns) - allowed, 0))
+
+    def most_lost(self, values: Record, part: str | None) -> float:
+        """A part is judged beside its fellows, so it can fall short while the whole does not."""
+        power, expected = values.get(TARGET), values.get("expected")
+        if part is not None:
+            power, expected = values.get(PART_PREFIX + part), None
+        elif power is None or (values.get("regime") == "night" and expected is None):
+            return 0
+        return max((self.ceiling_w if expected is None else expected) - (power or 0), 0) * self.kwh_per_w
+
+    def least_lost(self, values: Record) -> float:
+        """In an outage. Where there is a grid meter, the loss must show as import too."""
+        power, expected, grid = (values.get(name) for name in (TARGET, "expected", "grid_power"))
+        if power is None or expected is None or power > 0 or values.get("regime") in (None, "night"):
+            return 0
+        return _OUTAGE_COUNTED * max(expected if grid is None else min(expected, grid), 0) * self.kwh_per_w
+
+
+def _intervals(records: Sequence[Record]) -> Iterator[tuple[Record, bool, bool]]:
+    """Each interval, whether it begins a day, and whether it follows on from the one before.
+
+    One that comes after a restart or a clock set back does not: the monitor may have lost part of its day.
+    """
+    before: Record | None = None
+    is_restarted = False
+    for record in records:
+        if record["kind"] == START:
+            is_restarted = before is not None
+        elif record["kind"] == INTERVAL:
+            days = [(each["timestamp"] or "")[:10] for each in (before or record, record)]
+            follows = before is None or (all(days) and record["time"] > before["time"] and not is_restarted)
+            yield record, days[0] != days[1], follows
+            before, is_restarted = record, False
+
+
+def _check_counter(records: Sequence[Record], name: str, additions: Sequence[_Range]) -> Found:
+    least = most = highest = 0.0
+    for (record, is_new_day, follows), added in zip(_intervals(records), additions, strict=True):
+        if not follows:
+            least, most = min(least, 0), highest
+        elif is_new_day:
+            least = most = 0.0
+        least += added.least - _ROUNDING_KWH_AN_INTERVAL
+        most += added.most + _ROUNDING_KWH_AN_INTERVAL
+        highest = max(highest, most)
+        value = record["values"].get(name)
+        yield from _outside(record, name, value, _Range(least, most))
+        if not follows:
+            least, most = (value or 0) - _ROUNDING_KWH, (value or 0) + _ROUNDING_KWH
+
+
+def _check_losses(records: Sequence[Record], plant: _Plant) -> Found:
+    """An event costs no more than its intervals fell short by, and what is booked is what events cost."""
+    intervals = [record for record in records if record["kind"] == INTERVAL]
+    latest: dict[tuple[str, str | None, int], Record] = {}  # each event's last announcement
+    earlier_days = today = 0.0
+    days, is_unbroken = 1, True
+    for count, (record, is_new_day, follows) in enumerate(_intervals(records), 1):
+        is_unbroken = is_unbroken and follows
+        if is_new_day:
+            earlier_days, days = earlier_days + today, days + 1
+        before, today = 0 if is_new_day else today, record["values"].get("lost_kwh") or 0
+        for event in record["events"]:
+            if event["kind"] != "gradual_loss":
+                latest[event["kind"], event.get("part"), event["start"]] = event
+                name, cost = f"the cost of the {event['kind']} in kWh", _cost(event, intervals[:count], plant)
+                least = cost.least if is_unbroken else 0
+                yield from _outside(record, name, event["lost_wh"] / 1000, _Range(least, cost.most))
+        if is_unbroken and (record["events"] or today != before):
+            told = [event["lost_wh"] / 1000 for event in latest.values()]
+            most = sum(
+                _cost(event, intervals[:count], plant).most if event["end"] is None else cost
+                for event, cost in zip(latest.values(), told, strict=True)
+            )
+            slack = _ROUNDING_KWH * (days + len(told))
+            bounds = _Range(max(told, default=0) - earlier_days - slack, most - earlier_days + slack)
+            yield from _outside(record, "lost_kwh", record["values"].get("lost_kwh"), bounds)
+
+
+def _cost(event: Record, intervals: Sequence[Record], plant: _Plant) -> _Range:
+    """Of an event, up to the last of `intervals` if it is still open."""
+    if event["kind"] not in ("outage", "underperformance"):
+        return _Range(0, 0)
+    span = [
+        each["values"] for each in intervals if event["start"] <= each["time"] < (event["end"] or 1 << 62)
+    ]
+    is_total = event["kind"] == "outage" and event.get("part") is None
+    rounding = len(span) * _ROUNDING_KWH_AN_INTERVAL
+    return _Range(
+        sum(map(plant.least_lost, span)) if is_total else 0,
+        sum(plant.most_lost(values, event.get("part")) for values in span) + rounding,
+    )
+
+
+def _outside(record: Record, name: str, value: float | None, bounds: _Range) -> Found:
+    nearest = min(max(value or 0, bounds.least), bounds.most)
+    if abs((value or 0) - nearest) > _ROUNDING_KWH:
+        side = "at least" if nearest > (value or 0) else "at most"
+        is_sum = bounds.most - bounds.least < _ROUNDING_KWH
+        yield record, (name, value, round(nearest, 3), "plain arithmetic" + f", {side}," * (not is_sum))
