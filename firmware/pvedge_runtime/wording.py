@@ -66,6 +66,7 @@ _EVENTS = {
         "The power set-point{of} is in order again; it did not match {when}",
     ),
 }
+KINDS = tuple(_EVENTS)
 _OTHER_EVENT = ("", "{title}{of} {when}", "{title}{of} is over; it lasted {when}")  # of a user's own stage
 _VERDICTS = {
     "fine": "The plant is fine",
@@ -80,7 +81,7 @@ def power_text(watts: "int | None") -> str:
 
 
 def energy_text(watt_hours: "int | None") -> str:
-    return _amount_text(watt_hours, "Wh", 100)
+    return "0 kWh" if watt_hours == 0 else _amount_text(watt_hours, "Wh", 100)
 
 
 def _amount_text(amount: "int | None", unit: str, whole_from: int) -> str:
@@ -120,6 +121,13 @@ def time_text(time: int, offset_at: "OffsetAt", now: "int | None" = None) -> str
     return "%s %s" % (date_text(time, offset_at, now), clock)
 
 
+def span_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None" = None) -> str:
+    """Such as "since 09:15", or "from 3 Jun 09:15 to 11:40"."""
+    start, end = event["start"], event.get("end")
+    began = time_text(start, offset_at, now)
+    return "since " + began if end is None else "from %s to %s" % (began, time_text(end, offset_at, start))
+
+
 def kind_text(kind: str) -> str:
     """A short title, as for a table."""
     return _EVENTS[kind][0] if kind in _EVENTS else kind[:1].upper() + kind[1:].replace("_", " ")
@@ -127,10 +135,9 @@ def kind_text(kind: str) -> str:
 
 def event_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None" = None) -> str:
     """One sentence with no full stop. It is about an open event if `end` is null."""
-    kind, part, start, end = event["kind"], event.get("part"), event["start"], event.get("end")
+    kind, part, end = event["kind"], event.get("part"), event.get("end")
     _, while_open, once_closed = _EVENTS.get(kind, _OTHER_EVENT)
-    began = time_text(start, offset_at, now)
-    when = "since " + began if end is None else "from %s to %s" % (began, time_text(end, offset_at, start))
+    when = span_text(event, offset_at, now)
     text = (while_open if end is None else once_closed).format(
         who=part or "The plant", of=" of " + part if part else "", when=when, title=kind_text(kind)
     )

@@ -15,6 +15,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.toolchains.native import build_library
 from pvedge_gateway.device_config import Config, Platform, config_text, device_config
 from pvedge_gateway.site import Site
+from pvedge_gateway.site_outputs.apprise_files import apprise_files
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 
@@ -33,7 +34,7 @@ main(directory, int(sys.argv[1]) if sys.argv[1:] else None)
 '''
 _LEFT_OUT = {  # by the start of the file's name, or of its folders and name
     "linux": ("interfaces", "esp32", "wifi"),
-    "esp32": ("interfaces", "linux", "host_", "outputs/web/"),
+    "esp32": ("interfaces", "linux", "host_", "outputs/web/", "through_apprise."),
 }
 
 
@@ -73,6 +74,7 @@ def write_bundle(
         ENTRY_POINT: _MAIN,
         MODEL_MODULE: module,
         **_runtime_files(platform),
+        **apprise_files(site.outputs.alerts if platform == "linux" else None),
         **scorer_files(compiled, scorer),
     }
     for name, content in files.items():

@@ -43,7 +43,7 @@ def berlin(time):
 )
 def test_amounts(watts, text):
     assert wording.power_text(watts) == text
-    assert wording.energy_text(watts) == text.replace("W", "Wh")
+    assert wording.energy_text(watts) == (text.replace("W", "Wh") if watts != 0 else "0 kWh")
 
 
 def test_an_outage_of_a_part_and_of_the_plant():

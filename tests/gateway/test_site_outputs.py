@@ -1,5 +1,7 @@
 import re
 import stat
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -11,6 +13,7 @@ from pvedge_gateway.device_config import device_config
 from pvedge_gateway.site import TEMPLATE
 from pvedge_trainer.errors import PvedgeError
 
+HOOK = "json://localhost/hunter2"
 BROKER = {"host": "localhost"}
 
 
@@ -30,12 +33,20 @@ BROKER = {"host": "localhost"}
         ({"web": {"host": "localhost"}}, "outputs.web.host: should be an IPv4 address"),
         ({"web": {"port": 5020}, "modbus_server": {}}, "both have port 5020"),
         ({"modbus_server": {"extra_fields": ["x"] * 21}}, "outputs.modbus_server.extra_fields"),
+        ({"alerts": {}}, "outputs.alerts: needs somewhere to send to"),
+        ({"alerts": {"urls": ["ntfi://hunter2@localhost/a"]}}, "outputs.alerts.urls.0: should be one URL"),
+        ({"alerts": {"urls": "http://localhost/hunter2"}}, "write json:// in place of http://"),
+        ({"alerts": {"urls": ["tgram://hunter2"]}}, "should be one URL"),
+        ({"alerts": {"urls": [HOOK, HOOK]}}, "the same URL twice"),
+        ({"alerts": {"urls": HOOK, "mute": ["outge"]}}, "Did you mean outage?"),
+        ({"alerts": {"urls": HOOK, "summary_at": "8 pm"}}, "summary_at: should be a time of day"),
+        ({"alerts": {"heartbeat": "localhost/hunter2"}}, "heartbeat: should look like http://"),
     ],
 )
-def test_a_mistake_names_its_key_and_no_password(outputs, message):
+def test_a_mistake_names_its_key_and_no_password(outputs, message, caplog):
     with pytest.raises(PvedgeError, match=re.escape(message)) as refusal:
         make_site(outputs=outputs)
-    assert "hunter2" not in str(refusal.value)
+    assert "hunter2" not in str(refusal.value) + caplog.text
 
 
 @pytest.mark.parametrize(
@@ -44,6 +55,10 @@ def test_a_mistake_names_its_key_and_no_password(outputs, message):
         ({"web": {}}, True, "outputs.web needs Linux"),
         ({"modbus_server": {}}, False, "outputs.modbus_server needs a [wifi] table"),
         ({"mqtt": {**BROKER, "tls": True}}, True, "needs outputs.mqtt.ca_certificate"),
+        ({"alerts": {"urls": HOOK}}, False, "outputs.alerts needs a [wifi] table"),
+        ({"alerts": {"urls": [HOOK, "ntfys://localhost/roof"]}}, True, "cannot send to address 2"),
+        ({"alerts": {"urls": "ntfy://roof"}}, True, "cannot send to address 1"),
+        ({"alerts": {"heartbeat": "https://localhost/a"}}, True, "an ESP32 has only plain HTTP"),
     ],
 )
 def test_what_an_esp32_cannot_do_is_refused(outputs, wifi, message):
@@ -65,3 +80,18 @@ def test_the_commented_tables_are_valid_and_keep_to_loopback_and_the_owner(tmp_p
 
 def test_by_default_nothing_uses_the_network():
     assert set(make_site(outputs=None).outputs.model_dump(exclude_none=True)) == {"json_lines", "csv_log"}
+
+
+def test_a_linux_bundle_has_the_services_in_use_and_loads_them_with_nothing_installed(tmp_path):
+    urls = [f"tgram://123456789:{'a' * 35}/1234", "mailtos://pv:hunter2@localhost?to=a@localhost", HOOK]
+    site = make_site(outputs={"alerts": {"urls": urls}})
+    assert "hunter2" not in repr(site)
+    write_bundle(tmp_path, compile_model(plant_model()), site, "linux")
+    assert not list(tmp_path.rglob("*.so")) + list(tmp_path.rglob("ntfy.py"))
+    program = (
+        f"import apprise; print([apprise.Apprise().add(url) for url in {urls!r}])"  # which sends nothing
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-SB", "-c", program], cwd=tmp_path)
+        == b"[True, True, True]\n"
+    )

@@ -1,8 +1,8 @@
 """The local log: interval records as CSV that `pvedge train` reads, and events as JSON lines beside it."""
 
 import json
-import sys
 
+from pvedge_runtime.outputs import ON_MICROPYTHON
 from pvedge_runtime.outputs.journal import Journal
 from pvedge_runtime.record import INTERVAL
 from pvedge_runtime.text import decimal_text, local_time_text
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 VERSION = 1
 # Each write to an ESP32's flash erases a sector, so it gets few; and flashing needs room there too.
-_MAX_KB, _FLUSH_S, _HELD_BYTES = (
-    (512, 1800, 2048) if sys.implementation.name == "micropython" else (102400, 0, 262144)
-)
+_MAX_KB, _FLUSH_S, _HELD_BYTES = (512, 1800, 2048) if ON_MICROPYTHON else (102400, 0, 262144)
 _RETRY_MS = 60000
 _STAMP_BYTES = 25  # 2024-06-01T00:05:00+00:00
 

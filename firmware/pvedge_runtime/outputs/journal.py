@@ -16,6 +16,7 @@ _DIGITS = 6
 
 class Journal:
     def __init__(self, folder: str, suffix: str, header: str, max_bytes: int) -> None:
+        self.has_dropped = False  # a file, to keep to the cap
         self._folder = folder
         self._suffix = suffix
         self._header = header.encode()
@@ -80,6 +81,7 @@ class Journal:
             total += os.stat(self._path(number))[6]
             if total > self._max_bytes:
                 os.remove(self._path(number))
+                self.has_dropped = True
 
 
 def _sync_folder(path: str) -> None:

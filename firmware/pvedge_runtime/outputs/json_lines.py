@@ -3,6 +3,7 @@
 import json
 import sys
 
+from pvedge_runtime.outputs import ON_MICROPYTHON
 from pvedge_runtime.record import POLL
 from pvedge_runtime.text import record_json
 
@@ -35,5 +36,5 @@ class Output:
 
 def _print(line: str) -> None:
     sys.stdout.write(line + "\n")
-    if sys.implementation.name != "micropython":  # whose console has no buffer, and may refuse a flush
+    if not ON_MICROPYTHON:  # whose console has no buffer, and may refuse a flush
         sys.stdout.flush()

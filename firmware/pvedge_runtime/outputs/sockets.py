@@ -1,13 +1,17 @@
 """Socket calls that never wait, alike on CPython and MicroPython, with or without TLS."""
 
+import _thread
 import errno
-import sys
+import select
+import socket
+
+from pvedge_runtime.outputs import ON_MICROPYTHON, borrow
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-ON_MICROPYTHON = sys.implementation.name == "micropython"
+    from pvedge_runtime.interfaces import Settings
 
 
 def attempt(call: "Any", *arguments: "Any") -> "Any":
@@ -31,3 +35,51 @@ def receive(connection: "Any", most: int) -> bytes:
 def send(connection: "Any", data: bytes) -> int:
     """Returns the number of bytes taken."""
     return attempt(connection.write if ON_MICROPYTHON else connection.send, data) or 0
+
+
+class Connection:
+    """To the `host` and `port` of its settings, with `tls` if they say so."""
+
+    def __init__(self, settings: "Settings") -> None:
+        self.address: Any = None  # once it has been looked up; or the error from that
+        self.socket: Any = None
+        self._settings = settings
+        self._opening: Any = None  # a poll object, until TCP has connected
+        if settings["host"].replace(".", "").isdigit():
+            self._look_up()
+        else:  # a name server that is away takes longer than the watchdog allows
+            _thread.start_new_thread(self._look_up, ())
+
+    def is_open(self) -> bool:
+        """Takes the next step towards that, or raises OSError."""
+        if self.address is None:
+            return False
+        if isinstance(self.address, OSError):
+            raise self.address
+        if not self.socket:
+            self.socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM)
+            self.socket.setblocking(False)
+            attempt(self.socket.connect, self.address)
+            self._opening = select.poll()
+            self._opening.register(self.socket, select.POLLOUT)
+        if self._opening:
+            ready = self._opening.poll(0)
+            if not ready:
+                return False
+            if ready[0][1] != select.POLLOUT:
+                raise OSError("no connection; check host and port")
+            self._opening = None
+            if self._settings["tls"]:
+                self.socket = borrow("pvedge_runtime.outputs.tls").with_tls(self.socket, self._settings)
+        return True
+
+    def close(self) -> None:
+        if self.socket:
+            self.socket.close()
+
+    def _look_up(self) -> None:
+        host, port = self._settings["host"], self._settings["port"]
+        try:
+            self.address = socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][-1]
+        except Exception as error:
+            self.address = OSError("cannot look up the host, %s" % error)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from gateway_rig import NOON, SUNNY, make_site, plant_model
+from mqtt_broker import Broker
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
@@ -16,7 +17,7 @@ from pvedge_gateway.bundle import write_bundle
 
 ON_DEVICE = Path(__file__).parent / "on_device"
 INTERPRETERS = {
-    "linux": [sys.executable, "-uSB"],  # without site-packages, as on a Pi
+    "linux": [sys.executable, "-uS"],  # without site-packages, as on a Pi
     "esp32": micropython.command(),
 }
 
@@ -40,6 +41,15 @@ class Running:
 
     def interval(self, time=NOON, **changes):
         return self.order("publish", "interval", time, {**SUNNY, **changes})
+
+    def judge(self, time, *events, **values):
+        """An interval, with the events and the fields that the stage in scripted.py is to give it."""
+        self.order("script", events, values)
+        self.interval(time, **values)
+
+    def deliver(self):
+        """Returns once no alert or heartbeat is under way."""
+        self.order("deliver")
 
     def wait(self, seconds):
         self.order("wait", seconds)
@@ -67,18 +77,24 @@ def platform(request):
 
 @pytest.fixture
 def bundle(compiled, tmp_path_factory):
-    """Builds one from the changes to the site file. With `evidence`, it has the stage in watch.py."""
+    """Builds one from the changes to the site file.
 
-    def build(platform, evidence="no power", compiled=compiled, **changes):
+    It has the stage in scripted.py if `script` lists open events, or with `evidence` that in watch.py.
+    """
+
+    def build(platform, evidence="no power", compiled=compiled, script=None, has_model=True, **changes):
         folder = tmp_path_factory.mktemp("bundle")
         wifi = {"ssid": "unused", "time_server": "localhost"}
         site = make_site(**{"outputs__json_lines__enabled": False, "wifi": wifi, **changes})
         write_bundle(folder, compiled, site, platform)
         shutil.copytree(ON_DEVICE, folder, dirs_exist_ok=True)
-        if evidence:
-            (folder / "watch.py").rename(folder / "pvedge_runtime/stages/watch.py")
-            with open(folder / "pvedge_model.py", "a", encoding="utf-8") as model:
-                model.write(f"STAGES = (('watch', {evidence!r}),)\n")
+        stage = ("watch", evidence) if script is None else ("scripted", script)
+        with open(folder / "pvedge_model.py", "a", encoding="utf-8") as model:
+            if stage[1] is not None:
+                (folder / f"{stage[0]}.py").rename(folder / f"pvedge_runtime/stages/{stage[0]}.py")
+                model.write(f"STAGES = ({stage!r},)\n")
+            if not has_model:
+                model.write("ESTIMATORS, MAIN, RATED_POWER = {}, None, None\n")
         return folder
 
     return build
@@ -122,3 +138,25 @@ def until():
         return result
 
     return wait
+
+
+@pytest.fixture
+def broker(program, tmp_path, port):
+    broker = Broker(program, tmp_path, port)
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def on_flash(bundle):
+    def run(scenario, **changes):
+        folder = bundle("esp32", **changes)
+        command = [
+            *micropython.command(),
+            "flash_chip.py",
+            scenario,
+            json.dumps([NOON, SUNNY]),
+        ]
+        return json.loads(subprocess.check_output(command, cwd=folder)), folder / "copy"
+
+    return run

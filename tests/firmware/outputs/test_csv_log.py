@@ -2,14 +2,13 @@ import csv
 import json
 import random
 import resource
-import subprocess
 
 import pandas as pd
 import pytest
 from gateway_rig import NOON, SUNNY, plant_frame, plant_model
+from plant_events import TWO_INVERTERS
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_codegen.toolchains import micropython
 from pvedge_runtime.outputs.journal import Journal
 from pvedge_trainer.logs import read_log
 
@@ -69,6 +68,20 @@ def test_rows_with_no_date_or_a_repeated_time_are_left_out(start, platform, tmp_
     gateway.interval(NOON + 600, pv_power=3)
     gateway.close()
     assert logged_rows(tmp_path / "log") == [0, 1, 2]
+
+
+def test_no_row_is_lost_or_repeated_as_summer_time_ends_with_no_model(start, platform, tmp_path):
+    change = (int(pd.Timestamp("2024-10-27 01:00Z").timestamp()) - NOON) // 300
+    rows = range(change - 14, change + 14)
+    for times in (rows[:16], rows[12:]):  # the clock is then set back, to before the change
+        gateway = start(platform, plant={"timezone": "Europe/Berlin"}, has_model=False, **TWO_INVERTERS)
+        for row in times:
+            gateway.interval(NOON + 300 * row, **{"pv_power.west": row})
+        gateway.close()
+    logged = pd.read_csv(tmp_path / "log/000001.csv", skiprows=1)
+    assert logged["pv_power.west"].tolist() == list(rows)
+    assert logged.timestamp[13:15].tolist() == ["2024-10-27T02:55:00+02:00", "2024-10-27T02:00:00+01:00"]
+    assert len(read_log([tmp_path / "log"]).frame) == len(rows)
 
 
 def test_a_clock_that_was_years_ahead_does_not_end_the_log(start, tmp_path):
@@ -153,21 +166,6 @@ def test_a_disk_that_takes_no_more_stops_nothing(start, tmp_path):
     assert ("is the disk full?" in failed, recovered) == (True, "csv_log works again")
     assert len(list(tmp_path.glob("log/*"))) == 2
     assert logged_rows(tmp_path / "log") == list(range(20))
-
-
-@pytest.fixture
-def on_flash(bundle):
-    def run(scenario, **changes):
-        folder = bundle("esp32", **changes)
-        command = [
-            *micropython.command(),
-            "flash_chip.py",
-            scenario,
-            json.dumps([NOON, SUNNY]),
-        ]
-        return json.loads(subprocess.check_output(command, cwd=folder)), folder / "copy"
-
-    return run
 
 
 def test_every_flushed_row_survives_power_cuts_on_littlefs(on_flash):

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 from gateway_rig import NOON, SUNNY, plant_model
+from plant_events import TWO_INVERTERS
 from pymodbus.client import ModbusTcpClient
 
 from pvedge_codegen.fixed_point.compiler import compile_model
@@ -49,9 +50,27 @@ def test_addresses_and_scales_are_the_same_for_any_model(start, platform, port, 
     near = {214: estimate, 218: SUNNY["pv_power"] - estimate, 220: 36_553.5, 224: 5553.5}
     assert read(200) == {
         **{200: 8123, 202: 475, 204: -32, 206: -1500, 208: 29_500, 210: 31_000, 216: 0},
-        **{222: 35_000, 226: 1, 228: 0, 234: 1250, 262: -2500},
+        **{222: 35_000, 226: 1, 228: 0, 234: 1250, 254: 13, 262: -2500},
         **{address: pytest.approx(value, abs=0.5) for address, value in near.items()},
     }
+
+
+def test_the_verdict_a_battery_a_part_and_the_day_of_a_2_gw_plant(start, platform, port, read):
+    battery = {"channels__battery_power": "meter.power", "channels__battery_soc": "meter.soc"}
+    battery["devices__meter__points"] = {"soc": {"address": 9, "function": 3, "type": "u16", "unit": "%"}}
+    server = {"port": port, "extra_fields": ["pv_power.west"]}
+    gateway = start(
+        platform, script=[], has_model=False, outputs__modbus_server=server, **battery, **TWO_INVERTERS
+    )
+    energies = {"produced_kwh": 24_000_000, "curtailed_kwh": 0, "lost_kwh": 3_000_000, "gradual_kwh": 1.25}
+    channels = {"battery_power": -2500, "battery_soc": 61.5, "pv_power.west": 900}
+    gateway.judge(NOON, verdict="losing", health=0.875, learnt=0.5, **energies, **channels)
+    assert {at: number for at, number in read(200).items() if at > 210} == {
+        **{226: 1, 228: 0, 232: 0, 238: 875, 240: 1, 242: 500, 244: 1250, 246: -2500, 248: 615},
+        **{250: 240_000_000, 252: 0, 254: 30_000_000, 256: 13, 260: 900},
+    }
+    if platform == "esp32":
+        assert gateway.order("modules", "register_map") == []
 
 
 def test_stale_values_become_the_sentinel(start, platform, port, read):

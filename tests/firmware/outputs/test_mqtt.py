@@ -1,83 +1,13 @@
-import getpass
 import json
 import re
 import signal
 import socket
 import subprocess
-import threading
 
 import jinja2
-import paho.mqtt.client as paho
 import pytest
 from gateway_rig import NOON
-
-PASSWORD = "sésame 1234"
-TOPIC = "pvedge/my_plant"
-
-
-class Broker:
-    """mosquitto. The gateway's port needs a password; a paho client hears everything on another."""
-
-    def __init__(self, program, folder, port):
-        self.port, self.folder, self.heard = port, folder, []
-        self._program, self.process, self._ear = program, None, None
-        subprocess.run(
-            [program("mosquitto_passwd"), "-c", "-b", folder / "users", "pv", PASSWORD], check=True
-        )
-
-    def start(self, until, settings=""):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self._open_port = probe.getsockname()[1]
-        (self.folder / "broker.conf").write_text(
-            f"user {getpass.getuser()}\nper_listener_settings true\nset_tcp_nodelay true\nlog_dest none\n"
-            f"listener {self.port} 127.0.0.1\npassword_file users\n{settings}\n"
-            f"listener {self._open_port} 127.0.0.1\nallow_anonymous true\n"
-        )
-        self.process = subprocess.Popen([self._program("mosquitto"), "-c", "broker.conf"], cwd=self.folder)
-        until(self._is_up)
-        self.listen()
-
-    def _is_up(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._open_port)) == 0
-
-    def listen(self):
-        """A new subscriber, which first gets what is retained."""
-        self._leave()
-        self._ear, subscribed = paho.Client(paho.CallbackAPIVersion.VERSION2), threading.Event()
-        self._ear.on_message = lambda _, __, message: self.heard.append(
-            (message.topic, message.payload.decode())
-        )
-        self._ear.on_subscribe = lambda *_: subscribed.set()
-        self._ear.connect("127.0.0.1", self._open_port)
-        self._ear.subscribe("#")
-        self._ear.loop_start()
-        assert subscribed.wait(60)
-
-    def _leave(self):
-        if self._ear:
-            self._ear.disconnect()
-            self._ear.loop_stop()
-
-    def stop(self):
-        self._leave()
-        if self.process:
-            self.process.kill()
-            self.process.wait()
-
-    def on(self, subtopic, topic=TOPIC):
-        payloads = [payload for heard, payload in self.heard if heard == f"{topic}/{subtopic}"]
-        return payloads if subtopic == "status" else list(map(json.loads, payloads))
-
-    def settings(self, **changes):
-        return {"host": "127.0.0.1", "port": self.port, "username": "pv", "password": PASSWORD, **changes}
-
-
-@pytest.fixture
-def broker(program, tmp_path, port):
-    broker = Broker(program, tmp_path, port)
-    yield broker
-    broker.stop()
+from mqtt_broker import TOPIC
 
 
 @pytest.fixture
@@ -122,6 +52,7 @@ def test_records_events_and_discovery(start, platform, broker, until):
     assert [entities["PV power"][key] for key in keys] == ["power", "measurement", "W"]
     assert [entities["Lost today"][key] for key in keys] == ["energy", "total_increasing", "kWh"]
     assert [entities["Regime"].get(key) for key in keys] == ["enum", None, None]
+    del entities["Problem"]
     assert {entity["availability_topic"] for entity in entities.values()} == {f"{TOPIC}/status"}
     assert gateway.messages() == []
 
@@ -148,10 +79,36 @@ def test_the_newest_records_and_all_events_wait_for_the_broker(start, platform, 
     until(lambda: gateway.poll() and gateway.messages()[-1] == "mqtt works again")
     until(lambda: broker.on("interval")[-1:] and broker.on("interval")[-1]["values"]["pv_power"] == 49)
     powers = [record["values"]["pv_power"] for record in broker.on("interval")]
-    assert 10 < len(powers) < 20
+    assert 7 < len(powers) < 15
     assert powers == list(range(50 - len(powers), 50))
     assert [event["state"] for event in broker.on("events")] == ["open", "closed"]
     assert gateway.messages()[1:-1] == ["the MQTT buffer is full, so its oldest records are dropped"]
+
+
+def test_what_waits_outlives_a_power_cut_that_tears_a_line(start, platform, broker, until, tmp_path):
+    for rows in (range(3), range(3, 6)):
+        gateway = start(platform, outputs__mqtt=broker.settings(discovery=False))
+        for row in rows:
+            gateway.interval(NOON + 300 * row, pv_power=row)
+        gateway.kill()
+        with open(max(tmp_path.glob("mqtt/*.interval.jsonl")), "ab") as file:
+            file.write(b'{"kind": "interval", "values": {}')
+    broker.start(until)
+    gateway = start(platform, outputs__mqtt=broker.settings(discovery=False))
+    until(lambda: not list(tmp_path.glob("mqtt/*")))
+    gateway.wait(0)
+    gateway.interval(NOON + 1800, pv_power=6)
+    assert not list(tmp_path.glob("mqtt/*"))  # with the broker there, the flash is spared
+    until(lambda: len(broker.on("interval")) == 7)
+    assert [record["values"]["pv_power"] for record in broker.on("interval")] == list(range(7))
+    assert [event["state"] for event in broker.on("events")] == ["open", "closed"]
+
+
+def test_a_day_without_the_broker_keeps_to_the_cap_and_wears_little(on_flash, port):
+    mqtt = {"host": "127.0.0.1", "port": port, "buffer_kb": 64}
+    (erases, size), _ = on_flash("backlog", outputs__mqtt=mqtt, outputs__csv_log__enabled=False, script=[])
+    assert 36 * 1024 < size <= 64 * 1024
+    assert erases < 1.5 * 288
 
 
 def test_a_frozen_broker_holds_nothing_up_and_loses_nothing(start, platform, broker, until, complaint):

@@ -8,6 +8,7 @@ from http.client import HTTPConnection
 
 import pytest
 from gateway_rig import NOON
+from plant_events import TWO_INVERTERS, closed, opened
 from prometheus_client.parser import text_string_to_metric_families
 
 MARKUP = '<img src=x onerror="document.body.remove()">\\$x'
@@ -115,7 +116,7 @@ def test_the_chart_and_open_events_survive_a_restart(serve, get, metrics, tmp_pa
     gateway = serve(now=MIDNIGHT + 17 * 3600)
     after = Page(get("/"))
     assert after.curves == before.curves
-    assert {"outage", "2024-06-01 15:00:00"} <= set(after.texts)
+    assert "The plant has given nothing since 15:00 (no power)." in after.texts
     gateway.interval(MIDNIGHT + 86_400)  # the stage has forgotten its event, and says that none is open
     assert Page(get("/")).curves["measured"].count("L") == metrics()["open_events",] == 0
 
@@ -128,13 +129,65 @@ def test_a_model_with_no_stage_and_a_silent_client(serve, get, port):
         gateway.poll(irradiance=None)
         page = Page(get("/"))
     assert set(page.curves) == {"measured", "estimate"}
-    assert {"31.0 kW", "unknown", "unknown (timeout)"} <= set(page.texts)
+    assert {"31 kW", "unknown", "unknown (timeout)"} <= set(page.texts)
     gateway.wait(100)
     assert "Polling has stopped" in get("/")
-    assert "31.0 kW" not in get("/")
+    assert "31 kW" not in get("/")
     get("/config.json", status=404)
     get("/", "POST", status=501)
     gateway.close()
+
+
+def test_the_verdict_is_never_fine_for_a_plant_that_is_out_of_sight(serve, get):
+    gateway = serve(script=[], has_model=False)
+
+    def verdict(**values):
+        gateway.poll(**values)
+        return re.search(r'<main>.*?class="verdict (\w+)"><h2>(.*?)</section>', get("/"), re.DOTALL).groups()
+
+    assert verdict()[0] == "cannot_tell"
+    gateway.judge(NOON, verdict="learning", learnt=0.4)
+    assert verdict()[1].startswith("Still learning the plant: 40 % done")
+    gateway.judge(NOON + 300)
+    assert verdict() == ("fine", "The plant is fine</h2>")
+    assert verdict(pv_power=None) == (
+        "cannot_tell",
+        "Cannot tell how the plant is doing</h2><p>PV power cannot be read.</p>",
+    )
+    gateway.judge(NOON + 600, regime="night", pv_power=None)
+    assert verdict(pv_power=None)[0] == "fine"  # the inverters sleep
+    gateway.wait(700)
+    assert verdict()[0] == "cannot_tell"
+    assert "Model" not in get("/")
+
+
+def test_parts_days_and_past_events_survive_a_restart(serve, get, metrics):
+    site = {"has_model": False, **TWO_INVERTERS}
+    gateway, down = serve(script=[], **site), opened(part="west")
+    gateway.judge(NOON - 40 * 86_400, produced_kwh=900)
+    gateway.judge(NOON - 2 * 86_400, closed("underperformance", MARKUP, NOON - 3 * 86_400), produced_kwh=3412)
+    gateway.judge(NOON, down, produced_kwh=100, lost_kwh=14, **{"pv_power.inverter": 24_000})
+    gateway.kill()
+
+    gateway = serve(script=[{**down, "lost_wh": 20_000}], **site)
+    parts = {"pv_power.inverter": 12_000, "pv_power.west": 0}
+    gateway.judge(NOON + 300, verdict="losing", produced_kwh=60, health=0.5, pv_power=12_000, **parts)
+    gateway.poll(NOON + 600, **parts)
+    page = Page(get("/"))
+    text = "|".join(page.texts)
+    assert "west has given nothing since 18:30, about 20 kWh lost so far (0 W)." in page.texts
+    assert "Produced|101 kWh|Lost to faults|14 kWh" in text  # although the monitor has fallen back
+    assert "west|0 W|0 kWh|Outage|inverter|12 kW|3 kWh" in text
+    assert re.findall(r"([^|]+) produced", text) == ["30 May: 3.4 MWh", "1 Jun: 101 kWh"]
+    assert f"Low output: {MARKUP}|about 14 kWh lost|From 29 May 19:00 to 1 Jun 20:00; 0 W" in text
+    assert "img" not in page.tags
+    values = metrics()
+    assert values["pv_part_power_watts", "inverter", "poll"] == 12_000
+    assert values["event_lost_kilowatt_hours", "outage", "west"] == 20
+    assert (values["state", "verdict", "interval", "losing"], values["value", "health", "interval", ""]) == (
+        1,
+        0.5,
+    )
 
 
 def test_the_page_in_chromium(serve, program, port, tmp_path):
@@ -145,7 +198,7 @@ def test_the_page_in_chromium(serve, program, port, tmp_path):
     command = [program("chromium"), *flags.split(), f"--user-data-dir={tmp_path}/profile", "--dump-dom"]
     result = subprocess.run([*command, f"http://127.0.0.1:{port}/"], capture_output=True, encoding="utf-8")
     page = Page(result.stdout)
-    assert page.texts.count(MARKUP) == 3
+    assert sum(MARKUP in text for text in page.texts) == 4  # title, heading, evidence and field
     assert "img" not in page.tags
     assert len(page.curves) == 4
     assert "CONSOLE" not in result.stderr  # where a script's error or a breach of the policy would show

@@ -1,26 +1,42 @@
-"""Records and events to an MQTT broker, held in memory while it is away."""
+"""Records and events to an MQTT broker. They wait in files while it is away."""
 
+import binascii
 import json
 
+from pvedge_runtime.outputs import ON_MICROPYTHON, borrow
+from pvedge_runtime.outputs.counters import ENERGIES, Counters
 from pvedge_runtime.outputs.latest import Latest
+from pvedge_runtime.outputs.mqtt.backlog import Backlog
 from pvedge_runtime.outputs.mqtt.client import Client
-from pvedge_runtime.outputs.mqtt.home_assistant import announcements, slug
-from pvedge_runtime.outputs.sockets import ON_MICROPYTHON
 from pvedge_runtime.record import INTERVAL, POLL
-from pvedge_runtime.text import json_value, record_json
+from pvedge_runtime.text import decimal_text, json_value, record_json
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from pvedge_runtime.gateway import Gateway
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.record import Record
 
-_BUFFER_KB = 12 if ON_MICROPYTHON else 4096
+_BUFFER_KB = 256 if ON_MICROPYTHON else 4096
 _FIRST_RETRY_MS, _LAST_RETRY_MS = 2000, 60000
 _CLOSING_MS = 2000
 _STEPS = 4  # in one idle call
+
+
+def slug(name: str) -> str:
+    """`name` as it can stand in a topic or a template. A checksum keeps altered names distinct."""
+    plain = "".join([each if each in "abcdefghijklmnopqrstuvwxyz0123456789_-" else "_" for each in name])
+    if plain == name and name:
+        return name
+    return "%s_%s" % (plain[:40], binascii.hexlify(binascii.crc32(name.encode()).to_bytes(4, "big")).decode())
+
+
+def total_key(energy: str) -> str:
+    """The key in `state` of a daily energy's total."""
+    return energy.replace("_kwh", "_total_kwh")
 
 
 class Output:
@@ -28,28 +44,39 @@ class Output:
         self._settings = settings
         self._gateway = gateway
         self._latest = Latest(gateway)
+        self._counters = Counters(gateway, "mqtt_energy.json")
         self._node = settings.get("id") or slug(gateway.config["plant"]["name"].lower().replace(" ", "_"))
         self._topic = settings.get("topic") or "pvedge/" + self._node
-        self._room = 1024 * settings.get("buffer_kb", _BUFFER_KB)
-        self._held: dict[str, list[str]] = {"events": [], "interval": []}  # payloads, by subtopic
-        self._unconfirmed: tuple[str, str] | None = None  # taken from those, and not yet acknowledged
-        self._state_is_due = self._overflowing = False
+        folder, cap = gateway.board.state_directory + "/mqtt", 1024 * settings.get("buffer_kb", _BUFFER_KB)
+        self._events = Backlog(folder, "events", cap // 4)
+        self._intervals = Backlog(folder, "interval", cap - cap // 4)
+        self._direct = b""  # an interval that spares the flash, since the broker is there to take it
+        self._state_is_due = self._is_caught_up = self._has_overflowed = False
         self._client: Client | None = None
-        self._to_send = self._messages()
+        self._to_send: Any = None
         self._retry_at = self._retry_ms = 0
-        self._failure = ""
+        self._failure = self._disk_failure = ""
 
     def write(self, record: "Record") -> None:
         self._latest.add(record)
         self._state_is_due = True
         if record.kind == INTERVAL:
-            self._hold("interval", record_json(record, self._gateway.fields, record.utc_offset_s))
+            self._disk_failure = ""
+            self._store(self._counters.add, record)
+            payload = record_json(record, self._gateway.fields, record.utc_offset_s).encode()
+            if self._is_caught_up:
+                self._direct = payload
+            else:
+                self._store(self._intervals.add, payload)
+            self._is_caught_up = False
         for event in record.events:
-            self._hold("events", json.dumps(event))
+            self._store(self._events.add, json.dumps(event).encode())
         if self._failure:
             raise OSError(
                 "broker %s:%d: %s" % (self._settings["host"], self._settings["port"], self._failure)
             )
+        if self._disk_failure:
+            raise OSError("cannot save what waits for the broker, %s; is the disk full?" % self._disk_failure)
 
     def idle(self) -> bool:
         """True while there is more to send, and hope of sending it."""
@@ -82,52 +109,59 @@ class Output:
         self._disconnect()
 
     def _disconnect(self) -> None:
-        client, self._client = self._client, None
+        client, self._client, self._to_send = self._client, None, None
+        if self._direct:
+            self._store(self._intervals.add, self._direct)
+        self._direct, self._is_caught_up = b"", False
         if client:
             client.close()
 
-    def _hold(self, subtopic: str, payload: str) -> None:
-        self._held[subtopic].append(payload)
-        self._room -= len(payload)
-        if self._room < 0 and not self._overflowing:
-            self._overflowing = True
+    def _store(self, save: "Any", what: "Any") -> None:
+        """A full disk must not keep the rest from a broker that is there."""
+        try:
+            save(what)
+        except OSError as error:
+            self._disk_failure = str(error)
+        if (self._intervals.has_dropped or self._events.has_dropped) and not self._has_overflowed:
+            self._has_overflowed = True
             self._gateway.board.log("the MQTT buffer is full, so its oldest records are dropped")
-        while self._room < 0:
-            self._take("interval" if self._held["interval"] else "events")
 
-    def _take(self, subtopic: str) -> str:
-        payload = self._held[subtopic].pop(0)
-        self._room += len(payload)
-        return payload
-
-    def _messages(self) -> "Iterator[tuple[str, str, bool] | None]":
+    def _messages(self) -> "Iterator[tuple[str, bytes, bool] | None]":
         """What one connection sends, as topic, payload and retain, or None while there is nothing.
 
         It is resumed only once the broker has acknowledged the message before.
         """
+        topic = self._topic + "/"
         if self._settings["discovery"]:
-            prefix = self._settings["discovery_prefix"]
-            for topic, payload in announcements(prefix, self._node, self._topic, self._gateway, self._latest):
-                yield topic, payload, True
-        yield self._topic + "/status", "online", True
+            yield from borrow("pvedge_runtime.outputs.mqtt.home_assistant").announcements(
+                self._settings["discovery_prefix"], self._node, self._topic, self._gateway, self._latest
+            )
+        yield topic + "status", b"online", True
         while True:
             if self._state_is_due:
                 self._state_is_due = False
-                yield self._topic + "/state", self._state(), False
-            subtopic = "events" if self._held["events"] else "interval"
-            if self._held[subtopic] and not self._unconfirmed:
-                self._unconfirmed = (subtopic, self._take(subtopic))
-            if self._unconfirmed:
-                yield self._topic + "/" + self._unconfirmed[0], self._unconfirmed[1], False
-                self._unconfirmed = None
-            elif not self._state_is_due:
-                self._retry_ms, self._failure, self._overflowing = 0, "", False
+                yield topic + "state", self._state().encode(), False
+            if self._direct:
+                yield topic + "interval", self._direct, False
+                self._direct = b""
+            backlog = self._intervals if self._events.is_empty else self._events
+            payload = backlog.oldest()
+            if payload:
+                yield topic + backlog.subtopic, payload, False
+                backlog.confirm(payload)
+            elif self._intervals.is_empty and not self._state_is_due:
+                self._retry_ms, self._failure, self._is_caught_up = 0, "", True
+                self._has_overflowed = self._intervals.has_dropped = self._events.has_dropped = False
                 yield None
 
     def _state(self) -> str:
-        values = self._latest.values(INTERVAL, POLL)
-        pairs = [
-            '"%s": %s' % (slug(field.name), json_value(field, values.get(field.name)))
-            for field in self._gateway.fields
-        ]
+        values, pairs = self._latest.values(INTERVAL, POLL), []
+        for field in self._gateway.fields:
+            name = field.name
+            text = json_value(field, values.get(name))
+            if name in ENERGIES:
+                at = ENERGIES.index(name)
+                pairs.append('"%s": %s' % (total_key(name), decimal_text(self._counters.total[at], 3)))
+                text = text if values.get(name) is None else decimal_text(self._counters.today[at], 3)
+            pairs.append('"%s": %s' % (slug(name), text))
         return "{%s}" % ", ".join(pairs)

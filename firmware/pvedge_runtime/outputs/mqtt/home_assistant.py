@@ -1,8 +1,9 @@
 """Home Assistant's MQTT discovery: a retained message for each field, which makes it a sensor."""
 
-import binascii
 import json
 
+from pvedge_runtime.outputs.counters import ENERGIES
+from pvedge_runtime.outputs.mqtt import slug, total_key
 from pvedge_runtime.record import POLL
 
 TYPE_CHECKING = False
@@ -15,25 +16,20 @@ if TYPE_CHECKING:
     from pvedge_runtime.record import Field
 
 _DEVICE_CLASSES = {"W": "power", "W/m²": "irradiance", "°C": "temperature", "kWh": "energy"}
-_PLAIN = "abcdefghijklmnopqrstuvwxyz0123456789_-"
-_PROBLEM = "{% set a = value_json.get('alarms') %}{{ None if a is none else 'ON' if a else 'OFF' }}"
-
-
-def slug(name: str) -> str:
-    """`name` as it can stand in a topic or a template. A checksum keeps altered names distinct."""
-    plain = "".join([letter if letter in _PLAIN else "_" for letter in name])
-    if plain == name and name:
-        return name
-    return "%s_%s" % (plain[:40], binascii.hexlify(binascii.crc32(name.encode()).to_bytes(4, "big")).decode())
+# Jinja, on the message `state`.
+_HAS_ALARM = "value_json.get('alarms')"
+_IS_SEEN = (
+    "(value_json.get('alarms') is not none and value_json.get('pv_power') is not none"
+    " and value_json.get('verdict', '') not in (none, 'cannot_tell'))"
+)
 
 
 def announcements(
     prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest"
-) -> "Iterator[tuple[str, str]]":
-    """Topics and payloads, made one at a time to spare an ESP32's heap."""
+) -> "Iterator[tuple[str, bytes, bool]]":
+    """Topic, payload and retain, made one at a time to spare an ESP32's heap."""
     shared = {
         "state_topic": topic + "/state",
-        "availability_topic": topic + "/status",
         "expire_after": latest.stale_after_s[POLL],
         "origin": {"name": "pvedge"},
         "device": {
@@ -44,26 +40,50 @@ def announcements(
         },
     }
     for field in gateway.fields:
-        entities = [("sensor", _sensor(field))]
-        if field.name == "alarms":
-            entities.append(
-                ("binary_sensor", {"name": "Problem", "device_class": "problem", "value_template": _PROBLEM})
-            )
-        for component, config in entities:
+        for component, key, config in _entities(field, topic):
             config.update(shared)
-            config["unique_id"] = "pvedge_%s_%s" % (node, slug(field.name))
+            config["unique_id"] = "pvedge_%s_%s" % (node, key)
+            if "availability" not in config:
+                config["availability_topic"] = topic + "/status"
             yield (
-                "%s/%s/pvedge_%s/%s/config" % (prefix, component, node, slug(field.name)),
-                json.dumps(config),
+                "%s/%s/pvedge_%s/%s/config" % (prefix, component, node, key),
+                json.dumps(config).encode(),
+                True,
             )
 
 
-def _sensor(field: "Field") -> "Settings":
-    name = field.name.replace("pv_", "PV ").replace("_kwh", " today").replace("_", " ")
+def _entities(field: "Field", topic: str) -> "Iterator[tuple[str, str, Settings]]":
+    key = slug(field.name)
+    yield "sensor", key, _sensor(field, key, " today")
+    if field.name in ENERGIES:
+        yield "sensor", total_key(key), _sensor(field, total_key(key), " in total")
+    if field.name == "alarms":
+        yield "binary_sensor", key, _problem(topic)
+
+
+def _problem(topic: str) -> "Settings":
+    """Off only for a plant that is seen. One that sleeps at night is unavailable, which alarms nobody."""
+    is_known = "{{ 'online' if %s or %s else 'offline' }}" % (_HAS_ALARM, _IS_SEEN)
+    return {
+        "name": "Problem",
+        "device_class": "problem",
+        "value_template": "{{ 'ON' if %s or not %s else 'OFF' }}" % (_HAS_ALARM, _IS_SEEN),
+        "availability": [
+            {"topic": topic + "/status"},
+            {"topic": topic + "/state", "value_template": is_known},
+        ],
+        "availability_mode": "all",
+    }
+
+
+def _sensor(field: "Field", key: str, period: str) -> "Settings":
+    name, dot, part = field.name.partition(".")
+    name = name.replace("pv_", "PV ").replace("gradual_kwh", "gradual_loss_kwh").replace("_soc", " charge")
+    name = name.replace("_kwh", period).replace("_", " ") + (" " if dot else "") + part
     # A null renders as None, which Home Assistant shows as unknown.
     config: Settings = {
         "name": name[:1].upper() + name[1:],
-        "value_template": "{{ value_json.get('%s') }}" % slug(field.name),
+        "value_template": "{{ value_json.get('%s') }}" % key,
     }
     if field.labels:
         config.update({"device_class": "enum", "options": list(field.labels)})
@@ -75,4 +95,6 @@ def _sensor(field: "Field") -> "Settings":
         config["unit_of_measurement"] = field.unit
     if field.unit in _DEVICE_CLASSES:
         config["device_class"] = _DEVICE_CLASSES[field.unit]
+    elif field.name == "battery_soc" and field.unit == "%":
+        config["device_class"] = "battery"
     return config

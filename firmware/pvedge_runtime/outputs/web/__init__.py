@@ -97,7 +97,7 @@ class Output:
             except OSError as error:
                 self._failure = str(error)
         if self._failure:
-            raise OSError("cannot save today's chart, %s; is the disk full?" % self._failure)
+            raise OSError("cannot save the page's history, %s; is the disk full?" % self._failure)
 
     def close(self) -> None:
         self._server.shutdown()

@@ -1,49 +1,71 @@
-"""Today's curves as SVG. A line breaks where values are missing."""
+"""Charts as SVG. Only the drawing stretches with the screen, so labels keep their size on a phone."""
 
 import math
 from html import escape
 
+from pvedge_runtime.outputs.web.history import DAY_S, DAYS
+from pvedge_runtime.wording import date_text, energy_text
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pvedge_runtime.outputs.web.history import History
+    from pvedge_runtime.record import Field
 
-_WIDTH, _HEIGHT = 880, 340
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 860, 28, 312
-_DAY_S = 86400
+_SIZE = 1000  # of the drawing, in both directions
 _STYLED = ("estimate", "expected", "available", "forecast")  # any other curve is the measured one
+_STACKED = {"produced_kwh": "Produced", "lost_kwh": "Lost to faults", "gradual_kwh": "Lost gradually"}
 
 
-def with_prefix(unit: str, largest: float) -> "tuple[str, int]":
-    """The unit in which to show values up to `largest`, and how many of `unit` it holds."""
-    if unit == "W" and largest >= 2e3:
-        return ("MW", 10**6) if largest >= 2e6 else ("kW", 1000)
-    return unit, 1
-
-
-def render_chart(history: "History", now: int, interval_s: int) -> str:
-    midnight, points = history.midnight(now), history.points
-    times = sorted(time for time in points if 0 <= time - midnight < _DAY_S)
+def curves_chart(points: "list[tuple[int, dict[str, float]]]", fields: "list[Field]", interval_s: int) -> str:
+    """A day's curves. A line breaks where values are missing."""
     curves = {
-        field.name: [
-            (time - midnight, points[time][field.name]) for time in times if field.name in points[time]
-        ]
-        for field in history.curves
+        field.name: [(second, values[field.name]) for second, values in points if field.name in values]
+        for field in fields
     }
     values = [value for curve in curves.values() for _, value in curve]
     if not values:
         return '<p class="quiet">No interval has been recorded today.</p>'
     ticks = _ticks(min(values), max(values))
-    low, high = ticks[0], ticks[-1]
-    lines: list[str] = []
-    legend = []
-    for name, curve in curves.items():
-        style = name if name in _STYLED else "measured"
-        path = _path(curve, interval_s, low, high)
-        lines.insert(0, '<path class="curve %s" d="%s"/>' % (style, path))  # the measured one on top
-        legend.append('<li class="%s">%s</li>' % (style, escape(name)))
-    axes = _axes(ticks, history.curves[0].unit)
-    svg = '<svg viewBox="0 0 %d %d" role="img" aria-label="Today">' % (_WIDTH, _HEIGHT)
-    return '%s%s%s</svg><ul class="legend">%s</ul>' % (svg, axes, "".join(lines), "".join(legend))
+    styles = {name: name if name in _STYLED else "measured" for name, curve in curves.items() if curve}
+    lines = [
+        '<path class="curve %s" d="%s"/>' % (style, _path(curves[name], interval_s, ticks))
+        for name, style in reversed(styles.items())  # the measured one on top
+    ]
+    hours = {100 * hour / 24: "%02d:00" % hour for hour in range(0, 25, 6)}
+    legend = {style: style.capitalize() for style in styles.values()}
+    return _figure("Today", "".join(lines), ticks, fields[0].unit, hours, legend)
+
+
+def days_chart(days: "dict[int, dict[str, int]]", today: int) -> str:
+    """A bar a day, with its losses on top. A day with no record has a mark, and no bar."""
+    shown = {day: days.get(day, {}) for day in range(today + 1 - DAYS, today + 1)}
+    if not any(shown.values()):
+        return '<p class="quiet">No day has been recorded yet.</p>'
+    ticks = _ticks(0, max(sum(energies.get(name, 0) for name in _STACKED) for energies in shown.values()))
+    width, bars, dates = _SIZE / DAYS, [], {}
+    for at, (day, energies) in enumerate(shown.items()):
+        date, left, below = date_text(day * DAY_S, lambda _: 0, day * DAY_S), (at + 0.1) * width, 0
+        if (today - day) % 7 == 0:
+            dates[100 * (at + 0.5) / DAYS] = date
+        if "produced_kwh" not in energies:
+            bars.append('<path class="gap" d="M%.1f %dh%.1f"/>' % (left, _SIZE, 0.8 * width))
+        for name, label in _STACKED.items():
+            if energies.get(name):
+                top, bottom = _y(below + energies[name], ticks), _y(below, ticks)
+                shape = 'x="%.1f" y="%.1f" width="%.1f" height="%.1f"' % (
+                    left,
+                    top,
+                    0.8 * width,
+                    bottom - top,
+                )
+                title = "%s: %s %s" % (date, energy_text(energies[name]), label.lower())
+                bars.append('<rect class="%s" %s><title>%s</title></rect>' % (name, shape, title))
+                below += energies[name]
+    legend = {
+        name: label for name, label in _STACKED.items() if any(each.get(name) for each in shown.values())
+    }
+    if any("produced_kwh" not in energies for energies in shown.values()):
+        legend["gap"] = "No record"
+    return _figure("Energy by day", "".join(bars), ticks, "Wh", dates, legend)
 
 
 def _ticks(low: float, high: float) -> "list[float]":
@@ -54,32 +76,41 @@ def _ticks(low: float, high: float) -> "list[float]":
     return [step * at for at in range(math.floor(low / step + 0.05), math.ceil(high / step) + 1)]
 
 
-def _x(second: float) -> float:
-    return _LEFT + (_RIGHT - _LEFT) * second / _DAY_S
+def _y(value: float, ticks: "list[float]") -> float:
+    return _SIZE * (ticks[-1] - value) / (ticks[-1] - ticks[0])
 
 
-def _y(value: float, low: float, high: float) -> float:
-    return _BOTTOM - (_BOTTOM - _TOP) * (value - low) / (high - low)
-
-
-def _path(curve: "list[tuple[int, float]]", interval_s: int, low: float, high: float) -> str:
+def _path(curve: "list[tuple[int, float]]", interval_s: int, ticks: "list[float]") -> str:
     """A mean is drawn at the middle of its interval. A lone one shows as a dot."""
     steps, previous = [], -math.inf
     for second, value in curve:
-        command = "L%.1f %.1f" if second - previous <= interval_s else "M%.1f %.1fh0"
-        steps.append(command % (_x(second + interval_s / 2), _y(value, low, high)))
+        command = "L%.1f %.1f" if 0 < second - previous <= interval_s else "M%.1f %.1fh0"
+        steps.append(command % (_SIZE * (second + interval_s / 2) / DAY_S, _y(value, ticks)))
         previous = second
     return "".join(steps)
 
 
-def _axes(ticks: "list[float]", unit: str) -> str:
-    unit, size = with_prefix(unit, max(map(abs, ticks)))
-    parts = ['<text x="%d" y="12" text-anchor="end">%s</text>' % (_LEFT - 8, escape(unit))]
+def _figure(
+    title: str,
+    drawing: str,
+    ticks: "list[float]",
+    unit: str,
+    labels: "dict[float, str]",
+    legend: "dict[str, str]",
+) -> str:
+    """`labels` go along the bottom, by per cent of the width; `legend` is by style."""
+    size = 1
+    for prefix in ("k", "M", "G") if unit in ("W", "Wh") else ():
+        if max(map(abs, ticks)) >= 2000 * size:
+            size, unit = 1000 * size, prefix + unit.lstrip("kM")
+    axes = ['<text x="-6" y="-14" text-anchor="end">%s</text>' % escape(unit)]
     for tick in ticks:
-        y = _y(tick, ticks[0], ticks[-1])
-        parts.append('<path class="grid" d="M%d %.1fH%d"/>' % (_LEFT, y, _RIGHT))
-        parts.append('<text x="%d" y="%.1f" text-anchor="end">%g</text>' % (_LEFT - 8, y + 4, tick / size))
-    for hour in range(0, 25, 3):
-        place = (_x(3600 * hour), _HEIGHT - 6, hour)
-        parts.append('<text x="%.1f" y="%d" text-anchor="middle">%02d:00</text>' % place)
-    return "".join(parts)
+        y = "%.2f%%" % (100 * _y(tick, ticks) / _SIZE)
+        axes.append('<line x2="100%%" y1="%s" y2="%s"/>' % (y, y))
+        axes.append('<text x="-6" y="%s" dy="4" text-anchor="end">%g</text>' % (y, tick / size))
+    for x, label in labels.items():
+        axes.append('<text x="%.2f%%" y="100%%" dy="18" text-anchor="middle">%s</text>' % (x, label))
+    stretched = '<svg viewBox="0 0 %d %d" preserveAspectRatio="none">%s</svg>' % (_SIZE, _SIZE, drawing)
+    keys = "".join('<li><i class="%s"></i>%s</li>' % entry for entry in legend.items())
+    svg = '<svg role="img" aria-label="%s">%s%s</svg>' % (title, "".join(axes), stretched)
+    return '<figure>%s</figure><ul class="legend">%s</ul>' % (svg, keys)

@@ -1,5 +1,6 @@
 """The gateway in Prometheus's text format. Names are fixed: text from a user's files is only in labels."""
 
+from pvedge_runtime.outputs.web.history import PART_PREFIX
 from pvedge_runtime.points import GOOD
 from pvedge_runtime.record import INTERVAL, POLL
 from pvedge_runtime.text import decimal_text
@@ -28,10 +29,12 @@ _HELP = {
     "energy_kilowatt_hours": "Fields in kWh.",
     "value": "Fields in any other unit, or none.",
     "state": "Fields that are one of several labels: 1 for the present one.",
+    "pv_part_power_watts": "The power of each inverter or string.",
     "record_age_seconds": "Time since the last record of each kind.",
     "channel_quality": "The quality of each channel in the last poll.",
     "open_events": "The number of open events.",
     "event_start_timestamp_seconds": "When the oldest open event of each kind began.",
+    "event_lost_kilowatt_hours": "What each open event has cost so far. The whole plant's has no part.",
     "device_up": "Whether the device answered well in the last poll.",
     "device_requests_total": "Modbus requests since the gateway started.",
     "device_failures_total": "Requests that failed.",
@@ -67,7 +70,10 @@ def _fields(gateway: "Gateway", latest: "Latest") -> "Samples":
             labels: dict[str, object] = {"field": field.name, "record": kind}
             for at, state in enumerate(field.labels):
                 yield "state", dict(labels, state=state), int(at == count)
-            if field.unit in _BY_UNIT:
+            if field.name.startswith(PART_PREFIX):  # apart, or a sum over the plant would count it twice
+                labels = {"part": field.name[len(PART_PREFIX) :], "record": kind}
+                yield "pv_part_power_watts", labels, decimal_text(count, field.decimals)
+            elif field.unit in _BY_UNIT:
                 yield _BY_UNIT[field.unit], labels, decimal_text(count, field.decimals)
             elif not field.labels:
                 yield "value", dict(labels, unit=field.unit), decimal_text(count, field.decimals)
@@ -79,6 +85,12 @@ def _events(history: "History") -> "Samples":
     for kind in sorted({event["kind"] for event in events}):
         start = min(event["start"] for event in events if event["kind"] == kind)
         yield "event_start_timestamp_seconds", {"kind": kind}, start
+    lost_wh: dict[tuple[str, str], int] = {}
+    for event in events:
+        key = (event["kind"], event.get("part") or "")
+        lost_wh[key] = lost_wh.get(key, 0) + (event.get("lost_wh") or 0)
+    for (kind, part), amount in lost_wh.items():
+        yield "event_lost_kilowatt_hours", {"kind": kind, "part": part}, decimal_text(amount, 3)
 
 
 def _health(gateway: "Gateway", latest: "Latest") -> "Samples":

@@ -1,113 +1,172 @@
-"""The live page. All text passes through `escape`; page.html holds the style and the refreshing script."""
+"""The live page, which first says whether the plant is all right. page.html holds its style and script."""
 
 import os
 from html import escape
 from string import Template
 
-from pvedge_runtime.outputs.web.chart import render_chart, with_prefix
+from pvedge_runtime import wording
+from pvedge_runtime.outputs.web.chart import curves_chart, days_chart
+from pvedge_runtime.outputs.web.details import render_details
+from pvedge_runtime.outputs.web.history import PART_PREFIX
+from pvedge_runtime.outputs.web.markup import element, table, tiles
 from pvedge_runtime.points import GOOD, divide
 from pvedge_runtime.record import INTERVAL, POLL
-from pvedge_runtime.text import decimal_text, local_time_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from pvedge_runtime.gateway import Gateway
+    from pvedge_runtime.outputs.events import Event
     from pvedge_runtime.outputs.latest import Latest
     from pvedge_runtime.outputs.web.history import History
-    from pvedge_runtime.record import Field
 
 with open(os.path.join(os.path.dirname(__file__), "page.html"), encoding="utf-8") as _file:
     TEMPLATE = Template(_file.read())
-_TILES = {
-    "pv_power": "PV power",
-    "estimate": "Estimate",
-    "expected": "Expected",
-    "headroom": "Headroom",
-    "regime": "Regime",
-    "produced_kwh": "Produced today",
-    "lost_kwh": "Lost today",
+_ENERGIES = {
+    "produced_kwh": "Produced",
+    "lost_kwh": "Lost to faults",
+    "gradual_kwh": "Lost gradually",
+    "curtailed_kwh": "Curtailed",
 }
-_SHOWN_DECIMALS = {"W": 0, "W/m²": 1, "°C": 1}
-_UNKNOWN = "unknown"
+_UNSEEN_S = 60  # without PV power, after which the last interval's verdict no longer stands
+_MOST_EVENTS = 6  # in a list, before it says how many more there are
 
 
 def render_page(gateway: "Gateway", latest: "Latest", history: "History") -> str:
-    polled = latest.time(POLL)
-    status = "No dated poll yet" if polled is None else "Last poll " + _when(polled, gateway)
-    if polled is not None and not latest.fresh(POLL):
-        status += ". Polling has stopped"
+    page = _Page(gateway, latest, history)
+    verdict, reasons = page.verdict()
     return TEMPLATE.substitute(
         plant=escape(gateway.config["plant"]["name"]),
-        status=escape("%s · model %s" % (status, gateway.model.MODEL_HASH[:12])),
-        events=_events(gateway, history),
-        tiles=_tiles(gateway, latest),
-        chart=render_chart(history, gateway.board.time_ms() // 1000, gateway.model.INTERVAL_S),
-        values=_values(gateway, latest),
-        health=_health(gateway),
+        status=escape(page.status()),
+        verdict=verdict,
+        headline=escape(wording.verdict_text(verdict, page.scaled("learnt", 100))),
+        reasons="".join(element("p", reason + ".") for reason in reasons),
+        powers=page.powers(),
+        chart=curves_chart(history.points_today(), history.plant_curves, gateway.model.INTERVAL_S),
+        energies=page.energies(),
+        parts=page.parts(),
+        health=page.health(),
+        days=days_chart(history.days, page.today),
+        past_events=page.past_events(),
+        details=render_details(gateway, latest, history),
     )
 
 
-def _when(time: int, gateway: "Gateway") -> str:
-    return local_time_text(time, gateway.utc_offset_s)[:-6].replace("T", " ")
+class _Page:
+    def __init__(self, gateway: "Gateway", latest: "Latest", history: "History") -> None:
+        self._gateway, self._latest, self._history = gateway, latest, history
+        self._fields = {field.name: field for field in gateway.fields}
+        self._values = latest.values(INTERVAL, POLL)
+        self._now = gateway.board.time_ms() // 1000
+        self.today, _ = history.day_and_second(self._now)
 
+    def scaled(self, name: str, factor: int = 1) -> "int | None":
+        count = self._values.get(name)
+        return None if count is None else divide(count * factor, 10 ** self._fields[name].decimals)
 
-def _text(field: "Field", count: "int | None") -> str:
-    if count is None:
-        return _UNKNOWN
-    if field.labels:
-        return field.labels[count]
-    shown = min(field.decimals, _SHOWN_DECIMALS.get(field.unit, field.decimals))
-    return decimal_text(divide(count, 10 ** (field.decimals - shown)), shown)
+    def status(self) -> str:
+        polled = self._latest.time(POLL)
+        return "No dated poll yet" if polled is None else "Last poll " + self._time_text(polled)
 
+    def verdict(self) -> "tuple[str, list[str]]":
+        """The monitor's, unless the plant has since gone out of sight; and sentences that explain it."""
+        events = sorted(self._history.open_events, key=lambda each: -(each.get("lost_wh") or 0))
+        is_losing = any(event["kind"] in wording.LOSSES for event in events)
+        doubt = self._doubt()
+        verdict = (
+            "cannot_tell" if doubt else self._label("verdict") or ("losing" if is_losing else "cannot_tell")
+        )
+        reasons = [self._event_text(event) for event in events[:_MOST_EVENTS]]
+        if len(events) > _MOST_EVENTS:
+            reasons.append("%d more events are open" % (len(events) - _MOST_EVENTS))
+        if verdict == "learning":
+            reasons.append("Until that is done, small losses may go unnoticed")
+        elif verdict == "cannot_tell":
+            silent = [each for each in self._gateway.devices if each.state != GOOD and each.detail]
+            reasons += [doubt] if doubt and not any(each["kind"] == "no_data" for each in events) else []
+            reasons += ["%s: %s" % (each.name, each.detail.rstrip(".")) for each in silent[:_MOST_EVENTS]]
+            reasons = reasons or ["The readings are not enough to judge by"]
+        failing = [each.name for each in self._gateway.stages + self._gateway.outputs if each.errors]
+        return verdict, reasons + [
+            "The gateway has trouble with %s; see the details" % name for name in failing
+        ]
 
-def _table(headings: "Sequence[str]", rows: "Sequence[Sequence[object]]") -> str:
-    head = "".join("<th>%s</th>" % heading for heading in headings)
-    body = ("<tr>%s</tr>" % "".join("<td>%s</td>" % escape(str(cell)) for cell in row) for row in rows)
-    return "<table><tr>%s</tr>%s</table>" % (head, "".join(body))
+    def powers(self) -> str:
+        texts = {"Power now": wording.power_text(self.scaled("pv_power"))}
+        if "expected" in self._fields:  # of the same minutes, or a passing cloud would look like a fault
+            interval, decimals = self._latest.values(INTERVAL), self._fields["expected"].decimals
+            minutes = "Last %.3g min" % (self._gateway.model.INTERVAL_S / 60)
+            for title, name in ((minutes, "pv_power"), ("Expected", "expected")):
+                count = interval.get(name)
+                texts[title] = wording.power_text(None if count is None else divide(count, 10**decimals))
+        battery = self.scaled("battery_power")
+        if "battery_power" in self._fields:
+            title = "Battery" + ("" if not battery else " giving" if battery > 0 else " taking")
+            texts[title] = wording.power_text(battery and abs(battery))
+        if self.scaled("battery_soc") is not None:
+            texts["Battery charge"] = "%s %%" % self.scaled("battery_soc")
+        return tiles(texts)
 
+    def energies(self) -> str:
+        today = self._history.days.get(self.today, {})
+        always = [name for name in ("produced_kwh", "lost_kwh") if name in self._fields]
+        shown = [name for name in _ENERGIES if name in always or today.get(name)]
+        return tiles({_ENERGIES[name]: wording.energy_text(today.get(name)) for name in shown})
 
-def _events(gateway: "Gateway", history: "History") -> str:
-    rows = [
-        (event["kind"], _when(event["start"], gateway), event.get("evidence", ""))
-        for event in history.open_events
-    ]
-    return (
-        '<section id="events">%s</section>' % _table(("Open event", "Since", "Evidence"), rows) * bool(rows)
-    )
+    def health(self) -> str:
+        percent = self.scaled("health", 100)
+        text = "Health: %s %% of what the plant has proved that it can give." % percent
+        return "" if percent is None else element("p", text)
 
+    def parts(self) -> str:
+        points, hours = self._history.points_today(), self._gateway.model.INTERVAL_S / 3600
+        rows = []
+        for field in self._history.parts:
+            name, power = field.name[len(PART_PREFIX) :], self.scaled(field.name)
+            means = [max(values[field.name], 0) for _, values in points if field.name in values]
+            energy = round(sum(means) * hours) if means else None
+            kinds = [each["kind"] for each in self._history.open_events if each.get("part") == name]
+            is_silent = power is None and self._label("regime") != "night"
+            trouble = ", ".join(map(wording.kind_text, kinds)) or ("No reading" if is_silent else "")
+            rows.append((name, wording.power_text(power), wording.energy_text(energy), trouble))
+        rows.sort(key=lambda row: not row[-1])
+        return (
+            element("h2", "Parts") + table(("Part", "Now", "Today", "Trouble"), rows, "amounts parts")
+        ) * bool(rows)
 
-def _tiles(gateway: "Gateway", latest: "Latest") -> str:
-    values, tiles = latest.values(INTERVAL, POLL), []
-    for field in gateway.fields:
-        if field.name in _TILES:
-            count = values.get(field.name)
-            text = _text(field, count)
-            if count is not None and not field.labels:
-                value = count / 10**field.decimals
-                unit, size = with_prefix(field.unit, abs(value))
-                text = "%.*f %s" % (unit != "W", value / size, unit)
-            tiles.append("<div><dt>%s</dt><dd>%s</dd></div>" % (_TILES[field.name], escape(text)))
-    return "".join(tiles)
+    def past_events(self) -> str:
+        items = []
+        for event in self._history.past_events:
+            title = ": ".join(filter(None, (wording.kind_text(event["kind"]), event.get("part"))))
+            cost = wording.loss_text(event["lost_wh"]) + " lost" if event.get("lost_wh") else ""
+            span = wording.span_text(event, self._gateway.utc_offset_at, self._now)
+            note = "; ".join(filter(None, (span[:1].upper() + span[1:], event.get("evidence"))))
+            items.append(
+                "<li>%s%s%s</li>" % (element("b", title), element("span", cost), element("p", note, "quiet"))
+            )
+        return (
+            '<ul class="events">%s</ul>' % "".join(items) if items else element("p", "None so far.", "quiet")
+        )
 
+    def _doubt(self) -> str:
+        poll = self._latest.fresh(POLL)
+        if not poll and self._latest.age_s(POLL) is not None:
+            return "Polling has stopped"
+        if poll and poll.values.get("pv_power") is None and self._label("regime") != "night":
+            age_s = poll.age_s.get("pv_power")
+            if age_s is None or age_s > _UNSEEN_S:
+                return "PV power cannot be read"
+        if not self._latest.fresh(INTERVAL):
+            return "The gateway has just started, and judges at the end of each interval"
+        return ""
 
-def _values(gateway: "Gateway", latest: "Latest") -> str:
-    poll, interval = latest.fresh(POLL), latest.values(INTERVAL)
-    rows = []
-    for field in gateway.fields:
-        now = _UNKNOWN
-        if poll:
-            now = _text(field, poll.values[field.name]) if field.name in poll.values else ""
-            if poll.quality.get(field.name, GOOD) != GOOD:
-                now += " (%s)" % poll.quality[field.name]
-        rows.append((field.name, now, _text(field, interval.get(field.name)), field.unit))
-    return _table(("Field", "Last poll", "Last interval", "Unit"), rows)
+    def _label(self, name: str) -> str:
+        count = self._values.get(name)
+        return "" if count is None else self._fields[name].labels[count]
 
+    def _time_text(self, time: int) -> str:
+        return wording.time_text(time, self._gateway.utc_offset_at, self._now)
 
-def _health(gateway: "Gateway") -> str:
-    rows = [(each.name, each.state, "" if each.state == GOOD else each.detail) for each in gateway.devices]
-    for part in gateway.stages + gateway.outputs:
-        errors = list(part.errors.values())
-        rows.append((part.name, "failing" if errors else GOOD, "; ".join(errors)))
-    return _table(("Device or part", "State", "Detail"), rows)
+    def _event_text(self, event: "Event") -> str:
+        text = wording.event_text(event, self._gateway.utc_offset_at, self._now)
+        is_left_out = event["kind"] in wording.LOSSES and event.get("evidence")
+        return text + (" (%s)" % event["evidence"] if is_left_out else "")

@@ -51,7 +51,7 @@ def publish(gateway, kind, when, values):
         record.quality[name] = "timeout" if value is None else "good"
     gateway.board.now = when
     gateway.publish(record)
-    return record.values["estimate"]
+    return record.values.get("estimate", True)
 
 
 def idle(gateway):
@@ -62,6 +62,22 @@ def idle(gateway):
 def wait(gateway, seconds):
     gateway.board.uptime += 1000 * seconds
     idle(gateway)
+
+
+def script(gateway, events, values):
+    stage = gateway.stages[0].instance
+    stage.news, stage.values = events, values
+
+
+def deliver(gateway):
+    [alerts] = [output.instance for output in gateway.outputs if output.name == "alerts"]
+    while alerts.idle(20) or alerts.idle(20) or alerts._beat:  # one call ends a message, the next begins one
+        pass
+
+
+def modules(gateway, *names):
+    """Those of them that are loaded."""
+    return [path for path in sys.modules if path.split(".")[-1] in names]
 
 
 def flood(gateway, start, first, values):
@@ -75,6 +91,9 @@ ORDERS = {
     "publish": publish,
     "wait": wait,
     "flood": flood,
+    "script": script,
+    "deliver": deliver,
+    "modules": modules,
     "close": Gateway.close,
     "messages": lambda gateway: gateway.board.messages,
 }

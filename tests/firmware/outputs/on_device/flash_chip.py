@@ -85,6 +85,18 @@ def day():
     return chip.erases
 
 
+def backlog():
+    """A day with the broker away, and sun for half of it."""
+    chip = Chip(64)
+    gateway = power_on(chip)
+    for row in range(288):
+        gateway.stages[0].instance.values = {
+            name + "_kwh": 3 * min(row, 144) for name in ("produced", "curtailed")
+        }
+        log_row(gateway, row)
+    return chip.erases, sum(os.stat("/flash/mqtt/" + name)[6] for name in os.listdir("/flash/mqtt"))
+
+
 def full():
     gateway = power_on(Chip(16))
     for row in range(7):

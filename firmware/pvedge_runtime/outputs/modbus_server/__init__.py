@@ -4,9 +4,11 @@ import socket
 import struct
 
 from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS
+from pvedge_runtime.outputs import borrow
 from pvedge_runtime.outputs.latest import Latest
-from pvedge_runtime.outputs.register_map import SIZE, RegisterMap
 from pvedge_runtime.outputs.sockets import attempt, receive, send
+from pvedge_runtime.points import divide
+from pvedge_runtime.record import INTERVAL, POLL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.record import Record
 
+VERSION = 1  # of the map
+BLOCK = 100  # registers in each of the header, the last poll and the last interval
+_NO_VALUE = 0x80000000
 _CLIENTS = 4  # an ESP32 has few sockets
 _HEADER = 6  # transaction, protocol and length
 _LONGEST_FRAME = 260
@@ -31,7 +36,9 @@ class _Client:
 class Output:
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._latest = Latest(gateway)
-        self._map = RegisterMap(settings["extra_fields"], gateway, self._latest)
+        self._model = int(gateway.model.MODEL_HASH[:7], 16)
+        register_map = borrow("pvedge_runtime.outputs.modbus_server.register_map")
+        self._slots = register_map.slots(settings["extra_fields"], gateway)
         self._clients: list[_Client] = []  # the one that has been silent longest is first
         self._listener = _listen(settings["host"], settings["port"])
 
@@ -82,11 +89,38 @@ class Output:
             refusal = _ILLEGAL_FUNCTION
         elif not 1 <= count <= _MOST_REGISTERS:
             refusal = _ILLEGAL_VALUE
-        elif address + count > SIZE:
+        elif address + count > 3 * BLOCK:
             refusal = _ILLEGAL_ADDRESS
         else:
-            return bytes((function, 2 * count)) + self._map.read(address, count)
+            return bytes((function, 2 * count)) + self._read(address, count)
         return bytes((function | EXCEPTION, refusal))
+
+    def _read(self, address: int, count: int) -> bytes:
+        latest = self._latest
+        header: list[int | None] = [VERSION, self._model]
+        for kind in (POLL, INTERVAL):
+            header += [latest.time(kind), latest.age_s(kind)]
+        records = (latest.fresh(POLL), latest.fresh(INTERVAL))
+        data = bytearray()
+        for pair in range(address & ~1, address + count, 2):
+            if pair < BLOCK:
+                number = header[pair // 2] if pair // 2 < len(header) else None
+            else:
+                number = self._number(pair % BLOCK, records[pair // BLOCK - 1])
+            data.extend(struct.pack(">I", _NO_VALUE if number is None else number & 0xFFFFFFFF))
+        return bytes(data[2 * (address & 1) :][: 2 * count])
+
+    def _number(self, offset: int, record: "Record | None") -> "int | None":
+        if not record or offset not in self._slots:
+            return None
+        field, decimals, labels = self._slots[offset]
+        count = record.values.get(field.name)
+        if count is None:
+            return None
+        if labels and field.labels:
+            return labels.index(field.labels[count]) if field.labels[count] in labels else None
+        number = divide(count * 10**decimals, 10**field.decimals)
+        return number if abs(number) < _NO_VALUE else None
 
 
 def _listen(host: str, port: int) -> "socket.socket":

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from pvedge_gateway.settings import Host, TomlTable
-from pvedge_runtime.outputs.register_map import BLOCK, EXTRA_AT
+from pvedge_gateway.site_outputs.alerts import Alerts
+from pvedge_runtime.outputs.modbus_server import BLOCK
+from pvedge_runtime.outputs.modbus_server.register_map import EXTRA_AT
 from pvedge_trainer.errors import PvedgeError
 
 Port = Annotated[int, Field(ge=1, le=65_535, strict=True)]
@@ -115,6 +117,7 @@ class Outputs(TomlTable):
     mqtt: Mqtt | None = None
     modbus_server: ModbusServer | None = None
     web: Web | None = None
+    alerts: Alerts | None = None
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
@@ -126,7 +129,10 @@ class Outputs(TomlTable):
     def check_for_esp32(self, has_wifi: bool, has_time: bool) -> None:
         if self.web and self.web.enabled:
             raise PvedgeError("outputs.web needs Linux. For an ESP32, remove it or set enabled = false.")
-        for name, output in (("mqtt", self.mqtt), ("modbus_server", self.modbus_server)):
+        if self.alerts and self.alerts.enabled:
+            self.alerts.check_for_esp32()
+        for name in ("mqtt", "modbus_server", "alerts"):
+            output = getattr(self, name)
             if output and output.enabled and not has_wifi:
                 raise PvedgeError(f"outputs.{name} needs a [wifi] table in the site file on an ESP32.")
         if self.mqtt and self.mqtt.enabled and self.mqtt.tls and not (self.mqtt.ca_certificate and has_time):

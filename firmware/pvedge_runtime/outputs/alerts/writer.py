@@ -1,0 +1,87 @@
+"""The text of messages. An ESP32 loads it only to write one."""
+
+from pvedge_runtime.outputs import borrow
+from pvedge_runtime.points import divide
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvedge_runtime.gateway import Gateway
+    from pvedge_runtime.interfaces import Settings
+    from pvedge_runtime.outputs.events import Event
+    from pvedge_runtime.record import Record
+
+wording = borrow("pvedge_runtime.wording")
+
+_MOST_SENTENCES = 3
+_MOST_NAMES = 10
+_ENERGIES = (
+    ("curtailed_kwh", "curtailed"),
+    ("lost_kwh", "lost to faults"),
+    ("gradual_kwh", "lost gradually"),
+)
+
+
+class Writer:
+    def __init__(self, gateway: "Gateway", record: "Record") -> None:
+        self._gateway, self._record = gateway, record
+        self._fields = {field.name: field for field in gateway.fields}
+        self._now = record.time + gateway.model.INTERVAL_S
+
+    def about(self, events: "list[Event]") -> "Settings":
+        first = min(events, key=_weight)
+        is_open = first.get("end") is None
+        title = wording.kind_text(first["kind"]) + ("" if is_open else " is over")
+        return self._message(title, "warning" if is_open else "success", self._sentences(events))
+
+    def summary(self, events: "list[Event]") -> "Settings":
+        count = self._record.values.get("verdict")
+        verdict = None if count is None else self._fields["verdict"].labels[count]
+        produced = self._scaled("produced_kwh", 1000)
+        amounts = ["production unknown" if produced is None else wording.energy_text(produced) + " produced"]
+        for name, fate in _ENERGIES:
+            if self._scaled(name, 1000):
+                amounts.append("%s %s" % (wording.energy_text(self._scaled(name, 1000)), fate))
+        headline = "%s. Today: %s" % (
+            wording.verdict_text(verdict, self._scaled("learnt", 100)),
+            ", ".join(amounts),
+        )
+        return self._message("Daily summary", "info", [headline] + self._sentences(events))
+
+    def _sentences(self, events: "list[Event]") -> "list[str]":
+        events, offset_at = sorted(events, key=_weight), self._gateway.utc_offset_at
+        lines = [wording.event_text(event, offset_at, self._now) for event in events[:_MOST_SENTENCES]]
+        rest: dict[str, list[str]] = {}
+        for event in events[_MOST_SENTENCES:]:
+            what = wording.kind_text(event["kind"]) + (
+                " also at" if event.get("end") is None else " also over at"
+            )
+            rest.setdefault(what, []).append(event.get("part") or "the plant")
+        for what in sorted(rest):
+            others = len(rest[what]) - _MOST_NAMES
+            more = " and %d more" % others if others > 0 else ""
+            lines.append("%s %s%s" % (what, ", ".join(rest[what][:_MOST_NAMES]), more))
+        return lines
+
+    def _message(self, title: str, kind: str, lines: "list[str]") -> "Settings":
+        """`kind` is one of Apprise's types."""
+        plant = self._gateway.config["plant"]["name"]
+        if not self._record.clock_set:
+            lines.append("The gateway's clock is not set, so these times are wrong")
+        written = "as of " + wording.time_text(self._now, self._gateway.utc_offset_at)
+        return {
+            "title": "%s: %s" % (plant, title),
+            "text": "%s: %s" % (plant, "\n".join(lines)),
+            "type": kind,
+            "time": self._now,
+            "written": written if self._record.clock_set else "delayed",
+        }
+
+    def _scaled(self, name: str, factor: int) -> "int | None":
+        count = self._record.values.get(name)
+        return None if count is None else divide(count * factor, 10 ** self._fields[name].decimals)
+
+
+def _weight(event: "Event") -> "tuple[bool, bool, int, str]":
+    """Open ones come first; among them the whole plant's, and then the costliest."""
+    part = event.get("part") or ""
+    return event.get("end") is not None, bool(part), -(event.get("lost_wh") or 0), part

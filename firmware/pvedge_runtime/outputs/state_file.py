@@ -1,0 +1,35 @@
+"""A little JSON that outlives a restart. A power cut leaves the old file or the new, never a mixture."""
+
+import json
+import os
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pvedge_runtime.interfaces import Board
+
+
+def load_state(board: "Board", name: str, version: int) -> "dict[str, Any]":
+    """Empty at the first start."""
+    try:
+        with open("%s/%s" % (board.state_directory, name), "rb") as file:
+            state = json.load(file)
+        if state.pop("version") == version:
+            return state
+    except OSError:
+        return {}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    board.log("%s is damaged or of a newer version, so it starts afresh" % name)
+    return {}
+
+
+def save_state(board: "Board", name: str, version: int, state: "dict[str, Any]") -> None:
+    path = "%s/%s" % (board.state_directory, name)
+    with open(path + ".new", "wb") as file:
+        file.write(json.dumps(dict(state, version=version), separators=(",", ":")).encode())
+        if hasattr(os, "fsync"):  # littlefs commits on closing
+            file.flush()
+            os.fsync(file.fileno())
+    os.rename(path + ".new", path)

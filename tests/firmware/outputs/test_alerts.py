@@ -1,0 +1,239 @@
+import base64
+import email
+import email.policy
+import json
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from aiosmtpd.controller import Controller
+from gateway_rig import NOON
+from plant_events import closed, opened
+
+from pvedge_gateway.site import TEMPLATE
+
+TOKEN = "tk_s3cret"
+OF_A_USERS_STAGE = {"kind": "note", "part": None, "state": None}
+OPENING = "Röof: west has given nothing since 13:30, about 14 kWh lost so far"
+CLOSING = "Röof: west is producing again; it gave nothing from 13:30 to 15:00, about 40 kWh lost"
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body, status = self.rfile.read(int(self.headers["Content-Length"])).decode(), self.server.status
+        if status == 200:
+            self.server.requests.append((self.command, self.path, self.headers, body))
+        self.send_response(status)
+        self.send_header("Content-Length", "2")
+        self.end_headers()
+        self.wfile.write(b"{}")
+
+    do_GET = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
+class Server(ThreadingHTTPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.requests, self.status, self.place = [], 200, f"127.0.0.1:{self.server_port}"
+
+    def texts(self):
+        return [json.loads(body)["message"] if body[0] == "{" else body for *_, body in self.requests]
+
+
+@pytest.fixture
+def server():
+    with Server() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def mailbox(port):
+    class Mailbox(list):
+        async def handle_DATA(self, server, session, envelope):
+            self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    controller = Controller(Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost")
+    controller.start()
+    yield controller.handler
+    controller.stop()
+
+
+@pytest.fixture
+def alerting(start, server):
+    def run(platform="esp32", open_events=(), **alerts):
+        plant = {"name": "Röof", "timezone": "Europe/Berlin"}
+        alerts = {"urls": [f"ntfy://{TOKEN}@{server.place}/roof"], **alerts}
+        return start(platform, script=list(open_events), plant=plant, outputs__alerts=alerts)
+
+    return run
+
+
+def test_one_message_as_an_event_opens_and_one_as_it_closes(
+    alerting, platform, server, mailbox, port, tmp_path
+):
+    urls = [f"ntfy://{TOKEN}@{server.place}/roof", f"json://pv:p%40ss@localhost:{server.server_port}/a?-b=1"]
+    if platform == "linux":
+        urls.append(f"mailto://127.0.0.1:{port}?from=gateway@localhost&to=owner@localhost")
+    gateway = alerting(platform, urls=urls)
+    gateway.judge(NOON, opened(part="west"))
+    gateway.judge(NOON + 300, opened(part="west", evidence="and more"), OF_A_USERS_STAGE)
+    gateway.judge(NOON + 600, closed(part="west", lost_wh=40_000))
+    gateway.deliver()
+
+    assert sorted(server.texts()) == [OPENING, OPENING, CLOSING, CLOSING]
+    assert {(path == "/a?b=1", headers["Authorization"]) for _, path, headers, _ in server.requests} == {
+        (False, f"Bearer {TOKEN}"),
+        (True, "Basic " + base64.b64encode(b"pv:p@ss").decode()),
+    }
+    assert [json.loads(body) for _, path, _, body in server.requests if path == "/a?b=1"] == [
+        {"version": "1.0", "title": title, "message": text, "attachments": [], "type": kind}
+        for title, text, kind in [
+            ("Röof: Outage", OPENING, "warning"),
+            ("Röof: Outage is over", CLOSING, "success"),
+        ]
+    ]
+    mails = [(mail["Subject"], mail.get_body(["plain"]).get_content().strip()) for mail in mailbox]
+    assert mails == [("Röof: Outage", OPENING), ("Röof: Outage is over", CLOSING)] * (platform == "linux")
+    assert gateway.messages() == []
+    assert not [path for path in tmp_path.rglob("*.*") if TOKEN.encode() in path.read_bytes()]
+
+
+def test_messages_outlive_a_refusal_and_a_power_cut(alerting, platform, server):
+    server.status = 403
+    gateway = alerting(platform)
+    gateway.judge(NOON, opened(part="west"))
+    gateway.deliver()
+    assert gateway.poll()
+    [complaint] = gateway.messages()
+    assert "address 1: refused with HTTP status 403" in complaint
+    assert TOKEN not in complaint
+    gateway.kill()
+
+    server.status = 200
+    gateway = alerting(open_events=[opened(part="west")])
+    gateway.deliver()
+    gateway.kill()
+    gateway = alerting(open_events=[opened(part="west")])
+    gateway.judge(NOON + 300)
+    gateway.deliver()
+    assert server.texts() == [OPENING]
+
+
+def test_a_dead_address_holds_up_neither_the_polls_nor_another_address(alerting, server, until):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        urls = [f"json://127.0.0.1:{silent.getsockname()[1]}", f"json://{server.place}"]
+        gateway = alerting(urls=urls)
+        gateway.judge(NOON, opened(part="west"))
+        until(lambda: gateway.poll() and server.requests)
+        gateway.wait(30)
+        gateway.poll()
+        assert "address 1: no answer" in gateway.messages()[0]
+    gateway.wait(30)
+    gateway.deliver()
+    assert server.texts() == [OPENING]
+
+
+def test_a_late_message_says_when_it_was_written(alerting, server):
+    server.status = 503
+    gateway = alerting()
+    gateway.judge(NOON, opened(part="west"))
+    gateway.deliver()
+    server.status = 200
+    gateway.poll(NOON + 86_400)
+    gateway.wait(30)
+    gateway.deliver()
+    assert server.texts() == [OPENING + "\n(as of 1 Jun 2024 14:05)"]
+
+
+def test_a_fault_of_the_whole_plant_speaks_for_its_parts_until_one_stays_down(alerting, server):
+    parts, gateway = [f"inv{number}" for number in range(20)], alerting()
+    gateway.judge(NOON, *(opened(part=part) for part in parts[:15]), opened())
+    gateway.judge(NOON + 300, *(opened(part=part) for part in parts[15:]))
+    gateway.judge(NOON + 3600, closed(), *(closed(part=part) for part in parts[1:15]))
+    gateway.judge(NOON + 3900, *(closed(part=part) for part in parts[15:]))
+    gateway.judge(NOON + 5400)
+    gateway.deliver()
+    assert [text[:32] for text in server.texts()] == [
+        "Röof: The plant has given nothin",
+        "Röof: The plant is producing aga",
+        "Röof: inv0 has given nothing sin",
+    ]
+
+
+def test_parts_that_fail_together_share_a_message(alerting, server):
+    gateway = alerting(mute=["out_of_range"])
+    events = [opened(part=f"s{number}", lost_wh=1000 * number) for number in range(1, 17)]
+    gateway.judge(NOON, *events, opened("out_of_range"))
+    gateway.deliver()
+    [lines] = map(str.splitlines, server.texts())
+    assert lines[0] == "Röof: s16 has given nothing since 13:30, about 16 kWh lost so far"
+    assert lines[3:] == ["Outage also at s13, s12, s11, s10, s9, s8, s7, s6, s5, s4 and 3 more"]
+
+
+def test_beyond_the_limit_messages_wait_and_are_joined(alerting, server):
+    gateway = alerting(most_per_hour=2)
+    for row in range(12):
+        gateway.judge(NOON + 300 * row, opened(part=f"s{row}"))
+        gateway.deliver()
+    assert len(server.requests) == 2
+    gateway.wait(3600)
+    gateway.deliver()
+    [joined] = server.texts()[2:]
+    assert [row for row in range(12) if f"s{row} has" in joined] == list(range(4, 12))
+    assert "Earlier messages left out: 2." in joined
+
+
+def test_one_summary_a_day_on_the_plants_clock_even_with_a_restart(alerting, server):
+    evening, winter = NOON + 6 * 3600, 180 * 86_400
+    for times in ([evening - 600, evening - 300], [evening, evening + winter, evening + winter + 3300]):
+        gateway = alerting(summary_at="20:00")
+        for time in times:
+            known = {
+                "verdict": "learning",
+                "learnt": 0.4,
+                "produced_kwh": 3412,
+                "lost_kwh": 1.5,
+                "gradual_kwh": 0,
+            }
+            gateway.judge(time, **known if time <= evening else {"verdict": None})
+            gateway.deliver()
+        assert gateway.order("modules", "wording", "writer") == []
+        gateway.kill()
+    assert server.texts() == [
+        "Röof: Still learning the plant: 40 % done. Today: 3.4 MWh produced, 1.5 kWh lost to faults",
+        "Röof: Cannot tell how the plant is doing. Today: production unknown",
+    ]
+
+
+def test_the_heartbeat_follows_the_polls(alerting, platform, server, until):
+    gateway = alerting(platform, urls=[], heartbeat=f"http://{server.place}/ping/{TOKEN}?a=1")
+    for seconds, count in [(0, 1), (299, 1), (1, 2)]:
+        gateway.wait(seconds)
+        gateway.poll()
+        gateway.deliver()
+        assert [request[:2] for request in server.requests] == [("GET", f"/ping/{TOKEN}?a=1")] * count
+    server.status = 404
+    gateway.wait(300)
+    [complaint] = until(lambda: gateway.poll() and gateway.messages())
+    assert "heartbeat: refused with HTTP status 404" in complaint
+    assert TOKEN not in complaint
+
+
+@pytest.mark.parametrize("flags", [[], ["--esp32"]])
+def test_the_command_sends_a_test_message_and_names_what_failed(pvedge, server, port, tmp_path, flags):
+    urls = [f"json://{server.place}/hook", f"ntfy://{TOKEN}@127.0.0.1:{port}/roof"]
+    site = tmp_path / "site.toml"
+    site.write_text(
+        f"{TEMPLATE.read_text(encoding='utf-8')}\n[outputs.alerts]\nurls = {urls}\n", encoding="utf-8"
+    )
+    output = pvedge("alert", "--site", site, *flags, status=1).output
+    assert server.texts() == ["My plant: This is a test of pvedge's alerts"]
+    assert "address 1 (JSON): sent\naddress 2 (ntfy): no connection" in output
+    assert TOKEN not in output

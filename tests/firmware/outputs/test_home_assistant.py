@@ -1,0 +1,109 @@
+"""What Home Assistant makes of the messages: its problem sensor, and its sums of energy."""
+
+import json
+
+import jinja2
+import pytest
+from gateway_rig import NOON
+from known_plant import zero_export_model
+from plant_events import TWO_INVERTERS, opened
+from recorder_sum import RecorderSum
+
+from pvedge_codegen.fixed_point.compiler import compile_model
+
+MIDNIGHT = NOON + 12 * 3600
+
+
+def entities(broker):
+    configs = [json.loads(payload) for topic, payload in broker.heard if topic.startswith("homeassistant/")]
+    return {config["name"]: config for config in configs}
+
+
+def render(config, state):
+    return jinja2.Template(config["value_template"]).render(value_json=state)
+
+
+def recorded(broker, name):
+    config, recorder = entities(broker)[name], RecorderSum()
+    assert config["state_class"] == "total_increasing"
+    for state in broker.on("state"):
+        recorder.add(render(config, state))
+    return recorder
+
+
+@pytest.fixture
+def produce(start, platform, broker, until):
+    """Starts a gateway with the real monitor, gives it quarters of an hour, and cuts its power."""
+    broker.start(until)
+    compiled = compile_model(zero_export_model())
+
+    def run(first, powers):
+        gateway = start(platform, evidence=None, compiled=compiled, outputs__mqtt=broker.settings())
+        for row, power in enumerate(powers):
+            time, light = first + 900 * row, max(power, 0) / 45
+            gateway.interval(time, irradiance=light, pv_power=power, load_power=power + 90, grid_power=90)
+            until(lambda time=time: time in [record["time"] for record in broker.on("interval")])
+            gateway.poll(time, ambient_temp=row)
+            until(lambda row=row: broker.on("state")[-1]["ambient_temp"] == row)
+        gateway.kill()
+
+    return run
+
+
+def test_a_power_cut_neither_books_energy_twice_nor_loses_it(produce, broker):
+    produce(NOON, [0, 4000, 4400, 4800, 5200, 5600, 6000, 6400])
+    produce(NOON + 9 * 900, [400, 800])
+    produce(NOON + 12 * 900, [8000])
+    assert recorded(broker, "Produced today").sum == pytest.approx(11.4)
+    assert recorded(broker, "Produced in total").sum == pytest.approx(11.4)
+
+
+def test_a_draw_at_night_is_not_production_and_midnight_loses_none(produce, broker):
+    produce(MIDNIGHT - 4 * 900, [0, 2000, 1000, -40, -40, -44, -48, 400, 4000])
+    for name in ("Produced today", "Produced in total"):
+        recorder = recorded(broker, name)
+        assert (recorder.sum, recorder.refused) == (pytest.approx(1.85), [])
+
+
+def test_totals_take_in_jumps_and_days_that_the_broker_missed(start, broker, until):
+    gateway = start("esp32", script=[], outputs__mqtt=broker.settings())
+    for time, lost in [(NOON, 0), (NOON + 300, 9.5), (MIDNIGHT, None), (MIDNIGHT + 36_000, 12)]:
+        gateway.judge(time, lost_kwh=lost)
+    gateway.kill()
+    broker.start(until)
+    gateway = start("esp32", script=[], outputs__mqtt=broker.settings())
+    # The monitor has fallen back to 7. Then the clock is lost for a while, which begins no new day.
+    for time, lost in [(MIDNIGHT + 40_000, 7), (946_684_800, 7.5), (MIDNIGHT + 50_000, 8)]:
+        gateway.judge(time, lost_kwh=lost)
+    until(lambda: len(broker.on("interval")) >= 7)
+    state = broker.on("state")[-1]
+    assert (state["lost_kwh"], state["lost_total_kwh"], state["produced_kwh"]) == (13, 22.5, None)
+
+
+def test_the_problem_sensor_is_off_only_while_the_plant_is_seen(start, platform, broker, until):
+    broker.start(until)
+    gateway = start(platform, script=[], has_model=False, outputs__mqtt=broker.settings(), **TWO_INVERTERS)
+    marks = iter(range(100))
+
+    def shown(**values):
+        mark = next(marks)
+        gateway.poll(ambient_temp=mark, **values)
+        until(lambda: broker.on("state")[-1:] and broker.on("state")[-1]["ambient_temp"] == mark)
+        problem, state = entities(broker)["Problem"], broker.on("state")[-1]
+        will, is_seen = problem["availability"]
+        assert (will, problem["availability_mode"]) == ({"topic": "pvedge/my_plant/status"}, "all")
+        return render(problem, state) if render(is_seen, state) == "online" else "unavailable"
+
+    assert shown() == "unavailable"  # nothing has been judged yet
+    gateway.judge(NOON)
+    assert (shown(), shown(pv_power=None)) == ("OFF", "unavailable")
+    gateway.judge(NOON + 300, verdict="cannot_tell")
+    assert shown() == "unavailable"
+    gateway.judge(NOON + 600, opened("no_data"), verdict="cannot_tell")
+    assert shown(pv_power=None) == "ON"
+    gateway.wait(0)
+    shown(**{"pv_power.west": 1200})
+    assert float(render(entities(broker)["PV power west"], broker.on("state")[-1])) == 1200
+    assert "Estimate" not in entities(broker)
+    if platform == "esp32":
+        assert gateway.order("modules", "home_assistant", "tls") == []
