@@ -79,7 +79,7 @@ _OPTIONS = (
         "for a forecast, none but the target.",
     ),
     click.option("--target", metavar="NAME", help="What to estimate. Default: pv_power."),
-    click.option("--rated-power", type=_POSITIVE, metavar="W", help="Default: the largest target value."),
+    click.option("--rated-power", type=_POSITIVE, metavar="W", help="In watts. Default: the log's peak."),
     click.option(
         "--until",
         type=click.DateTime(["%Y-%m-%d"]),

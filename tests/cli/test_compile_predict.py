@@ -18,13 +18,13 @@ SCORERS = {"c": 2e-4, "micropython": 2e-4, "onnx": 2e-5, "tflite": 2e-4}
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, pvedge):
-    """A model, and a later log, newest first, with a gap in its row 3 and an absurd reading in its row 5."""
+    """A model, and a later log, newest first, with a gap in its row 3 and an untrained load in its row 5."""
     folder = tmp_path_factory.mktemp("plant")
     plant = simulate_plant(days=8)
     plant[: 6 * 288].to_csv(folder / "early.csv")
     later = plant[6 * 288 :].copy()
     later.iloc[3, later.columns.get_loc("irradiance")] = np.nan
-    later.iloc[5, later.columns.get_loc("load_power")] = 5e6
+    later.loc[later.index[5], ["load_power", "grid_power"]] += 3 * plant["load_power"].max()
     later[::-1].to_csv(folder / "later.csv")
     pvedge("train", folder / "early.csv", "-o", folder / "m.json")
     return folder

@@ -8,7 +8,7 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.families import held_out_days
 from pvedge_trainer.fitting.training import TrainSettings, fit_estimator, train
 from pvedge_trainer.logs import Log
-from pvedge_trainer.preparation.cleaning import cleaned, on_days
+from pvedge_trainer.preparation.cleaning import cleaned, held_over, on_days
 from pvedge_trainer.preparation.resampling import resampled
 from pvedge_trainer.preparation.wavelet import denoise, detail_limits, universal_threshold
 
@@ -81,10 +81,10 @@ def test_spared_days_are_neither_changed_nor_seen(plant):
 def test_the_held_out_error_is_against_raw_targets(plant):
     frame, settings = plant.copy(), TrainSettings(drop_outliers=True, smooth=True, rules=1)
     held = np.flatnonzero(on_days(frame, held_out_days(frame.index, settings)))
-    frame.iloc[held[20], frame.columns.get_loc("pv_power")] += 1e6
+    frame.iloc[held[20:23], frame.columns.get_loc("pv_power")] += 1e6
     validation = fit_estimator(frame, ["irradiance"], "pv_power", settings).validation
     assert validation.rows == len(held)
-    assert validation.rmse == pytest.approx(1e6 / np.sqrt(len(held)), rel=0.05)
+    assert validation.rmse == pytest.approx(1e6 * np.sqrt(3 / len(held)), rel=0.05)
 
 
 def test_inputs_are_chosen_by_correlation(plant):
@@ -104,3 +104,10 @@ def test_resampling_needs_most_of_a_step_and_sets_the_interval(plant):
     assert train(Log(plant, 1800), TrainSettings(resample_s=3600, rules=1)).interval_s == 3600
     with pytest.raises(PvedgeError, match="whole number of rows"):
         resampled(Log(plant, 1800), 2700)
+
+
+def test_held_over_values_never_depend_on_later_rows():
+    times = pd.date_range("2024-01-01", periods=12, freq="1h")
+    frame = pd.DataFrame({"x": [0, 1, np.nan, 3, 4, 5, 6, 7, 8, 9, 10, 11]}, times).drop(times[5:9])
+    held = held_over(frame, times[:0], 2)
+    assert held.x.to_dict() == dict(zip(times.delete([7, 8]), [0, 1, 1, 3, 4, 4, 4, 9, 10, 11], strict=True))

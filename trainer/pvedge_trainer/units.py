@@ -70,7 +70,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def unit_named(name: str) -> Unit:
-    return _BY_KEY[_key(name)]
+    return _MILLIWATT if name == _MILLIWATT.name else _BY_KEY[_key(name)]
 
 
 def units_for(channel: str) -> list[str]:

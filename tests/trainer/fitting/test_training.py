@@ -149,3 +149,24 @@ def test_every_start_and_shape_fits_and_can_be_quantised(plant, init, membership
     assert rmse(model.main, plant) < 0.15 * plant.pv_power.std()
     compiled = compile_model(model).estimators["delivered"]
     assert compiled.max_error <= compiled.tolerance
+
+
+def test_a_lone_spike_is_neither_the_rated_power_nor_in_the_range(plant):
+    peak, spiked = plant.pv_power.max(), plant[["ambient_temp", "pv_power"]].copy()
+    spiked.iloc[40, 1] = 2.5 * peak
+    model = trained(spiked)
+    assert (model.rated_power, model.main.target.range[1]) == (peak, peak)
+    assert "Left out 1 lone row" in training_warnings(model)[0]
+
+
+def test_a_rated_power_in_the_wrong_unit(plant):
+    peak = plant.pv_power.max()
+    with pytest.raises(PvedgeError, match="Give it in W"):
+        trained(plant, rated_power=peak / 1000)
+    assert "Check --rated-power" in training_warnings(trained(plant, rated_power=peak * 1000))[0]
+
+
+def test_train_says_when_compile_will_refuse(plant, pvedge, tmp_path):
+    plant.assign(count=plant.irradiance * 1e13).to_csv(log := tmp_path / "plant.csv")
+    result = pvedge("train", log, "--inputs", "count", "-o", tmp_path / "model.json")
+    assert "will refuse this model" in result.stderr

@@ -22,7 +22,7 @@ from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.model.past import Past, Wavelet
 from pvedge_trainer.model.sky import SUNLIT, ClearSky
-from pvedge_trainer.preparation.cleaning import cleaned, on_days, weak_inputs
+from pvedge_trainer.preparation.cleaning import cleaned, held_over, on_days, weak_inputs
 from pvedge_trainer.preparation.resampling import least_seconds, step_seconds, usual_rows
 from pvedge_trainer.preparation.wavelet import universal_threshold
 
@@ -104,9 +104,9 @@ def _finished(past: Past, log: Log, training: pd.DataFrame, settings: TrainSetti
 
 
 def _prepared(past: Past, log: Log, held_out: pd.DatetimeIndex, settings: TrainSettings) -> _Series:
-    """Lags are never smoothed or filtered: that would show them the future, which no gateway can."""
+    """Lags are never smoothed or interpolated: that would show them the future, which no gateway can."""
     frame = log.frame[list(past.channels)]
-    known = cleaned(frame, held_out, interpolate=settings.interpolate)
+    known = held_over(frame, held_out, settings.interpolate)
     taught = cleaned(frame, held_out, **settings.cleaning())
     return _Series(
         past.steps(known, log.interval_s), past.steps(taught, log.interval_s)[settings.target], held_out

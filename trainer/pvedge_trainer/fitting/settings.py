@@ -29,7 +29,7 @@ class TrainSettings(AnfisOptions):
     # None: those of the input channels that the log has; for a forecast, no channel but the target.
     inputs: Sequence[str] | None = None
     target: str = TARGET
-    rated_power: float | None = None  # None: the largest value of the target
+    rated_power: float | None = None  # None: the target's peak, but for lone spikes
     until: datetime.date | None = None  # train on the days before this one
     limit: Limit | None = None  # what holds the plant back; None: what the log shows
     seed: int = 0

@@ -8,20 +8,23 @@ import numpy as np
 import pandas as pd
 
 from pvedge_trainer.anfis import Progress
-from pvedge_trainer.channels import INPUTS, WEATHER
+from pvedge_trainer.channels import INPUTS, WEATHER, unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.families import fit_rows, held_out_days
 from pvedge_trainer.fitting.forecasts import fit_forecaster
 from pvedge_trainer.fitting.monitor.fitting import with_monitor
 from pvedge_trainer.fitting.rows import require_columns, select_rows
 from pvedge_trainer.fitting.settings import TrainSettings
+from pvedge_trainer.fitting.strays import real_peak, stray_rows, without_sensor_faults
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Estimator, Model, Origin
 from pvedge_trainer.model.past import FORECAST
 from pvedge_trainer.preparation.cleaning import cleaned, on_days, weak_inputs
 from pvedge_trainer.preparation.resampling import resampled
+from pvedge_trainer.quantities import Scale
 
 _DAY_S = 86_400
+_MOST_OVER_RATED = 5  # any more is a wrong unit
 
 
 def train(log: Log, settings: TrainSettings | None = None, progress: Progress | None = None) -> Model:
@@ -37,6 +40,7 @@ def usable_log(log: Log, settings: TrainSettings) -> Log:
     """The days that may be used, at the interval that the model will have."""
     settings.check()
     log = _before(log, settings.until)
+    log = replace(log, frame=without_sensor_faults(log.frame))
     if settings.is_forecast:  # which takes its own means, so that the estimators keep the log's interval
         return log
     _refuse_daily_totals(log)
@@ -90,6 +94,11 @@ def fit_estimator(
     """
     settings = settings or TrainSettings()
     rows, inputs, record = select_rows(frame, inputs, target, insisted=settings.inputs or ())
+    strays = rows.index[stray_rows(rows)]
+    if len(strays):
+        frame = frame.drop(index=strays)
+        rows, inputs, without = select_rows(frame, inputs, target, insisted=inputs)
+        record = without | {"left_out": record["left_out"] | without["left_out"]}
     held_out = held_out_days(rows.index, settings)
     weak = weak_inputs(rows[~on_days(rows, held_out)], inputs, target, settings.min_correlation)
     if len(weak) == len(inputs):
@@ -100,6 +109,8 @@ def fit_estimator(
         frame = cleaned(frame[[*kept, target]], held_out, **settings.cleaning())
         rows, _, record = select_rows(frame, kept, target, insisted=kept)
         record["left_out"] |= left_out
+    if len(strays):
+        record["strays"] = {"rows": len(strays), "first": strays[0].isoformat()}
     estimator = fit_rows(rows, held_out, settings, progress).estimator
     return estimator.model_copy(update={"training": record | estimator.training})
 
@@ -148,10 +159,16 @@ def _before(log: Log, until: datetime.date | None) -> Log:
 
 def rated_power_of(target: pd.Series, settings: TrainSettings) -> float:
     if settings.rated_power is None:
-        finite = target[np.isfinite(target)]
-        return float(finite.max() if finite.max() > 0 else -finite.min())
+        return real_peak(target)
     if not 0 < settings.rated_power < np.inf:
         raise PvedgeError(f"The rated power must be a number of watts above 0, not {settings.rated_power}.")
+    if (peak := real_peak(target)) > _MOST_OVER_RATED * settings.rated_power:
+        unit = unit_of(str(target.name))
+        raise PvedgeError(
+            f"--rated-power is {Scale(unit).quantity(settings.rated_power)}, but {target.name} reaches "
+            f"{Scale(unit).quantity(peak)}. Give it in {unit or 'the same unit'}, or leave it out. "
+            "If it is right, check the column's unit with `pvedge check`."
+        )
     return settings.rated_power
 
 

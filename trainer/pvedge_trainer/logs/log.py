@@ -11,6 +11,7 @@ import pandas as pd
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.logs.frames import pvlib_columns, split_parts, timed_numbers
 from pvedge_trainer.logs.time.clock import format_offset, untangle, usual_step_s
+from pvedge_trainer.logs.wild import blank_wild
 from pvedge_trainer.phrases import count
 
 
@@ -32,6 +33,7 @@ class Log:
     repeated: dict[pd.Timestamp, pd.Timestamp] = field(default_factory=dict)
     # The terms of pv_power, in W, if it is a sum. They keep to the frame's rows when it is replaced.
     parts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    wild: dict[str, int] = field(default_factory=dict)  # how many readings of a channel were blanked as such
 
     def __post_init__(self) -> None:
         if not self.parts.index.equals(self.frame.index):
@@ -43,11 +45,14 @@ class Log:
         frame, offsets_s = timed_numbers(frame)
         aliases = pvlib_columns(frame)
         frame = frame.rename(columns={alias: channel for channel, alias in aliases.items()})
+        notes = [f"{channel} is {alias!r}." for channel, alias in aliases.items()]
+        frame, wild = blank_wild(frame, notes)
         return cls.from_marked(
             frame,
             offsets_s,
+            notes,
             files=(name,),
-            notes=[f"{channel} is {alias!r}." for channel, alias in aliases.items()],
+            wild=wild,
             sources={channel: Source(alias, UNITS[channel]) for channel, alias in aliases.items()},
         )
 

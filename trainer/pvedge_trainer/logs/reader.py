@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from pvedge_trainer.channels import PART_PREFIX
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
@@ -30,7 +29,7 @@ def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = N
     joined = join_parts(parts, options, notes)
     _require_measurements(joined, listing(part.name for part in parts))
     channels = assemble(joined, options, notes)
-    frame = align(channels.frame.join(channels.parts.add_prefix(PART_PREFIX)), joined.schedules, notes)
+    frame = align(channels.frame, joined.schedules, notes)
     if not channels.sources:
         notes.append(
             warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")
@@ -46,7 +45,9 @@ def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = N
     if "timestamp" in options.mapping:
         mapping["timestamp"] = options.mapping["timestamp"]
     names = tuple(file.name for file in files)
-    return Log.from_marked(frame, offsets, notes, mapping=mapping, files=names, sources=channels.sources)
+    return Log.from_marked(
+        frame, offsets, notes, mapping=mapping, files=names, sources=channels.sources, wild=channels.wild
+    )
 
 
 def _require_measurements(joined: Joined, label: str) -> None:

@@ -1,4 +1,4 @@
-"""Steps that look at later rows too, and so are for training days only."""
+"""Mending the training days. All but `held_over` look at later rows too."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -30,10 +30,23 @@ def cleaned(
     if drop_outliers:
         rows = rows.apply(partial(_windowed, _without_outlier, _OUTLIER_ROWS, interval_s))
     if interpolate:
-        rows = _with_absent_rows(rows, interpolate, interval_s)
+        rows = _with_absent_rows(rows, interpolate, interpolate, interval_s)
         rows = rows.apply(partial(_interpolated, interpolate, interval_s))
     if smooth:
         rows = rows.apply(partial(_windowed, _smoothed, len(_TRICUBE), interval_s))
+    return pd.concat([rows[~on_days(rows, spared_days)], frame[on_days(frame, spared_days)]]).sort_index()
+
+
+def held_over(frame: pd.DataFrame, spared_days: pd.DatetimeIndex, most: int) -> pd.DataFrame:
+    """Fills the first `most` rows of each gap with the value before it. No row depends on a later one."""
+    frame = frame.where(np.isfinite(frame))
+    if not most:
+        return frame
+    interval_s = interval_of(frame.index)
+    rows = _with_absent_rows(frame[~on_days(frame, spared_days)], most, np.inf, interval_s)
+    seconds = pd.Series(_seconds(rows), rows.index)
+    ages_s = rows.apply(lambda column: seconds - seconds.where(column.notna()).ffill())
+    rows = rows.ffill().where(ages_s < (most + 0.5) * interval_s)
     return pd.concat([rows[~on_days(rows, spared_days)], frame[on_days(frame, spared_days)]]).sort_index()
 
 
@@ -76,10 +89,11 @@ def _smoothed(windows: Floats) -> Floats:
     return windows @ _TRICUBE / _TRICUBE.sum()
 
 
-def _with_absent_rows(rows: pd.DataFrame, most: int, interval_s: int) -> pd.DataFrame:
+def _with_absent_rows(rows: pd.DataFrame, most: int, longest_gap: float, interval_s: int) -> pd.DataFrame:
     absent = np.rint(np.diff(_seconds(rows)) / interval_s) - 1
     added = [
-        rows.index[:-1][(absent >= count) & (absent <= most)] + pd.Timedelta(seconds=count * interval_s)
+        rows.index[:-1][(absent >= count) & (absent <= longest_gap)]
+        + pd.Timedelta(seconds=count * interval_s)
         for count in range(1, most + 1)
     ]
     return rows.reindex(rows.index.append(added).sort_values())

@@ -10,11 +10,13 @@ from pvedge_trainer.fitting.skill import skill_text
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule
 from pvedge_trainer.model import Channel, Estimator, Model
 from pvedge_trainer.model.file import model_hash
+from pvedge_trainer.phrases import count
 from pvedge_trainer.report.forecast_text import past_lines
 from pvedge_trainer.report.monitor_text import monitor_lines
 
 _LEVELS = ("very low", "low", "medium", "high", "very high")  # fifths of the training range
 _NEARLY_ANY = 0.8  # a membership that stays above this over the whole range hardly selects
+_LEAST_OF_RATED, _MOST_OF_RATED = 0.05, 1.5  # a plausible peak, from a dark winter to a cloud's edge
 _MANY_GAPS = 0.25  # of the rows
 _WIDTH = 100
 
@@ -62,9 +64,14 @@ def caution(estimator: Estimator) -> str | None:
 
 def training_warnings(model: Model) -> list[str]:
     """Inputs that a fresh fit left out or whose gaps cost it many rows, and doubts about a forecast."""
-    warnings = []
+    warnings = list(_rated_power_doubts(model))
     for estimator in model.estimators.values():
         record = estimator.training
+        if strays := record.get("strays"):
+            warnings.append(
+                f"Left out {count(strays['rows'], 'lone row')} that the rest of the log contradicts, "
+                f"first at {strays['first'].replace('T', ' ')}."
+            )
         warnings += [f"{name} is left out: {reason}." for name, reason in record.get("left_out", {}).items()]
         warnings += [record["warning"]] if "warning" in record else []
         if estimator.validation and min((estimator.validation.skill or {}).values(), default=1) <= 0:
@@ -80,6 +87,17 @@ def training_warnings(model: Model) -> list[str]:
             if gaps.get(name, 0) - gaps.get(estimator.target.name, 0) > _MANY_GAPS * rows
         ]
     return list(dict.fromkeys(warnings))
+
+
+def _rated_power_doubts(model: Model) -> Iterator[str]:
+    target = model.main.target
+    peak = max(map(abs, target.range))
+    is_over, is_under = peak > _MOST_OF_RATED * model.rated_power, peak < _LEAST_OF_RATED * model.rated_power
+    if not model.main.past and (is_over or is_under):  # a forecast's means may be far below the peak
+        yield (
+            f"The rated power is {_quantity(model.rated_power, target.unit)}, but {target.name} peaks at "
+            f"{_quantity(peak, target.unit)}. Check --rated-power, and the column's unit with `pvedge check`."
+        )
 
 
 def _paragraphs(parts: Iterable[Iterable[str]]) -> str:

@@ -15,16 +15,17 @@ from pvedge_trainer.logs.log import Source
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
 from pvedge_trainer.logs.syntax.names import channel_of, own_channel, recognise
+from pvedge_trainer.logs.wild import blank_wild
 from pvedge_trainer.phrases import count, listing, map_flag, quoted, warning
-from pvedge_trainer.units import Unit, split_unit
+from pvedge_trainer.units import Unit, split_unit, unit_named
 
 
 @dataclass
 class Channels:
-    frame: pd.DataFrame  # our channels first, then the other columns
-    parts: pd.DataFrame  # of pv_power
+    frame: pd.DataFrame  # our channels and `pv_power.NAME` first, then the other columns
     sources: dict[str, Source] = field(default_factory=dict)
     expressions: dict[str, Expression] = field(default_factory=dict)  # with every unit that was not stated
+    wild: dict[str, int] = field(default_factory=dict)
 
 
 class _OpenQuestionError(Exception):
@@ -37,7 +38,7 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     notes += hints
     used = {name for choice in choices.values() for source in choice.sources for name in source.columns}
     _settle_conflicts(joined, used, options, notes)
-    channels = Channels(pd.DataFrame(index=joined.frame.index), pd.DataFrame(index=joined.frame.index))
+    channels = Channels(pd.DataFrame(index=joined.frame.index))
     open_questions = []
     for channel, choice in choices.items():
         try:
@@ -56,6 +57,10 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
         settled = [f"Already clear: {found}."] if found else []
         opening = "The log is ambiguous. Add one flag from each list."
         raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
+    channels.frame, channels.wild = blank_wild(channels.frame, notes)
+    for channel in (name for name in channels.sources if name in UNITS):
+        unit = unit_named(channels.sources[channel].unit)
+        notes += unit_warnings(channel, channels.frame[channel], channels.expressions[channel], unit)
     notes += sign_warnings(channels.frame, channels.expressions)
     stated_parts = [name for name in joined.columns if name.startswith(PART_PREFIX)]
     others = joined.frame.drop(columns=[*used, *stated_parts, *UNITS, *choices, "timestamp"], errors="ignore")
@@ -89,15 +94,16 @@ def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes
         return
     units = [_units(channel, source, choice.is_mapped, joined) for source in choice.sources]
     values = pd.Series(float("nan"), joined.frame.index)
+    parts: dict[str, pd.Series] = {}
     for source, its_units in zip(choice.sources, units, strict=True):
         its_values = channel_values(channel, source, its_units, joined, notes)
         notes += _describe(channel, source, its_units, joined)
-        notes += unit_warnings(channel, its_values, source, its_units[0])
+        if len(choice.sources) > 1:  # one of them may be in the wrong unit, and outnumbered
+            notes += unit_warnings(channel, its_values, source, its_units[0])
         values = values.fillna(its_values)
         if channel == TARGET:
-            parts = _parts(source, its_units, joined)
-            channels.parts = channels.parts.combine_first(parts) if len(channels.parts.columns) else parts
-    channels.frame[channel] = values
+            parts |= _parts(source, its_units, joined)
+    channels.frame = pd.concat([channels.frame, pd.DataFrame({channel: values, **parts})], axis=1, sort=False)
     columns = ", then ".join(str(source._replace(unit=None)) for source in choice.sources)
     channels.sources[channel] = Source(columns, units[0][0].name)
     is_stated = all(joined.columns[name].unit or own_channel(name) for name in first.columns)
@@ -105,7 +111,7 @@ def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes
     channels.expressions[channel] = first if is_stated or not is_uniform else first._replace(unit=units[0][0])
 
 
-def _parts(source: Expression, units: list[Unit], joined: Joined) -> pd.DataFrame:
+def _parts(source: Expression, units: list[Unit], joined: Joined) -> dict[str, pd.Series]:
     stated = tuple(ColumnTerm(name) for name in joined.columns if name.startswith(PART_PREFIX))
     if stated and source.columns == [TARGET]:
         return part_values(Expression(stated), units * len(stated), joined)

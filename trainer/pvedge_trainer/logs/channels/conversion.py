@@ -62,8 +62,8 @@ def channel_values(
     return (total / len(terms) if channel in WEATHER else total).round(6)
 
 
-def part_values(source: Expression, units: list[Unit], joined: Joined) -> pd.DataFrame:
-    """The terms of a sum of power, in W: each column, or each device that was added up into it."""
+def part_values(source: Expression, units: list[Unit], joined: Joined) -> dict[str, pd.Series]:
+    """The terms of a sum of power, in W and as `pv_power.NAME`: each column, or each of its devices."""
     parts: dict[str, pd.Series] = {}
     for term, unit in zip(source.terms, units, strict=True):
         devices = joined.columns[term.column].devices
@@ -72,7 +72,11 @@ def part_values(source: Expression, units: list[Unit], joined: Joined) -> pd.Dat
             suffix = f" {term.column}" if len(source.terms) > 1 else ""
             named = {f"{device}{suffix}": values for device, values in devices.items()}
         parts |= {name: term.sign * _converted(values, unit, []) + 0.0 for name, values in named.items()}
-    return pd.DataFrame(parts if len(parts) > 1 else {}, joined.frame.index)
+    return {
+        PART_PREFIX + name: values.reindex(joined.frame.index)
+        for name, values in parts.items()
+        if len(parts) > 1
+    }
 
 
 def _converted(values: pd.Series, unit: Unit, notes: list[str]) -> pd.Series:

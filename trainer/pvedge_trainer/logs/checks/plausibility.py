@@ -5,11 +5,11 @@ import pandas as pd
 from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
 from pvedge_trainer.logs.checks.balance import reversed_meters
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
+from pvedge_trainer.logs.wild import POSSIBLE, SMALLEST_PEAK_W
 from pvedge_trainer.phrases import count, map_flag, warning
 from pvedge_trainer.units import Unit, unit_named
 
-_SMALLEST_PEAK_W = 100.0  # a tenth of the smallest
-_POSSIBLE = {"irradiance": (-50.0, 2000.0), "module_temp": (-60.0, 100.0), "ambient_temp": (-60.0, 56.0)}
+_USUAL = POSSIBLE | {"ambient_temp": (-60.0, 56.0)}
 _REVERSED = {
     "grid_power": "seems to count export as positive, where pvedge counts import",
     "battery_power": "seems to count charging as positive, where pvedge counts discharge",
@@ -23,7 +23,7 @@ def peak(values: pd.Series) -> float:
 
 def fits(channel: str, values: pd.Series) -> bool:
     """Whether nearly all values of a weather channel, in our unit, are physically possible."""
-    return bool(values.dropna().between(*_POSSIBLE[channel]).mean() > 0.98)
+    return bool(values.dropna().between(*_USUAL[channel]).mean() > 0.98)
 
 
 def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
@@ -37,7 +37,7 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
         return next((other for other in others if fits(channel, written * other.scale + other.offset)), None)
     if UNITS[channel] == "%":
         return None
-    low, high = (2.0, 20_000.0) if channel == "irradiance" else (_SMALLEST_PEAK_W, LARGEST_PLANT_W)
+    low, high = (2.0, 20_000.0) if channel == "irradiance" else (SMALLEST_PEAK_W, LARGEST_PLANT_W)
     smaller = unit.name.lstrip("kM")
     if peak(values) > high and smaller != unit.name:
         return unit_named(smaller)
@@ -57,7 +57,7 @@ def unit_warnings(channel: str, values: pd.Series, source: Expression, unit: Uni
         ]
     if channel not in WEATHER:
         return []
-    low, high = _POSSIBLE[channel]
+    low, high = _USUAL[channel]
     impossible = values[(values < low) | (values > high)]
     if impossible.empty:
         return []
@@ -74,7 +74,7 @@ def sign_warnings(frame: pd.DataFrame, sources: dict[str, Expression]) -> list[s
     reasons = {
         channel: "is mostly negative"
         for channel in ("load_power", "pv_power")
-        if channel in frame and frame[channel].mean() < 0 and peak(frame[channel]) > _SMALLEST_PEAK_W
+        if channel in frame and frame[channel].mean() < 0 and peak(frame[channel]) > SMALLEST_PEAK_W
     }
     reasons = reasons or {channel: _REVERSED[channel] for channel in reversed_meters(frame)}
     return [

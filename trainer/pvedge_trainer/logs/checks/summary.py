@@ -45,6 +45,7 @@ def _channel(log: Log, name: str) -> dict[str, Any]:
         "max": float(values.max()),
         "mean": float(values.mean()),
         "missing": int(values.isna().sum()),
+        "wild": log.wild.get(name, 0),
     }
 
 

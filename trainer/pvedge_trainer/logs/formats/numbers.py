@@ -19,7 +19,22 @@ from pvedge_trainer.units import Unit, parse_unit
 _BLANK = re.compile(r"[-–—.?*/]*|[-+]?nan|#?n[/.]?a\.?|#nv|null|none|nil|nd|missing|no data", re.IGNORECASE)
 _MARKERS = (-9999, -9999.9, -9999.99, -99999, -999999)
 # A plant can also measure these, so they are markers only far beyond all other values.
-_OUTLYING_MARKERS = (-99.9, -999, -999.9, -6999, -7999, -32768, 999.9, 9999, 32767, 65535, 99999, 2**32 - 1)
+_OUTLYING_MARKERS = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.9,
+    -6999,
+    -7999,
+    -32768,
+    999.9,
+    9999,
+    32767,
+    65535,
+    99999,
+    2**32 - 1,
+)
 _STYLES = {
     "point": re.compile(r"[-+]?(([1-9]\d{0,2}([, ']\d\d\d?)*[, ']\d{3}|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(([1-9]\d{0,2}([. ']\d{3})+|\d+)(,\d+)?|,\d+)([eE][-+]?\d+)?"),

@@ -1,0 +1,206 @@
+"""Readings that a plant cannot have given: a register's mark for "no value", or a garbled transfer.
+
+Being rare or low is no evidence, so trips and derating always stay. A real quantity rises to its peak through
+the values below it; a wild one lies beyond a gap, and does not vary from row to row as a measurement does.
+"""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvedge_trainer.channels import PART_PREFIX, TARGET, UNITS, unit_of
+from pvedge_trainer.phrases import count, warning
+from pvedge_trainer.schema import Floats
+
+Mask = NDArray[np.bool_]
+
+POSSIBLE = {
+    "irradiance": (-50.0, 2000.0),
+    "module_temp": (-60.0, 100.0),
+    "ambient_temp": (-60.0, 65.0),  # a screen in the sun reads above the weather's records
+    "battery_soc": (-5.0, 110.0),
+}
+SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
+_LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows
+_FULL_SUN_W_M2 = 1200.0
+_BEYOND_ANY_SENSOR = 5000.0
+_NINES = (99, 99.9, 99.99, 999)
+_METERS = {"load_power": 1, "pv_power": -1, "grid_power": -1, "battery_power": -1}  # signs in the balance
+_REGISTER_ENDS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 9999, 99999, 999999)
+_SENTINELS = np.unique(np.round(np.outer(_REGISTER_ENDS, 10.0 ** np.arange(-3, 4)), 6))
+
+# How many times the next value below it a reading must be.
+_SUSPECT_GAP = 1.3  # with other evidence against it
+_PV_GAP = 3.0  # more than the edge of a cloud gives
+_METER_GAP = 15.0  # more than a heater or a car adds to a quiet house
+_ABSURD_GAP = 100.0  # even if it varies
+_LEAST_BULK, _FEWEST_ROWS = 0.8, 20  # the share and number of readings below a gap
+_RARE = 0.02
+
+
+def blank_wild(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[str, int]]:
+    """Our channels and `pv_power.NAME` columns without their wild readings, and how many each had."""
+    frame, counts = frame.copy(deep=False), Counter[str]()
+
+    def blank(name: str, wild: Mask) -> None:
+        if wild.any():
+            notes.append(wild_warning(name, frame[name][wild], unit_of(name) or "W"))
+            counts[name] += int(wild.sum())
+            frame[name] = frame[name].mask(wild)
+
+    for name in POSSIBLE:
+        if name in frame:
+            blank(name, wild_weather(name, frame[name].to_numpy()))
+    sun = frame["irradiance"].to_numpy() if "irradiance" in frame else None
+    for name in [name for name in frame if name.startswith(PART_PREFIX)]:
+        blank(name, wild := wild_pv(frame[name].to_numpy(), sun))
+        if TARGET in frame:
+            blank(TARGET, wild & frame[TARGET].notna().to_numpy())
+    if TARGET in frame:
+        blank(TARGET, wild_pv(frame[TARGET].to_numpy(), sun))
+    for name, wild in _wild_meters(frame).items():
+        blank(name, wild)
+    return frame, dict(counts)
+
+
+def wild_alone(channel: str, values: Floats) -> Mask:
+    """What can be told without the other channels."""
+    if channel in POSSIBLE:
+        return wild_weather(channel, values)
+    if channel == TARGET:
+        return wild_pv(values, None)
+    is_power = UNITS.get(channel) == "W"
+    return _wild_meter(np.abs(values), SMALLEST_PEAK_W) if is_power else np.zeros(len(values), bool)
+
+
+def wild_warning(name: str, readings: pd.Series, unit: str) -> str:
+    shown = (f"{value:,.10g} {unit} at {time:%Y-%m-%d %H:%M}" for time, value in readings.iloc[:3].items())
+    return warning(
+        f"{name}: left blank {count(len(readings), 'reading')} that the plant cannot have given "
+        f"({'; '.join(shown)}{'; ...' * (len(readings) > 3)})."
+    )
+
+
+def beyond_gap(values: Floats, gap: float, floor: float = 0.0, *, even_if_varying: bool = False) -> Mask:
+    """The few values that are over `gap` times both `floor` and all the others."""
+    nothing = np.zeros(len(values), bool)
+    if not (values > gap * floor).any():
+        return nothing
+    ranked = np.sort(values[values > 0])
+    tail = ranked[max(int(_LEAST_BULK * len(ranked)), _FEWEST_ROWS) - 1 :]
+    for top in tail[:-1][tail[1:] > gap * np.maximum(tail[:-1], floor)]:
+        above = values > top
+        if not _varies(values, above) or (even_if_varying and above.sum() < _RARE * len(ranked)):
+            return above
+    return nothing
+
+
+def is_lone(rows: Mask) -> Mask:
+    """Those of `rows` that are in no run of three or more."""
+    padded = np.pad(rows, 2)
+    middles = padded[:-2] & padded[1:-1] & padded[2:]
+    return rows & ~(middles[:-2] | middles[1:-1] | middles[2:])
+
+
+def _varies(values: Floats, rows: Mask) -> bool:
+    """Whether most of the rows are in runs, with a new value each time."""
+    in_runs = values[rows & ~is_lone(rows)]
+    return 2 * len(in_runs) > rows.sum() and len(np.unique(in_runs)) > 3
+
+
+def wild_weather(channel: str, values: Floats) -> Mask:
+    low, high = POSSIBLE[channel]
+    wild = (values < low) | (values > high)
+    if wild.sum() > _RARE * np.isfinite(values).sum() and _varies(values, wild):
+        return np.zeros(len(values), bool)  # a wrong unit, which has a warning of its own
+    possible = np.where(wild, np.nan, values)
+    if wild.any():  # what lasts, and is no mark, is a failed sensor, which the monitor must see
+        wild &= is_lone(wild) | _is_mark(values)
+    if channel == "irradiance":
+        return wild | is_lone(beyond_gap(possible, _SUSPECT_GAP, _FULL_SUN_W_M2))
+    if channel in _LARGEST_JUMP:
+        known = np.flatnonzero(np.isfinite(possible))
+        wild[known[_jumps(values[known], _LARGEST_JUMP[channel])]] = True
+    return wild
+
+
+def _is_mark(values: Floats) -> Mask:
+    sizes = np.abs(values)
+    return _is_sentinel(sizes) | np.isin(sizes, _NINES) | (sizes > _BEYOND_ANY_SENSOR)
+
+
+def _jumps(values: Floats, largest: float) -> NDArray[np.intp]:
+    """Where a value is far from most of those on each side of it."""
+    steep = np.flatnonzero(np.abs(np.diff(values)) > largest)
+    rows = np.union1d(steep, steep + 1)
+    rows = rows[(rows >= 3) & (rows < len(values) - 3)]
+    before, after = (
+        values[rows] - np.median(values[rows[:, None] + side * np.arange(1, 4)], axis=1) for side in (-1, 1)
+    )
+    return rows[(np.minimum(before, after) > largest) | (np.maximum(before, after) < -largest)]
+
+
+def _is_sentinel(sizes: Floats) -> Mask:
+    return pd.Series(sizes).isin(_SENTINELS).to_numpy() & (sizes > SMALLEST_PEAK_W)
+
+
+def _far_sentinels(sizes: Floats, floor: float) -> Mask:
+    """However many they are: some inverters give one all night."""
+    marks = _is_sentinel(sizes)
+    others = np.where(marks, np.nan, sizes)
+    if not marks.any() or np.count_nonzero(others > 0) < _FEWEST_ROWS:
+        return np.zeros(len(sizes), bool)
+    return marks & (sizes > _SUSPECT_GAP * max(_top(others), floor))
+
+
+def _top(sizes: Floats) -> float:
+    """The largest value, but for any beyond a gap."""
+    return float(np.nanmax(sizes, initial=0.0, where=~beyond_gap(sizes, _SUSPECT_GAP)))
+
+
+def wild_pv(power: Floats, sun: Floats | None) -> Mask:
+    wild = _far_sentinels(np.abs(power), SMALLEST_PEAK_W)
+    wild |= beyond_gap(
+        np.where(wild, np.nan, np.abs(power)), _ABSURD_GAP, SMALLEST_PEAK_W, even_if_varying=True
+    )
+    power = np.where(wild, np.nan, power)
+    far, suspect = (beyond_gap(power, gap, SMALLEST_PEAK_W) for gap in (_PV_GAP, _SUSPECT_GAP))
+    suspect |= is_lone(_is_sentinel(power))
+    top = np.nanmax(power, initial=SMALLEST_PEAK_W, where=~(far | suspect))
+    if sun is not None and (far | suspect).any():
+        lit = (sun > 50) & (power > 0) & ~(far | suspect)
+        if lit.sum() >= _FEWEST_ROWS:
+            most = _SUSPECT_GAP * np.quantile(power[lit] / sun[lit], 0.99) * np.maximum(sun, 0) + 0.05 * top
+            far = np.where(np.isnan(sun), far, (far | suspect) & (power > most))
+    drawn = -power > 0.5 * top  # an inverter draws little, unless the column has the opposite sign
+    return wild | far | (drawn & (drawn.sum() < _RARE * len(power) + 1 and not _varies(power, drawn)))
+
+
+def _wild_meter(sizes: Floats, floor: float) -> Mask:
+    wild = _far_sentinels(sizes, floor)
+    sizes = np.where(wild, np.nan, sizes)
+    return (
+        wild
+        | beyond_gap(sizes, _METER_GAP, floor)
+        | beyond_gap(sizes, _ABSURD_GAP, floor, even_if_varying=True)
+    )
+
+
+def _wild_meters(frame: pd.DataFrame) -> dict[str, Mask]:
+    sizes = {name: np.abs(frame[name].to_numpy()) for name in _METERS if name in frame}
+    if set(sizes) <= {TARGET}:
+        return {}
+    # A zero-export plant's grid power is near zero until the plant trips, so the largest sets the scale.
+    floor = max(SMALLEST_PEAK_W, *map(_top, sizes.values()))
+    wild = {name: _wild_meter(size, floor) & (name != TARGET) for name, size in sizes.items()}
+    if not {"load_power", "grid_power", TARGET} <= set(sizes):
+        return wild
+    imbalance = np.abs(sum(_METERS[name] * frame[name].mask(wild[name]).to_numpy() for name in sizes))
+    unbalanced = imbalance > 0.2 * floor
+    if 0 < unbalanced.sum() < _RARE * np.isfinite(imbalance).sum():
+        for name, size in sizes.items():
+            suspect = beyond_gap(size, _SUSPECT_GAP, floor) | _is_sentinel(size)
+            wild[name] |= unbalanced & suspect & (imbalance > size / 4)
+    return wild
