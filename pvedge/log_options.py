@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvedge.output import note
+from pvedge.progress import progress_bar
 
 if TYPE_CHECKING:
     from pvedge_trainer.logs import Log
@@ -31,7 +32,8 @@ class LogSource:
             estimators = model.estimators.values()
             needed = frozenset(channel.name for each in estimators for channel in (*each.inputs, each.target))
             flags |= {"remembered": model.mapping, "needed": needed}
-        log = read_log(self.paths, ReadOptions(**flags))
+        with progress_bar("Reading") as progress:
+            log = read_log(self.paths, ReadOptions(**flags), progress)
         notes = sorted(log.notes + doubts(log), key=lambda message: message.startswith("Warning"))
         if len(notes) > _MOST_NOTES:
             note(
@@ -55,6 +57,25 @@ def _parse_mapping(
     return mapping
 
 
+def _parse_by_file(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str]:
+    """A value that names no file is under the empty name. The last for a file counts."""
+    return {file: value for file, _, value in (text.rpartition("=") for text in texts)}
+
+
+def _parse_where(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = (part.strip() for part in text.partition("="))
+        if not column or not equals:
+            raise click.BadParameter(f"{text!r} is not COLUMN=VALUE, as in site=North.")
+        where.setdefault(column, []).append(value)
+    return where
+
+
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "mapping": (
         "--map",
@@ -72,7 +93,30 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "decimal": ("--decimal", {"type": click.Choice(["point", "comma"]), "help": "The log's decimal mark."}),
     "timezone": (
         "--timezone",
-        {"metavar": "ZONE", "help": "The plant's zone, such as Europe/Zurich, for times with a UTC offset."},
+        {
+            "multiple": True,
+            "metavar": "[FILE=]ZONE",
+            "callback": _parse_by_file,
+            "help": "The plant's zone, such as Europe/Zurich; or one file's, as in weather.csv=UTC.",
+        },
+    ),
+    "stamps": (
+        "--stamps",
+        {
+            "multiple": True,
+            "metavar": "FILE=start|middle|end",
+            "callback": _parse_by_file,
+            "help": "The moment of its period that a row's time marks, for joining files.",
+        },
+    ),
+    "where": (
+        "--where",
+        {
+            "multiple": True,
+            "metavar": "COLUMN=VALUE",
+            "callback": _parse_where,
+            "help": "Keep only these rows, such as one plant's.",
+        },
     ),
     "duplicates": (
         "--duplicates",
@@ -93,6 +137,9 @@ def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def command(*args: Any, log_paths: tuple[str, ...], **kwargs: Any) -> Any:
         flags = {name: kwargs.pop(f"log_{name}") for name in _FLAGS}
+        zones = flags["timezone"]
+        flags |= {"timezone": zones.pop("", None), "file_timezones": zones}
+        flags["stamps"] = {file or "*": side for file, side in flags["stamps"].items()}
         return function(*args, log_source=LogSource(log_paths, flags), **kwargs)
 
     for name, (flag, settings) in reversed(_FLAGS.items()):

@@ -17,7 +17,7 @@ _MOST_SHOWN = 3
 def command(log_source: LogSource, as_json: bool) -> None:
     """Say how a log is read, and look for gaps, stuck sensors and clock shifts.
 
-    LOG is a CSV, TSV, xlsx or Parquet file, perhaps gzipped, or a folder of them. Several are joined.
+    LOG is a CSV, Excel, Parquet or weather file, perhaps zipped, or a folder of them. Several are joined.
 
     \b
     Example:
@@ -62,6 +62,10 @@ def _channels(summary: dict[str, Any]) -> Iterator[str]:
     yield ""
     if absent := [name for name in UNITS if name not in (*summary["channels"], *BATTERY)]:
         yield f"Not found: {', '.join(absent)}. If the log has them, give --map CHANNEL=COLUMN:UNIT."
+    if summary["parts"]:
+        yield f"pv_power is the sum of {len(summary['parts'])} parts: {listing(map(repr, summary['parts']))}."
+    if summary["position"]:
+        yield "The log states its position: {:g},{:g}.".format(*summary["position"])
     if summary["other_columns"]:
         yield f"Other numeric columns: {listing(map(repr, summary['other_columns']), 60 if absent else 10)}."
 

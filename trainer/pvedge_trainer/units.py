@@ -30,6 +30,7 @@ _CONVERTIBLE = (
     Unit("J/m²", "W/m²", 1 / 3600, is_energy=True),
     Unit("kJ/m²", "W/m²", 1e3 / 3600, is_energy=True),
     Unit("MJ/m²", "W/m²", 1e6 / 3600, is_energy=True),
+    Unit("J/cm²", "W/m²", 1e4 / 3600, is_energy=True),
     Unit("°C", "°C"),
     Unit("°F", "°C", 5 / 9, -160 / 9),
     Unit("K", "°C", 1.0, -273.15),

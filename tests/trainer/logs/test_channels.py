@@ -1,5 +1,6 @@
 """Names, units, --map, and what a model remembers."""
 
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -234,3 +235,29 @@ def test_measured_nrel_days(name, mapping, column, scale):
 def test_a_units_row_in_any_code_page(encoding, read):
     log = read("time,module_temp,pv_power\n,°F,kW AC\n2024-01-31 10:00,95,2\n".encode(encoding))
     assert log.frame.iloc[0].tolist() == [35, 2000]
+
+
+def test_a_question_ranks_its_candidates_and_offers_a_wildcard(plant, read):
+    power = plant.pv_power / 1000
+    inverters = {f"Inv{number}P{side} (kW)": power + number for side in ("DC", "AC") for number in range(64)}
+    frame = pd.DataFrame(inverters | {"Meter (kW)": power})
+    with pytest.raises(PvedgeError) as error:
+        read(frame)
+    flags = re.findall(r"--map 'pv_power=(.*?)'", str(error.value))
+    assert flags == ["Inv*PAC (kW)", "Inv0PAC (kW)", "Meter (kW)", "Inv*PDC (kW)", "Inv0PDC (kW)"]
+    assert read(frame, mapping={"pv_power": flags[0]}).parts.shape == (144, 64)
+
+
+def test_a_wildcard_is_not_offered_where_it_would_take_in_a_total(plant, read):
+    frame = pd.DataFrame(
+        {f"Inverter {name} (W)": plant.pv_power + len(name) for name in ("1", "22", "total")}
+    )
+    with pytest.raises(PvedgeError, match=re.escape("=Inverter 1 (W) + Inverter 22 (W)'")):
+        read(frame)
+
+
+def test_a_plant_of_two_gigawatts(plant, read):
+    megawatts = (plant[["pv_power"]] * 1990 / plant.pv_power.max()).round()
+    log = read(megawatts.set_axis(["Power (MW)"], axis=1))
+    assert log.frame.pv_power.max() == 1.99e9
+    assert log.notes == ["pv_power is 'Power (MW)' in MW."]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.logs.frames import pvlib_columns, split_parts, timed_numbers
-from pvedge_trainer.logs.time.clock import format_offset, untangle, usual_step_s
+from pvedge_trainer.logs.time.clock import format_offset, untangle
+from pvedge_trainer.logs.time.clock import interval_of as interval_of
 from pvedge_trainer.logs.wild import blank_wild
 from pvedge_trainer.phrases import count
 
@@ -34,6 +35,7 @@ class Log:
     # The terms of pv_power, in W, if it is a sum. They keep to the frame's rows when it is replaced.
     parts: pd.DataFrame = field(default_factory=pd.DataFrame)
     wild: dict[str, int] = field(default_factory=dict)  # how many readings of a channel were blanked as such
+    position: tuple[float, float] | None = None  # degrees north and east, if a file states them
 
     def __post_init__(self) -> None:
         if not self.parts.index.equals(self.frame.index):
@@ -101,12 +103,6 @@ class Log:
         if self.utc_offsets_s is not None:
             texts += pd.Index(self.utc_offsets_s.reindex(self.frame.index, method="ffill").map(format_offset))
         return texts.rename("timestamp")
-
-
-def interval_of(index: pd.Index) -> int:
-    step_s = usual_step_s(index)
-    minutes_s = 60 * round(step_s / 60)
-    return max(1, minutes_s if abs(step_s - minutes_s) < 0.02 * step_s else round(step_s))  # polls jitter
 
 
 def days_of(rows: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:

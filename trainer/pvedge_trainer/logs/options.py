@@ -1,6 +1,9 @@
 """What a user can say about a log that its files leave open."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+
+Progress = Callable[[float, float, str], None]  # the work done, the work in all, and what is being done
 
 
 @dataclass(frozen=True)
@@ -15,3 +18,13 @@ class ReadOptions:
     sheet: str | None = None
     sum_by: str | None = None  # the column that says which inverter a row is from
     duplicates: str | None = None  # "first", "last" or "blank", for rows of one time that disagree
+    where: dict[str, str | Sequence[str]] = field(
+        default_factory=dict
+    )  # column: the value(s) of rows to keep
+    # By a file's name, in which * stands for anything:
+    file_timezones: dict[str, str] = field(default_factory=dict)  # the zone that its times are in
+    stamps: dict[str, str] = field(default_factory=dict)  # "start", "middle" or "end" of each row's period
+
+
+def no_progress(done: float, total: float, doing: str) -> None:
+    pass

@@ -5,36 +5,57 @@ from pathlib import Path
 
 import pandas as pd
 
+from pvedge_trainer.channels import PART_PREFIX
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
 from pvedge_trainer.logs.joining.files import Joined, join_parts
 from pvedge_trainer.logs.joining.parts import read_parts
+from pvedge_trainer.logs.joining.plants import rows_where
 from pvedge_trainer.logs.log import Log
-from pvedge_trainer.logs.options import ReadOptions
-from pvedge_trainer.logs.syntax.names import recognise
-from pvedge_trainer.logs.time.alignment import align
+from pvedge_trainer.logs.options import Progress, ReadOptions, no_progress
 from pvedge_trainer.logs.time.clock import usual_step_s
 from pvedge_trainer.phrases import count, listing, quoted, warning
 
 _LONGEST_STEP_S = 20 * 3600  # any more is a row per day
+_IDLE = {  # why a flag may have no effect
+    "timezone": "no file states a zone, so all times are taken as local. For a file that is not, "
+    "give --timezone FILE=ZONE too, as in --timezone weather.csv=UTC",
+    "date_order": "each date can be read in one way only",
+    "decimal": "each number can be read in one way only",
+    "encoding": "the log has no text file",
+    "sheet": "the log has no workbook",
+    "duplicates": "no rows of one time disagree",
+    "stamps": "there are no files of other columns to join",
+}
 
 
-def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = None) -> Log:
+def read_log(
+    paths: Sequence[str | Path] | Path, options: ReadOptions | None = None, progress: Progress = no_progress
+) -> Log:
     """Read files and folders as one log. Raises PvedgeError, with the flags to give, rather than guess."""
     options = options or ReadOptions()
     notes: list[str] = []
     files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
-    parts = read_parts(read_tables(files, options, notes), options, notes)
+    tables = rows_where(read_tables(files, options, notes, progress), options, notes)
+    progress(1, 4, "Reading times and numbers")
+    parts = read_parts(tables, options, notes)
+    used = {flag for table in tables for flag in table.used_flags}
+    position = next((table.facts.position for table in tables if table.facts.position), None)
+    del tables  # whose cells take more memory than all that follows
+    progress(2, 4, "Joining")
     joined = join_parts(parts, options, notes)
-    _require_measurements(joined, listing(part.name for part in parts))
+    _require_measurements(joined, listing(dict.fromkeys(part.name for part in parts)))
+    notes += _idle_flags(options, used, joined)
+    progress(3, 4, "Checking")
     channels = assemble(joined, options, notes)
-    frame = align(channels.frame, joined.schedules, notes)
+    frame = channels.frame
+    measured = [name for name in frame if name in channels.sources or name.startswith(PART_PREFIX)]
     if not channels.sources:
         notes.append(
             warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")
         )
-    elif len(joined.schedules) > 1 and (is_bare := frame[list(channels.sources)].isna().all(axis=1)).any():
+    elif joined.kinds > 1 and (is_bare := frame[measured].isna().all(axis=1)).any():
         notes.append(f"Left out {count(is_bare.sum(), 'time')} for which no file has a value of any channel.")
         frame = frame[~is_bare]
 
@@ -46,15 +67,30 @@ def read_log(paths: Sequence[str | Path] | Path, options: ReadOptions | None = N
         mapping["timestamp"] = options.mapping["timestamp"]
     names = tuple(file.name for file in files)
     return Log.from_marked(
-        frame, offsets, notes, mapping=mapping, files=names, sources=channels.sources, wild=channels.wild
+        frame,
+        offsets,
+        notes,
+        mapping=mapping,
+        files=names,
+        sources=channels.sources,
+        wild=dict(channels.wild),
+        position=position,
     )
+
+
+def _idle_flags(options: ReadOptions, used: set[str], joined: Joined) -> list[str]:
+    used = used | {"duplicates" for column in joined.columns.values() if column.conflicts}
+    return [
+        warning(f"--{flag.replace('_', '-')} has no effect: {reason}.")
+        for flag, reason in _IDLE.items()
+        if getattr(options, flag) and flag not in used and not (flag == "stamps" and joined.kinds > 1)
+    ]
 
 
 def _require_measurements(joined: Joined, label: str) -> None:
     if joined.frame.isna().all(axis=None) and not any(column.conflicts for column in joined.columns.values()):
         raise PvedgeError(f"{label} has times but no numbers. Export the log with its measurements.")
-    matches = {name: recognise(name, column.unit) for name, column in joined.columns.items()}
-    known = {name: match.role for name, match in matches.items() if match}
+    known = {name: column.match.role for name, column in joined.columns.items() if column.match}
     if known and usual_step_s(joined.frame.index) >= _LONGEST_STEP_S:
         is_energy = any(column.unit and column.unit.is_energy for column in joined.columns.values())
         lacks = "" if "irradiance" in known.values() else ", and no weather"

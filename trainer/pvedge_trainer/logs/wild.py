@@ -23,6 +23,7 @@ POSSIBLE = {
     "battery_soc": (-5.0, 110.0),
 }
 SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
+_HOUSEHOLD_W = 3000.0  # what any meter may see, however quiet it has been
 _LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows
 _FULL_SUN_W_M2 = 1200.0
 _BEYOND_ANY_SENSOR = 5000.0
@@ -65,14 +66,17 @@ def blank_wild(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dic
     return frame, dict(counts)
 
 
-def wild_alone(channel: str, values: Floats) -> Mask:
-    """What can be told without the other channels."""
+def wild_alone(channel: str, column: pd.Series) -> Mask:
+    """What can be told without the other channels. The rows of other files are blank in `column`."""
+    wild, is_known = np.zeros(len(column), bool), column.notna().to_numpy()
+    values = column.to_numpy()[is_known]
     if channel in POSSIBLE:
-        return wild_weather(channel, values)
-    if channel == TARGET:
-        return wild_pv(values, None)
-    is_power = UNITS.get(channel) == "W"
-    return _wild_meter(np.abs(values), SMALLEST_PEAK_W) if is_power else np.zeros(len(values), bool)
+        wild[is_known] = wild_weather(channel, values)
+    elif channel == TARGET:
+        wild[is_known] = wild_pv(values, None)
+    elif channel in UNITS:
+        wild[is_known] = _absurd(np.abs(values), _HOUSEHOLD_W)
+    return wild
 
 
 def wild_warning(name: str, readings: pd.Series, unit: str) -> str:
@@ -160,11 +164,13 @@ def _top(sizes: Floats) -> float:
     return float(np.nanmax(sizes, initial=0.0, where=~beyond_gap(sizes, _SUSPECT_GAP)))
 
 
+def _absurd(sizes: Floats, floor: float) -> Mask:
+    marks = _far_sentinels(sizes, floor)
+    return marks | beyond_gap(np.where(marks, np.nan, sizes), _ABSURD_GAP, floor, even_if_varying=True)
+
+
 def wild_pv(power: Floats, sun: Floats | None) -> Mask:
-    wild = _far_sentinels(np.abs(power), SMALLEST_PEAK_W)
-    wild |= beyond_gap(
-        np.where(wild, np.nan, np.abs(power)), _ABSURD_GAP, SMALLEST_PEAK_W, even_if_varying=True
-    )
+    wild = _absurd(np.abs(power), SMALLEST_PEAK_W)
     power = np.where(wild, np.nan, power)
     far, suspect = (beyond_gap(power, gap, SMALLEST_PEAK_W) for gap in (_PV_GAP, _SUSPECT_GAP))
     suspect |= is_lone(_is_sentinel(power))
@@ -179,13 +185,8 @@ def wild_pv(power: Floats, sun: Floats | None) -> Mask:
 
 
 def _wild_meter(sizes: Floats, floor: float) -> Mask:
-    wild = _far_sentinels(sizes, floor)
-    sizes = np.where(wild, np.nan, sizes)
-    return (
-        wild
-        | beyond_gap(sizes, _METER_GAP, floor)
-        | beyond_gap(sizes, _ABSURD_GAP, floor, even_if_varying=True)
-    )
+    wild = _absurd(sizes, floor)
+    return wild | beyond_gap(np.where(wild, np.nan, sizes), _METER_GAP, floor)
 
 
 def _wild_meters(frame: pd.DataFrame) -> dict[str, Mask]:

@@ -1,5 +1,6 @@
 """Making our channels from the joined columns, or stopping with all that the user must settle."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -25,7 +26,7 @@ class Channels:
     frame: pd.DataFrame  # our channels and `pv_power.NAME` first, then the other columns
     sources: dict[str, Source] = field(default_factory=dict)
     expressions: dict[str, Expression] = field(default_factory=dict)  # with every unit that was not stated
-    wild: dict[str, int] = field(default_factory=dict)
+    wild: Counter[str] = field(default_factory=Counter)
 
 
 class _OpenQuestionError(Exception):
@@ -38,7 +39,7 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     notes += hints
     used = {name for choice in choices.values() for source in choice.sources for name in source.columns}
     _settle_conflicts(joined, used, options, notes)
-    channels = Channels(pd.DataFrame(index=joined.frame.index))
+    channels = Channels(joined.on_grid(joined.frame[[]]))
     open_questions = []
     for channel, choice in choices.items():
         try:
@@ -57,14 +58,17 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
         settled = [f"Already clear: {found}."] if found else []
         opening = "The log is ambiguous. Add one flag from each list."
         raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
-    channels.frame, channels.wild = blank_wild(channels.frame, notes)
+    channels.frame, wild = blank_wild(channels.frame, notes)
+    channels.wild.update(wild)
     for channel in (name for name in channels.sources if name in UNITS):
         unit = unit_named(channels.sources[channel].unit)
         notes += unit_warnings(channel, channels.frame[channel], channels.expressions[channel], unit)
     notes += sign_warnings(channels.frame, channels.expressions)
     stated_parts = [name for name in joined.columns if name.startswith(PART_PREFIX)]
-    others = joined.frame.drop(columns=[*used, *stated_parts, *UNITS, *choices, "timestamp"], errors="ignore")
-    channels.frame = channels.frame.join(others.dropna(axis="columns", how="all"))
+    others = joined.frame[list(joined.columns)].drop(
+        columns=[*used, *stated_parts, *UNITS, *choices, "timestamp"], errors="ignore"
+    )
+    channels.frame = channels.frame.join(joined.on_grid(others.dropna(axis="columns", how="all")))
     notes += _lost_channels(joined, {*choices, *options.mapping})
     return channels
 
@@ -84,7 +88,7 @@ def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
 
 def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes: list[str]) -> None:
     if choice.rivals:
-        raise _OpenQuestionError(questions.which_column(channel, choice.rivals, joined))
+        raise _OpenQuestionError(questions.which_column(channel, choice.rivals, choice.others, joined))
     first = choice.sources[0]
     if channel not in UNITS:
         channels.frame[channel] = channel_values(
@@ -93,10 +97,10 @@ def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes
         channels.sources[channel], channels.expressions[channel] = Source(str(first), ""), first
         return
     units = [_units(channel, source, choice.is_mapped, joined) for source in choice.sources]
-    values = pd.Series(float("nan"), joined.frame.index)
+    values = pd.Series(float("nan"), channels.frame.index)
     parts: dict[str, pd.Series] = {}
     for source, its_units in zip(choice.sources, units, strict=True):
-        its_values = channel_values(channel, source, its_units, joined, notes)
+        its_values = channel_values(channel, source, its_units, joined, notes, channels.wild)
         notes += _describe(channel, source, its_units, joined)
         if len(choice.sources) > 1:  # one of them may be in the wrong unit, and outnumbered
             notes += unit_warnings(channel, its_values, source, its_units[0])
@@ -148,6 +152,11 @@ def _describe(channel: str, source: Expression, units: list[Unit], joined: Joine
     return [f"{message}." if stated or source.unit else f"{message}, by assumption: the file states no unit."]
 
 
+def _is_one_quantity(name: str, joined: Joined) -> bool:
+    """A column that does not say so may hold watts in one row and volts in the next."""
+    return bool(joined.columns[name].unit or joined.columns[name].match)
+
+
 def _settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes: list[str]) -> None:
     """Stop where rows of one time disagree on a channel, unless the user has said what to keep."""
     names = [name for name, column in joined.columns.items() if column.conflicts]
@@ -165,7 +174,9 @@ def _settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, note
         texts = f" (the log has {listing(map(quoted, joined.text_columns))})" if joined.text_columns else ""
         raise PvedgeError(
             f"{finding} Give --duplicates first, --duplicates last or --duplicates blank. "
-            f"If each row is one inverter's, give --sum-by COLUMN{texts}."
+            f"If the rows are of several plants or quantities, pick one with --where COLUMN=VALUE{texts}."
+            + f" If each row is one inverter's, give --sum-by COLUMN{texts}."
+            * _is_one_quantity(name, joined)
         )
     outcome = (
         f"Kept the {options.duplicates}" if options.duplicates in ("first", "last") else "Left them blank"

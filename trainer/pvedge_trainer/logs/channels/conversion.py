@@ -1,16 +1,18 @@
 """From a file's columns and units to a channel's values."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.channels import LARGEST_PLANT_W, PART_PREFIX, UNITS, WEATHER
+from pvedge_trainer.channels import LARGEST_PLANT_W, PART_PREFIX, TARGET, UNITS, WEATHER
 from pvedge_trainer.logs.checks.plausibility import fits, peak
 from pvedge_trainer.logs.joining.files import Joined
-from pvedge_trainer.logs.syntax.expression import Expression
+from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
 from pvedge_trainer.logs.syntax.names import PVLIB_NAMES, own_channel, words
 from pvedge_trainer.logs.time.clock import usual_step_s
+from pvedge_trainer.logs.wild import wild_alone, wild_warning
 from pvedge_trainer.phrases import quoted
 from pvedge_trainer.units import Unit, unit_named
 
@@ -49,32 +51,42 @@ def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
 
 
 def channel_values(
-    channel: str, source: Expression, units: list[Unit], joined: Joined, notes: list[str]
+    channel: str,
+    source: Expression,
+    units: list[Unit],
+    joined: Joined,
+    notes: list[str],
+    wild: Counter[str] | None = None,
 ) -> pd.Series:
     """Terms add up, or for weather are averaged. The result is blank wherever one of them is."""
-    terms = [
-        term.sign * _converted(joined.frame[term.column], unit, notes)
-        for term, unit in zip(source.terms, units, strict=True)
-    ]
+    terms = []
+    for term, unit in zip(source.terms, units, strict=True):
+        values = _converted(joined.frame[term.column], unit, notes)
+        # A mean would dilute a wild reading until it passes. PV power's terms are judged later, as parts.
+        is_diluted = joined.grid or (len(units) > 1 and channel != TARGET)
+        if is_diluted and (is_wild := wild_alone(channel, values)).any():
+            notes.append(wild_warning(channel, values[is_wild], UNITS[channel]))
+            values = values.mask(is_wild)
+            if wild is not None:
+                wild[channel] += int(is_wild.sum())
+        terms.append(term.sign * joined.on_grid(values))
     if len(terms) == 1:
         return terms[0] + 0.0  # no negative zero
     total = sum(terms[1:], terms[0])
-    return (total / len(terms) if channel in WEATHER else total).round(6)
+    return (total / len(terms) if channel in (*WEATHER, "battery_soc") else total).round(6)
 
 
 def part_values(source: Expression, units: list[Unit], joined: Joined) -> dict[str, pd.Series]:
     """The terms of a sum of power, in W and as `pv_power.NAME`: each column, or each of its devices."""
-    parts: dict[str, pd.Series] = {}
+    parts = {}
     for term, unit in zip(source.terms, units, strict=True):
-        devices = joined.columns[term.column].devices
-        named = {term.column.removeprefix(PART_PREFIX): joined.frame[term.column]}
-        if devices is not None:
-            suffix = f" {term.column}" if len(source.terms) > 1 else ""
-            named = {f"{device}{suffix}": values for device, values in devices.items()}
-        parts |= {name: term.sign * _converted(values, unit, []) + 0.0 for name, values in named.items()}
+        suffix = f" {term.column}" if len(source.terms) > 1 else ""
+        devices = {device + suffix: column for device, column in joined.columns[term.column].devices.items()}
+        for name, column in (devices or {term.column.removeprefix(PART_PREFIX): term.column}).items():
+            parts[PART_PREFIX + name] = ColumnTerm(column, term.sign), unit
     return {
-        PART_PREFIX + name: values.reindex(joined.frame.index)
-        for name, values in parts.items()
+        name: channel_values(TARGET, Expression((term,)), [unit], joined, [])
+        for name, (term, unit) in parts.items()
         if len(parts) > 1
     }
 

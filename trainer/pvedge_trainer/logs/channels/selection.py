@@ -10,7 +10,7 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression, parse_expression
-from pvedge_trainer.logs.syntax.names import HALVES, TEMPERATURE, Rank, recognise
+from pvedge_trainer.logs.syntax.names import HALVES, TEMPERATURE, Rank
 from pvedge_trainer.phrases import listing, map_flag, quoted, warning
 from pvedge_trainer.units import parse_unit, units_for
 
@@ -23,6 +23,7 @@ class Choice(NamedTuple):
     sources: list[Expression]
     is_mapped: bool = False  # the first source is the user's or the model's word
     rivals: tuple[Expression, ...] = ()  # equally good candidates, of which the user must pick
+    others: tuple[Expression, ...] = ()  # lesser ones, which the question offers too
 
 
 class _Candidate(NamedTuple):
@@ -133,11 +134,13 @@ def _has_some_of(text: str, joined: Joined) -> bool:
 def _candidates(joined: Joined, taken: set[str]) -> dict[str, list[_Candidate]]:
     found: dict[str, list[_Candidate]] = {}
     for name, column in joined.columns.items():
-        match = recognise(name.split("@")[0], column.unit) or recognise(name, column.unit)
+        match = column.match
         has_values = joined.frame[name].notna().any() or column.conflicts
         is_output = column.from_gateway and name not in UNITS  # such as produced_kwh
         if match and has_values and not is_output and name not in taken:
-            found.setdefault(match.role, []).append(_Candidate(match.rank, Expression((ColumnTerm(name),))))
+            found.setdefault(match.role, []).append(
+                _Candidate(match.rank, Expression((ColumnTerm(name, match.sign),)))
+            )
     return found
 
 
@@ -166,7 +169,11 @@ def _choose(candidates: list[_Candidate], joined: Joined) -> Choice:
         elif all(
             o.rank == candidate.rank and not _same(candidate.source, o.source, joined) for o in competing
         ):
-            return Choice([], rivals=tuple(each.source for each in candidates if each.rank == candidate.rank))
+            rivals = tuple(each.source for each in candidates if each.rank == candidate.rank)
+            lesser = sorted(
+                (each for each in candidates if each.rank > candidate.rank), key=lambda each: each.rank
+            )
+            return Choice([], rivals=rivals, others=tuple(each.source for each in lesser))
     return Choice([candidate.source for candidate in chosen])
 
 

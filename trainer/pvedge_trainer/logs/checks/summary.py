@@ -30,6 +30,8 @@ def summarise(log: Log) -> dict[str, Any]:
         "gaps": _gaps(log),
         "stuck": _stuck(log),
         "clock": _clock(log),
+        "position": log.position and list(log.position),
+        "parts": list(log.parts),
         "balance": balance and balance._asdict(),
     }
 

@@ -5,10 +5,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from pvedge_trainer.logs.syntax.dates import is_stamp
+from pvedge_trainer.logs.syntax.expression import short_name
 from pvedge_trainer.logs.syntax.names import is_time_name, recognise
 from pvedge_trainer.units import Unit, parse_unit, split_unit
 
 HEAD_ROWS = 300  # the data must start within these
+_SITE_WITHIN = 5
 _NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?")
 
 Row = list[str]
@@ -28,6 +30,8 @@ class Header(NamedTuple):
 def find_header(head: list[Row]) -> Header | None:
     """The header of the table in a file's first rows; None unless names are followed by data."""
     head = [[cell.strip() for cell in row] for row in head]
+    for at in site_rows(head):
+        head[at] = []
     is_data = _data_rows(head)
     if not any(is_data):
         return None
@@ -41,6 +45,18 @@ def find_header(head: list[Row]) -> Header | None:
         start -= 1
     above = head[names_at - 1] if names_at else []
     return Header(_headings(head[names_at], above, head[names_at + 1 : start]), start)
+
+
+def site_rows(head: list[Row]) -> range:
+    """A small table about the site, above the real one: its row of names, and its rows of values."""
+    for at, row in enumerate(head[:_SITE_WITHIN]):
+        if {"latitude", "longitude"} <= {cell.strip().casefold() for cell in row}:
+            for later, below in enumerate(head[at + 1 :], at + 1):
+                if any(map(is_stamp, below)):
+                    break
+                if later > at + 1 and not any(map(_NUMBER.fullmatch, below)) and _filled(below) > 1:
+                    return range(at, later)
+    return range(0)
 
 
 def _filled(row: Row) -> int:
@@ -104,7 +120,7 @@ def with_unique_names(headings: list[Heading]) -> list[Heading]:
     unique = []
     for number, heading in enumerate(headings, 1):
         printable = "".join(letter if letter.isprintable() else " " for letter in heading.name)
-        name = " ".join(printable.split()) or f"column {number}"
+        name = short_name(" ".join(printable.split())) or f"column {number}"
         while seen[name.casefold()]:
             seen[name.casefold()] += 1
             name = f"{name} #{seen[name.casefold()]}"

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,11 @@ from pvedge_trainer.phrases import count, listing, quoted, warning
 from pvedge_trainer.schema import Floats
 from pvedge_trainer.units import Unit, parse_unit
 
-_BLANK = re.compile(r"[-–—.?*/]*|[-+]?nan|#?n[/.]?a\.?|#nv|null|none|nil|nd|missing|no data", re.IGNORECASE)
+LARGEST_NUMBER = 1e30  # beyond it: infinities, and the largest float32 that loggers write for a fault
+_BLANK = re.compile(
+    r"[-–—.?*/]*|[-+]?nan|#?n[/.]?a\.?|#nv|null|none|nil|nd|missing|no data|unavailable|unknown",
+    re.IGNORECASE,
+)
 _MARKERS = (-9999, -9999.9, -9999.99, -99999, -999999)
 # A plant can also measure these, so they are markers only far beyond all other values.
 _OUTLYING_MARKERS = (
@@ -66,6 +71,8 @@ def read_numbers(
     for at, column in numeric.items():
         heading = table.headings[at]
         mark = decimal or _winner(column.votes) or _winner(votes)
+        if column.point is not column.comma and (np.abs(column.point - column.comma) > 0).any():
+            table.used_flags.add("decimal")
         if mark is None:
             _require_agreement(table, at, column)
         first, second = (column.comma, column.point) if mark == "comma" else (column.point, column.comma)
@@ -107,17 +114,19 @@ def _readings(cells: Cells, points_are_decimal: bool) -> _Readings:
         values = np.where(cells == "", "nan", cells).astype(np.float64)
     except ValueError:
         return _spelled(cells)
-    is_plain = points_are_decimal or any(
-        "." in cell and not _THOUSANDS_OR_DECIMALS.fullmatch(cell) for cell in cells
-    )
+    is_plain = points_are_decimal or shows_decimal_point(cells)
     # float() reads 1_000 as a number, and no logger means it so.
     return _plain(values) if is_plain and (np.strings.find(cells, "_") < 0).all() else _spelled(cells)
 
 
+def shows_decimal_point(numbers: Iterable[str]) -> bool:
+    return any("." in number and not _THOUSANDS_OR_DECIMALS.fullmatch(number) for number in numbers)
+
+
 def _plain(values: Floats) -> _Readings:
-    stray = np.abs(values) > 1e30  # infinities, and the largest float32 that loggers write for a fault
+    stray = np.abs(values) > LARGEST_NUMBER
     values[stray] = np.nan
-    return _Readings(values, values, Counter(point=int((values % 1 > 0).sum())), stray)
+    return _Readings(values, values, Counter(point=int((values > np.floor(values)).sum())), stray)
 
 
 def _spelled(cells: Cells) -> _Readings:
@@ -153,11 +162,17 @@ def _parse(text: str) -> tuple[float, float, Unit | None]:
         float(text.translate(_PLAIN[style])) if pattern.fullmatch(text) else np.nan
         for style, pattern in _STYLES.items()
     )
-    return (np.nan, np.nan, None) if abs(point) > 1e30 or abs(comma) > 1e30 else (point, comma, unit)
+    return (
+        (np.nan, np.nan, None)
+        if abs(point) > LARGEST_NUMBER or abs(comma) > LARGEST_NUMBER
+        else (point, comma, unit)
+    )
 
 
 def _blank_markers(values: Floats, label: str, notes: list[str]) -> None:
-    suspect = np.isin(values, _MARKERS + _OUTLYING_MARKERS)
+    suspect = pd.Series(values).isin(_MARKERS + _OUTLYING_MARKERS).to_numpy()
+    if not suspect.any():
+        return
     others = values[~suspect & np.isfinite(values)]
     for marker in np.unique(values[suspect]):
         if marker in _MARKERS or not (others / marker > 0.5).any():

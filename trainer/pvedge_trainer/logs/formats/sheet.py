@@ -1,23 +1,29 @@
 """The cells of one file or worksheet, under their headings."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, takewhile
+from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.logs.formats.header import HEAD_ROWS, Heading, Row, find_header
+from pvedge_trainer.logs.formats.downloads import Facts, as_stated, stated_facts
+from pvedge_trainer.logs.formats.header import HEAD_ROWS, Heading, Row, find_header, with_unique_names
 from pvedge_trainer.logs.formats.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from pvedge_trainer.logs.syntax.dates import is_stamp
+from pvedge_trainer.logs.syntax.expression import short_name
 from pvedge_trainer.phrases import count, listing, warning
+from pvedge_trainer.units import split_unit
 
 A = TypeVar("A")
 B = TypeVar("B")
 Cells = NDArray[Any]  # TEXT, or float64 where the file stores numbers as such
 TEXT = np.dtypes.StringDType()  # 16 bytes a cell, a quarter of a Python string
+NumberedRow = tuple[int, Row]
+_INFLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _CHUNK_CELLS = 20_000
 _HABIT = 0.05  # with more short rows than this share, the writer omits trailing blanks
 
@@ -49,19 +55,67 @@ class Sheet:
     lines: NDArray[np.int64]  # where each row is in the file
     points_are_decimal: bool = True  # false where 1.234 may be a thousand and more
     from_gateway: bool = False
+    facts: Facts = field(default_factory=Facts)
+    used_flags: set[str] = field(default_factory=set)  # the options that had a bearing on it
+
+    def rows(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
+        return replace(self, columns=[cells[chosen] for cells in self.columns], lines=self.lines[chosen])
+
+    def labels(self, at: int) -> pd.Categorical:
+        """A column as names, such as those of inverters."""
+        cells = self.columns[at]
+        codes, found = pd.factorize(cells if cells.dtype == np.float64 else cells.astype(object))
+        texts = [short_name(str(cell)).removesuffix(".0") for cell in found]
+        return pd.Categorical([*texts, ""]).take(codes).remove_unused_categories()  # NaN has the code -1
 
 
-def build_table(
-    name: str, rows: Iterator[tuple[int, Row]], notes: list[str], *, ragged: bool = False
-) -> Sheet:
-    """Collect numbered rows. In a `ragged` source, such as a worksheet, a row's length means nothing."""
+def sheet_of_frame(name: str, frame: pd.DataFrame) -> Sheet:
+    if frame.empty:
+        raise NoTableError(f"{name} has no rows. Export it again.")
+    if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    headings = [Heading(text, split_unit(text)[1], text) for text in map(str, frame.columns)]
+    columns = [_cells(column) for _, column in frame.items()]
+    return Sheet(name, with_unique_names(headings), columns, np.arange(1, len(frame) + 1))
+
+
+def _cells(column: pd.Series) -> Cells:
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    return column.astype(str).fillna("").to_numpy(dtype=object).astype(TEXT)
+
+
+def start_table(name: str, rows: Iterator[NumberedRow]) -> tuple[Sheet, list[NumberedRow]]:
+    """A table without cells yet, and those rows of data that were taken from `rows` to find its header."""
     head = list(islice(rows, HEAD_ROWS))
     require_within(MAX_COLUMNS, max((len(row) for _, row in head), default=0), "columns", name)
-    header = find_header([row for _, row in head])
+    cells = [[] if _is_remark(row) else row for _, row in head]
+    header = find_header(cells)
     if header is None:
-        raise NoTableError(_why_no_table(name, [row for _, row in head]))
-    width = len(header.headings)
-    body = chain(head[header.data_start :], rows)
+        raise NoTableError(_why_no_table(name, cells))
+    above = [row for _, row in head[: header.data_start]]
+    facts = stated_facts(above, [heading.name for heading in header.headings])
+    headings = [as_stated(heading, above, facts) for heading in header.headings]
+    return Sheet(name, headings, [], np.empty(0, np.int64), facts=facts), head[header.data_start :]
+
+
+def _is_remark(row: Row) -> bool:
+    return bool(row) and (row[0] in _INFLUX_ANNOTATIONS or (row[0].startswith("#") and len(row) == 1))
+
+
+def build_table(name: str, rows: Iterator[NumberedRow], notes: list[str]) -> Sheet:
+    """From a worksheet or the like, in which a row's length means nothing."""
+    table, first_rows = start_table(name, rows)
+    fill_table(table, chain(first_rows, rows), notes, ragged=True)
+    table.points_are_decimal = False
+    return table
+
+
+def fill_table(table: Sheet, rows: Iterator[NumberedRow], notes: list[str], *, ragged: bool = False) -> None:
+    name, width = table.name, len(table.headings)
+    body: Iterator[NumberedRow] = (each for each in rows if not _is_remark(each[1]))
+    if table.facts.is_download:  # a legend or daily values may follow
+        body = takewhile(lambda each: not "".join(each[1][:2]).strip()[:1].isalpha(), body)
     blocks, lines, lengths = [], [], []
     while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
         lines.append(np.array([line for line, _ in chunk]))
@@ -69,11 +123,12 @@ def build_table(
         even = [row if len(row) == width else (row + [""] * width)[:width] for _, row in chunk]
         blocks.append([np.strings.strip(np.array(cells, dtype=TEXT)) for cells in zip(*even, strict=True)])
         require_within(MAX_CELLS, len(blocks) * _CHUNK_CELLS, "cells", name)
-    columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in range(width)]
-    table = Sheet(name, header.headings, columns, np.concatenate(lines))
+    if not blocks:
+        raise NoTableError(f"{name} has no rows of data under its header. Export it again.")
+    table.columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in range(width)]
+    table.lines = np.concatenate(lines)
     if not ragged:
         _blank_uneven_rows(table, np.concatenate(lengths), notes)
-    return table
 
 
 def _length(row: Row, width: int) -> int:

@@ -3,21 +3,30 @@
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
+from typing import TypeVar
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.delimited import read_delimited
-from pvedge_trainer.logs.formats.limits import MAX_BYTES, MAX_FILES, require_within
+from pvedge_trainer.logs.formats.limits import MAX_BYTES, MAX_FILES, require_within, unpacked
 from pvedge_trainer.logs.formats.parquet import read_parquet
-from pvedge_trainer.logs.formats.sheet import Sheet, skipping_non_tables
-from pvedge_trainer.logs.formats.workbook import read_workbook
-from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.formats.sheet import NoTableError, Sheet, skipping_non_tables
+from pvedge_trainer.logs.formats.stations import read_station, station_layout
+from pvedge_trainer.logs.formats.workbook import XLS_MARK, read_workbook
+from pvedge_trainer.logs.options import Progress, ReadOptions
 from pvedge_trainer.phrases import count, listing
 
-_LOG_NAME = re.compile(r".*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz)(\.\d+|\.old)?", re.IGNORECASE)
+_LOG_NAME = re.compile(
+    r".*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz|zip|epw)(\.\d+|\.old)?", re.IGNORECASE
+)
+_ZIP_MARK, _EMPTY_ZIP_MARK = b"PK\x03\x04", b"PK\x05\x06"
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 
 def list_files(paths: Sequence[str | Path], notes: list[str]) -> list[Path]:
@@ -34,51 +43,97 @@ def list_files(paths: Sequence[str | Path], notes: list[str]) -> list[Path]:
 
 
 def _files_in(folder: Path, notes: list[str]) -> list[Path]:
-    visible = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
-    ]
-    logs = [path for path in visible if _LOG_NAME.fullmatch(path.name)]
-    if not logs:
+    files = [path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file()]
+    if not (logs := _logs_among(files, str(folder), notes)):
         raise PvedgeError(f"The folder {folder} has no CSV, TSV, xlsx or Parquet file. Name the log itself.")
+    return [folder / path for path in logs]
+
+
+def _logs_among(paths: list[AnyPath], place: str, notes: list[str]) -> list[AnyPath]:
+    visible = [path for path in paths if not any(part.startswith((".", "~$")) for part in path.parts)]
     if others := [path.name for path in visible if not _LOG_NAME.fullmatch(path.name)]:
-        notes.append(f"Passed over {count(len(others), 'other file')} in {folder}: {listing(others)}.")
-    return logs
+        notes.append(f"Passed over {count(len(others), 'other file')} in {place}: {listing(others)}.")
+    return [path for path in visible if _LOG_NAME.fullmatch(path.name)]
 
 
-def read_tables(files: list[Path], options: ReadOptions, notes: list[str]) -> list[Sheet]:
+def read_tables(files: list[Path], options: ReadOptions, notes: list[str], progress: Progress) -> list[Sheet]:
     repeats = Counter(file.name for file in files)
     budget = MAX_BYTES
 
-    def read(file: Path) -> list[Sheet]:
+    def read(name: str, data: bytes, *, may_unzip: bool) -> list[Sheet]:
         nonlocal budget
-        data = _content(file, budget)
+        data = _gunzipped(name, data, budget) if data.startswith(b"\x1f\x8b") else data
         budget -= len(data)
-        return _tables(file.name if repeats[file.name] == 1 else str(file), data, options, notes)
+        require_within(MAX_BYTES, MAX_BYTES - budget, "bytes", "The log, unpacked,")
+        if (archive := _archive(name, data)) is None:
+            return _tables(name, data, options, notes, progress)
+        if not may_unzip:
+            raise NoTableError(f"{name} is an archive within an archive. Unpack it.")
 
-    return skipping_non_tables(read, files, notes)
+        def read_member(member: zipfile.ZipInfo) -> list[Sheet]:
+            path = f"{name}/{member.filename}"
+            return read(path, _unzipped(path, archive, member, budget), may_unzip=False)
+
+        return skipping_non_tables(read_member, _members(name, archive, notes), notes)
+
+    def read_file(file: Path) -> list[Sheet]:
+        return read(
+            file.name if repeats[file.name] == 1 else str(file), _content(file, budget), may_unzip=True
+        )
+
+    return skipping_non_tables(read_file, files, notes)
 
 
 def _content(path: Path, budget: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(budget + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(budget + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise PvedgeError(f"{path} is a damaged or incomplete gzip file. Copy or export it again.") from error
+            return file.read() if path.is_file() else file.read(budget + 1)  # a pipe has no size to check
     except OSError as error:
         raise PvedgeError(f"Cannot read {path}: {error.strerror}. Check the name of the log.") from error
-    require_within(MAX_BYTES, MAX_BYTES - budget + len(data), "bytes", "The log, unpacked,")
-    return data
 
 
-def _tables(name: str, data: bytes, options: ReadOptions, notes: list[str]) -> list[Sheet]:
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(name, data, options.sheet, notes)
+def _gunzipped(name: str, data: bytes, budget: int) -> bytes:
+    try:
+        return unpacked(gzip.GzipFile(fileobj=io.BytesIO(data)), len(data), budget, name)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise PvedgeError(f"{name} is a damaged or incomplete gzip file. Copy or export it again.") from error
+
+
+def _archive(name: str, data: bytes) -> zipfile.ZipFile | None:
+    """None for a workbook, which is a zip file too, and for any other file."""
+    if not data.startswith((_ZIP_MARK, _EMPTY_ZIP_MARK)):
+        return None
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except _ZIP_ERRORS as error:
+        raise PvedgeError(f"{name} is a damaged or incomplete zip or xlsx file. Export it again.") from error
+    return None if "[Content_Types].xml" in archive.namelist() else archive
+
+
+def _members(name: str, archive: zipfile.ZipFile, notes: list[str]) -> list[zipfile.ZipInfo]:
+    files = {PurePosixPath(member.filename): member for member in archive.infolist() if not member.is_dir()}
+    require_within(MAX_FILES, len(files), "files", name)
+    if not (logs := _logs_among(sorted(files), name, notes)):
+        raise NoTableError(
+            f"{name} has no CSV, TSV, Excel or Parquet file in it. Export the log as one of these."
+        )
+    return [files[path] for path in logs]
+
+
+def _unzipped(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: int) -> bytes:
+    try:
+        return unpacked(archive.open(member), member.compress_size, budget, name)
+    except _ZIP_ERRORS as error:
+        raise PvedgeError(f"{name} is damaged, or needs a password. Unpack the archive first.") from error
+
+
+def _tables(
+    name: str, data: bytes, options: ReadOptions, notes: list[str], progress: Progress
+) -> list[Sheet]:
+    if data.startswith((_ZIP_MARK, XLS_MARK)):
+        return read_workbook(name, data, options.sheet, notes, progress)
     if data.startswith(b"PAR1"):
         return [read_parquet(name, data)]
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise PvedgeError(f"{name} is an old (xls) or password-protected workbook. Save it as xlsx or CSV.")
-    return [read_delimited(name, data, options.encoding, notes)]
+    if layout := station_layout(data):
+        return [read_station(name, data, layout)]
+    return [read_delimited(name, data, options, notes, progress)]

@@ -19,20 +19,27 @@ _DEVICE_NAME = re.compile(
 _TOTAL = re.compile(r"|(plant |site )?total|sum|summe|gesamt|all|plant|site")
 
 
+def is_device_name(name: str) -> bool:
+    return bool(_DEVICE_NAME.fullmatch(words(name)))
+
+
 def find_device_column(table: Sheet, positions: list[int], wall: Times, given: str | None) -> int | None:
     """The column that tells apart the rows of one time, if its name says that they are from devices."""
     names = {at: words(table.headings[at].name) for at in positions}
     if given:
         return next((at for at in positions if names[at] == words(given)), None)
-    named = [at for at in positions if _DEVICE_NAME.fullmatch(names[at])]
+    named = [at for at in positions if is_device_name(names[at])]
     if not named:
         return None
     times = pd.Index(wall).nunique()
     repeats = {}
     for at in named:
-        rows = pd.DataFrame({"time": wall, "device": table.columns[at].astype(object)})
+        rows = pd.DataFrame({"time": wall, "device": table.labels(at)})
         devices = rows["device"].nunique()
-        is_shared = devices > 1 and len(rows) > 1.2 * times and len(rows) > 2 * devices
+        by_device = rows.groupby("device")["time"]
+        spans = (by_device.max() - by_device.min()).sum()  # on their own clocks, devices share no time
+        at_once = len(rows) > 1.2 * times or spans > 1.2 * (rows["time"].max() - rows["time"].min())
+        is_shared = devices > 1 and at_once and len(rows) > 2 * devices
         if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
             repeats[at] = (rows.duplicated().sum(), devices)
     return min(repeats, key=repeats.__getitem__, default=None)
@@ -45,7 +52,6 @@ def total_devices(
 
     Power adds up, and all else is averaged. A sum needs as many devices as ever report at once.
     """
-    frame = _without_subtotals(frame, label, notes)
     by_time = frame.groupby(level="timestamp")
     reporting = by_time.count().max()  # not the number of names, since an inverter may be replaced
     totals = by_time.mean()
@@ -66,7 +72,7 @@ def total_devices(
     return totals, {name: frame[name].unstack("device").dropna(axis="columns", how="all") for name in powers}
 
 
-def _without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+def without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
     """Drop rows for the whole plant, or for no named device: they would count the same power twice."""
     devices = frame.index.unique("device")
     totals = [device for device in devices if _TOTAL.fullmatch(words(str(device)))]

@@ -7,11 +7,15 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.logs.joining.devices import require_device_column, total_devices
+from pvedge_trainer.logs.joining.clocks import devices_in_step, with_changes_held
+from pvedge_trainer.logs.joining.devices import require_device_column, total_devices, without_subtotals
 from pvedge_trainer.logs.joining.parts import Part
+from pvedge_trainer.logs.joining.periods import Stamped, on_the_same_periods
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import parse_expression
-from pvedge_trainer.logs.syntax.names import recognise
+from pvedge_trainer.logs.syntax.names import Match, recognise
+from pvedge_trainer.logs.time.alignment import Grid, Rows, common_grid, grid_of, leaders, snapped
+from pvedge_trainer.logs.time.clock import interval_of
 from pvedge_trainer.phrases import count, listing, quoted
 from pvedge_trainer.units import Unit
 
@@ -19,11 +23,14 @@ from pvedge_trainer.units import Unit
 @dataclass
 class Column:
     unit: Unit | None
+    match: Match | None  # what it measures, by its name
     files: set[str] = field(default_factory=set)
     from_gateway: bool = False
     # The lowest and highest value at each time whose rows disagree.
     conflicts: list[pd.DataFrame] = field(default_factory=list)
-    devices: pd.DataFrame | None = None  # the terms, if it is a sum over devices
+    devices: dict[str, str] = field(
+        default_factory=dict
+    )  # if it is their sum, each one's column in the frame
 
 
 @dataclass
@@ -31,7 +38,11 @@ class Joined:
     frame: pd.DataFrame  # the files' names and units, on sorted unique times
     columns: dict[str, Column]
     text_columns: list[str]
-    schedules: list[pd.Index]  # the times of each kind of file
+    kinds: int  # of files, by their columns
+    grid: Grid | None  # that finer rows are to be averaged onto, once energy has become power
+
+    def on_grid(self, rows: Rows) -> Rows:
+        return rows if self.grid is None else self.grid.means(rows.reindex(self.frame.index))
 
 
 def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joined:
@@ -44,12 +55,53 @@ def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joi
     for part in parts:
         kinds[frozenset(part.units), part.devices is None].append(part)
         for name, unit in part.units.items():
-            column = columns.setdefault(name, Column(unit))
+            if name not in columns:
+                meaning = part.facts.meanings.get(name, name)
+                columns[name] = Column(
+                    unit, recognise(meaning.split("@")[0], unit) or recognise(meaning, unit)
+                )
+            column = columns[name]
             column.files.add(part.name)
             column.from_gateway |= part.from_gateway
-    frames = [_join_kind(kind, columns, options, notes) for kind in kinds.values()]
+    # A quantity whose values are all words has no column.
+    alike = [kind for kind in kinds.values() if kind[0].units] or list(kinds.values())
+    frames = [_join_kind(kind, columns, options, notes) for kind in alike]
+    frames, grid = _in_step(alike, frames, columns, options, notes)
     frame = _merge_rows(pd.concat(frames), columns, options.duplicates) if len(frames) > 1 else frames[0]
-    return Joined(frame, columns, text_columns, [each.index for each in frames])
+    return Joined(frame, columns, text_columns, len(frames), grid)
+
+
+def _in_step(
+    kinds: list[list[Part]],
+    frames: list[pd.DataFrame],
+    columns: dict[str, Column],
+    options: ReadOptions,
+    notes: list[str],
+) -> tuple[list[pd.DataFrame], Grid | None]:
+    """Puts kinds of files on the times of the coarsest. Those that are finer only get the grid to go onto."""
+    stated = [kind[0].on_change and kind[0].devices is None for kind in kinds]
+    if len(frames) == 1 and not stated[0]:
+        return frames, None
+    labels = [listing(dict.fromkeys(part.name for part in kind), 2) for kind in kinds]
+    roles = [_roles(list(frame), columns, options) for frame in frames]
+    matters = [any(map(each.get, frame)) for each, frame in zip(roles, frames, strict=True)]
+    filled = with_changes_held(frames, stated, matters, labels, notes)
+    stamped = [
+        Stamped(labels[at], rows, kinds[at][0].facts.stamps, {name: roles[at][name] for name in rows})
+        for at, rows in enumerate(filled)
+    ]
+    leading = sorted(leaders(filled, matters), key=lambda at: "pv_power" not in stamped[at].roles.values())
+    base = max(leading, key=lambda at: interval_of(filled[at].index))
+    moved = on_the_same_periods(stamped, stamped[base], notes)
+    if grid := common_grid([rows.index for rows in moved], leading):
+        notes.append(
+            "The files' times do not coincide, so values are averaged into the nearest "
+            f"{grid.step_ms // 1000} s step of the coarsest."
+        )
+        coarse = [at for at, rows in enumerate(moved) if not grid.is_coarser_than(rows.index)]
+        for at, rows in zip(coarse, snapped([moved[at] for at in coarse], grid), strict=True):
+            moved[at] = rows
+    return moved, grid
 
 
 def _rename(part: Part, names: dict[str, str]) -> None:
@@ -91,7 +143,13 @@ def _separate_namesakes(parts: list[Part], notes: list[str]) -> None:
 
 
 def _differing(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
-    one, other = one[~one.index.duplicated()].align(other[~other.index.duplicated()], join="inner")
+    if not (shared := list(one.columns.intersection(other.columns))):
+        return []
+    one, other = (rows.loc[~rows.index.duplicated(), shared].sort_index() for rows in (one, other))
+    if len(one.index.intersection(other.index)) < min(len(one), len(other)) / 2:  # on their own clocks
+        grid = grid_of(max(one.index, other.index, key=interval_of))
+        one, other = grid.means(one), grid.means(other)
+    one, other = one.align(other, join="inner")
     differs = (one - other).abs() > 0
     return [name for name in one if differs[name].sum() > max(2, 0.1 * len(one))]
 
@@ -100,7 +158,7 @@ def _join_kind(
     parts: list[Part], columns: dict[str, Column], options: ReadOptions, notes: list[str]
 ) -> pd.DataFrame:
     """Files with the same columns, as one frame with a row per time."""
-    label = listing((part.name for part in parts), 2)
+    label = listing(dict.fromkeys(part.name for part in parts), 2)
     frame = pd.concat([part.frame for part in parts])
     devices = [part.devices for part in parts if part.devices is not None]
     if devices:
@@ -115,11 +173,18 @@ def _join_kind(
     frame = _merge_rows(frame, columns, options.duplicates)
     if not devices:
         return frame
-    totals, terms = total_devices(frame, _roles(list(frame), columns, options), label, notes)
+    roles = _roles(list(frame), columns, options)
+    energies = [name for name in frame if roles[name] and (unit := columns[name].unit) and unit.is_energy]
+    frame = devices_in_step(
+        without_subtotals(frame, label, notes), parts[0].on_change, energies, label, notes
+    )
+    totals, terms = total_devices(frame, roles, label, notes)
     for name, by_device in terms.items():
-        earlier = columns[name].devices
-        columns[name].devices = by_device if earlier is None else earlier.combine_first(by_device)
-    return totals
+        columns[name].devices |= {
+            device: f"{name}\n{device}" for device in by_device
+        }  # no name has a line end
+    shares = [by_device.rename(columns=columns[name].devices) for name, by_device in terms.items()]
+    return pd.concat([totals, *shares], axis="columns", sort=True)
 
 
 def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | None) -> pd.DataFrame:
@@ -130,7 +195,7 @@ def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | Non
     groups = frame[is_shared].groupby(level=frame.index.names)
     low, high = groups.min(), groups.max()
     differs = high > low
-    for name in frame.columns[differs.any()]:
+    for name in frame.columns[differs.any()].intersection(list(columns)):
         conflicts = pd.DataFrame({"low": low[name], "high": high[name]})[differs[name]]
         columns[name].conflicts.append(conflicts.set_axis(conflicts.index.get_level_values("timestamp")))
     merged = groups.first() if keep == "first" else groups.last() if keep == "last" else low.mask(differs)
@@ -141,8 +206,7 @@ def _roles(names: list[str], columns: dict[str, Column], options: ReadOptions) -
     """What each column will be read as, which decides whether it adds up over devices."""
     roles: dict[str, str | None] = {}
     for name in names:
-        unit = columns[name].unit
-        match = recognise(name, unit)
+        unit, match = (columns[name].unit, columns[name].match) if name in columns else (None, None)
         roles[name] = match.role if match else "pv_power" if unit and unit.base == "W" else None
     for channel, text in (*options.remembered.items(), *options.mapping.items()):
         if expression := parse_expression(text, list(columns)):

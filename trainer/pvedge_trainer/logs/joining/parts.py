@@ -8,14 +8,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.downloads import Facts
 from pvedge_trainer.logs.formats.numbers import read_numbers
-from pvedge_trainer.logs.formats.sheet import TEXT, Sheet
+from pvedge_trainer.logs.formats.sheet import TEXT, Cells, Sheet
 from pvedge_trainer.logs.joining.devices import find_device_column
+from pvedge_trainer.logs.joining.periods import TO_MIDDLE
+from pvedge_trainer.logs.joining.plants import require_one_plant
+from pvedge_trainer.logs.joining.quantities import split_quantities
 from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.syntax.names import words
 from pvedge_trainer.logs.time import clock
-from pvedge_trainer.logs.time.timestamps import RowTimes, read_stamps, settle_order
+from pvedge_trainer.logs.time.timestamps import RowTimes, Stamps, read_stamps, settle_order
+from pvedge_trainer.logs.time.zones import by_file, local_times
 from pvedge_trainer.phrases import count, listing, quoted, warning
 from pvedge_trainer.units import Unit
+
+_PVGIS_COMPONENTS = ["Gb(i)", "Gd(i)", "Gr(i)"]  # beam, diffuse and reflected irradiance on the array
 
 
 @dataclass
@@ -27,6 +35,8 @@ class Part:
     devices: NDArray[np.object_] | None  # which inverter each row is from
     text_columns: list[str]
     from_gateway: bool
+    facts: Facts
+    on_change: bool  # the file says that it has a row only when a value changes
 
 
 def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> list[Part]:
@@ -34,18 +44,40 @@ def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> l
     siblings = defaultdict(list)
     for stamps in all_stamps:
         siblings[tuple(stamps.table.headings)].append(stamps)
-    written = {}
+    tables, written = [stamps.table for stamps in all_stamps], []
     for stamps in all_stamps:
         order = settle_order(stamps, siblings[tuple(stamps.table.headings)], options.date_order, notes)
         times = stamps.in_order(order)
         timed = ~np.isnat(times.wall)
         _drop_untimed_rows(stamps.table, timed, stamps.positions, notes)
-        written[stamps.table.name] = RowTimes(times.wall[timed], times.offsets_s[timed])
-    local = clock.on_one_clock(written, options.timezone, notes)
+        written.append(RowTimes(times.wall[timed], times.offsets_s[timed]))
+    require_one_plant(tables, [times.wall for times in written], options, notes)
+    for table, side in zip(tables, by_file("--stamps", options.stamps, tables), strict=True):
+        if side and side not in TO_MIDDLE:
+            raise PvedgeError(f"--stamps takes {listing(TO_MIDDLE, last=' or ')}, not {quoted(side)}.")
+        table.facts.stamps = side or table.facts.stamps
+    local = local_times(tables, written, options, notes)
     return [
-        _part(stamps.table, stamps.positions, times, repeated, options, notes)
+        part
         for stamps, times, repeated in zip(all_stamps, local, clock.second_pass_by_offset(local), strict=True)
+        for part in _parts(stamps, times, repeated, options, notes)
     ]
+
+
+def _parts(
+    stamps: Stamps, times: RowTimes, repeated: NDArray[np.bool_], options: ReadOptions, notes: list[str]
+) -> list[Part]:
+    """One for an ordinary table, or one for each quantity."""
+    table, on_change = stamps.table, words(stamps.header_text) in ("last changed", "last updated")
+    positions = [at for at in range(len(table.columns)) if at not in stamps.positions]
+    quantities = split_quantities(table, positions, times.wall, options)
+    if quantities is None:
+        return [_part(table, positions, times, repeated, on_change, options, notes)]
+    parts = []
+    for own, rows in quantities:
+        own_times, columns = RowTimes(times.wall[rows], times.offsets_s[rows]), list(range(len(own.columns)))
+        parts.append(_part(own, columns, own_times, repeated[rows], on_change, options, notes))
+    return parts
 
 
 def _drop_untimed_rows(
@@ -55,7 +87,7 @@ def _drop_untimed_rows(
         return
     rows = np.flatnonzero(~timed)
     time_cells = table.columns[positions[0]].astype(TEXT, copy=False)
-    is_empty = np.all([cells[rows].astype(TEXT) == "" for cells in table.columns], axis=0)
+    is_empty = np.all([_are_empty(cells[rows]) for cells in table.columns], axis=0)
     rows = rows[~is_empty & (time_cells[rows] != table.headings[positions[0]].name)]  # a repeated header
     if len(rows) and (not timed.any() or (rows < np.flatnonzero(timed)[-1]).sum() > timed.sum()):
         raise PvedgeError(
@@ -73,17 +105,21 @@ def _drop_untimed_rows(
     table.lines = table.lines[timed]
 
 
+def _are_empty(cells: Cells) -> NDArray[np.bool_]:
+    return np.isnan(cells) if cells.dtype == np.float64 else cells == ""
+
+
 def _part(
     table: Sheet,
-    time_positions: list[int],
+    positions: list[int],
     times: RowTimes,
     repeated: NDArray[np.bool_],
+    on_change: bool,
     options: ReadOptions,
     notes: list[str],
 ) -> Part:
-    positions = [at for at in range(len(table.columns)) if at not in time_positions]
     device_at = find_device_column(table, positions, times.wall, options.sum_by)
-    devices = None if device_at is None else table.columns[device_at].astype(object)
+    devices = None if device_at is None else np.asarray(table.labels(device_at), dtype=object)
     stated = np.isfinite(times.offsets_s)
     if not stated.any():
         everything = {None: np.arange(len(stated))}
@@ -93,12 +129,17 @@ def _part(
     positions = [at for at in positions if at != device_at]
     numbers = read_numbers(table, positions, options.decimal, notes)
     frame = pd.DataFrame({heading.name: values for heading, values in numbers.items()}, index, copy=False)
+    units = {heading.name: heading.unit for heading in numbers}
+    if set(_PVGIS_COMPONENTS) <= set(frame) and "G(i)" not in frame:
+        frame["G(i)"], units["G(i)"] = frame[_PVGIS_COMPONENTS].sum(axis="columns", skipna=False), None
     return Part(
         table.name,
         frame,
-        {heading.name: heading.unit for heading in numbers},
+        units,
         pd.Series(times.offsets_s, index)[stated],
         devices,
         [table.headings[at].name for at in positions if table.headings[at].name not in frame],
         table.from_gateway,
+        table.facts,
+        on_change,
     )

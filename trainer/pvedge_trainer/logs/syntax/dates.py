@@ -13,7 +13,7 @@ _CLOCK = re.compile(
     r"\s*(?:(z|utc|gmt)(?![a-z])|[a-z]{1,3}[sde]t\b|uhr\b)?\s*(?:([+-])(\d\d?):?(\d\d)?(?!\d))?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ -]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ :-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
 _DOTTED_CLOCK = re.compile(r"(\S+,? )(\d\d?)\.(\d\d)(?:\.(\d\d))?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})\s?([-/.年_])\s?(\d\d?)\s?[-/.月_]\s?(\d{1,4})[.日]?")
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
@@ -47,11 +47,10 @@ class Day(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the clock time in a cell. Either may be empty."""
-    if ":" not in text:
-        if match := _COMPACT.fullmatch(text) or _DOTTED_CLOCK.fullmatch(text):
-            day, hour, minute, second, *zone = match.groups("")
-            return day, f"{hour}:{minute}:{second or '00'}{''.join(zone)}"
-    elif match := _CLOCK.search(text):
+    if match := _COMPACT.fullmatch(text) or (":" not in text and _DOTTED_CLOCK.fullmatch(text)):
+        day, hour, minute, second, *zone = match.groups("")
+        return day, f"{hour}:{minute}:{second or '00'}{''.join(zone)}"
+    if match := _CLOCK.search(text):
         return text[: match.start()] + text[match.end() :], match[0]
     return text, ""
 

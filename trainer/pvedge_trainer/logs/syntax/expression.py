@@ -65,5 +65,10 @@ def _terms(text: str, names: Sequence[str]) -> tuple[ColumnTerm, ...]:
     return tails.get(0, ())
 
 
+def short_name(name: str) -> str:
+    """A number that heads a worksheet's column, as it was typed; any other name as it is."""
+    return repr(float(name)).removesuffix(".0") if re.fullmatch(r"-?\d\.\d{17}e[-+]\d+", name) else name
+
+
 def _key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(short_name(name).split()).casefold()

@@ -24,22 +24,48 @@ class Rank(IntEnum):
     DIRECT = 1
     STAND_IN = 2  # horizontal irradiance, DC power, or a bare "power"
     ENERGY = 3
+    LAST = 4
 
 
 class Match(NamedTuple):
     role: str  # a channel, one of its HALVES, or TEMPERATURE
     rank: Rank
+    sign: int = 1
 
 
 # Patterns see lower-case words, so they cannot rely on the capitals of ModTemp1.
+_KNOWN = {  # whole names that say too little for the patterns
+    # PVGIS and NASA POWER
+    "g i": Match("irradiance", Rank.DIRECT),
+    "g h": Match("irradiance", Rank.STAND_IN),
+    "allsky sfc sw dwn": Match("irradiance", Rank.STAND_IN),
+    "t2m": Match("ambient_temp", Rank.DIRECT),
+    # Open-Meteo
+    "temperature 2m": Match("ambient_temp", Rank.DIRECT),
+    "shortwave radiation": Match("irradiance", Rank.STAND_IN),
+    "shortwave radiation instant": Match("irradiance", Rank.LAST),
+    "global tilted irradiance instant": Match("irradiance", Rank.STAND_IN),
+    # PVsyst
+    "globinc": Match("irradiance", Rank.DIRECT),
+    "globhor": Match("irradiance", Rank.STAND_IN),
+    "tarray": Match("module_temp", Rank.DIRECT),
+    "eoutinv": Match("pv_power", Rank.DIRECT),
+    "earray": Match("pv_power", Rank.STAND_IN),
+    "e grid": Match("grid_power", Rank.DIRECT, sign=-1),  # what is injected
+}
 _NOT_A_MEASUREMENT = re.compile(
     r"\b(min|max|std|sd|stdev|peak|limit|rated|nominal|flags?|status|quality|mask|alarm)\b|m(in|ax)imum"
     r"|estimat|expect|forecast|predict|availab|headroom|residual|shortfall|clear|setpoint|\bloss|ratio\b"
+    r"|^solarenergy$|terrestrial"
 )
 _TEMPERATURE = re.compile(r"temp|^t ?(amb|mod|air|cell|pv|bom|a$|m$)|\btmp|温度")
-_OTHER_TEMPERATURE = re.compile(r"ref ?cell|inver?ter|\binv|intern|cabinet|sink|batt|dew|logger|cjc|^ptemp")
+_OTHER_TEMPERATURE = re.compile(
+    r"ref ?cell|inver?ter|\binv|intern|cabinet|sink|batt|dew|logger|cjc|^ptemp|soil|apparent|wet ?bulb"
+)
 _MODULE = re.compile(r"mod|panel|cell|\bbom\b|tbom|back|\bt?pv\b|array|^t ?m$|组件")
-_AMBIENT = re.compile(r"amb|\bt?air|air ?t|outdoor|outside|exter|environ|umgebung|aussen|luft|^t ?a$|环境")
+_AMBIENT = re.compile(
+    r"amb|\bt?air|air ?t|outdoor|outside|exter|environ|umgebung|aussen|luft|^t ?a$|dry ?bulb|环境"
+)
 _IRRADIANCE = re.compile(
     r"irr[ae]|\birr\b|radia|insol|\b(poa|ghi|gti|gpoa)|plane of array|global horiz|pyrano|strahl|辐照"
 )
@@ -101,6 +127,8 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
     base = unit.base if unit else None
     if base == "" or _NOT_A_MEASUREMENT.search(text) or name.startswith(PART_PREFIX):
         return None
+    if text in _KNOWN and base in (None, UNITS[_KNOWN[text].role]):
+        return _KNOWN[text]
     if base == "%" or (base is None and _STATE_OF_CHARGE.search(text)):
         is_charge = _STATE_OF_CHARGE.search(text) or (_BATTERY.fullmatch(text[:4]) and " " not in text)
         return Match("battery_soc", Rank.DIRECT) if is_charge and not _OTHER_BATTERY.search(text) else None
@@ -113,7 +141,7 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
     else:
         return None
     is_energy = unit.is_energy if unit else "energ" in text
-    return Match(match.role, Rank.ENERGY) if match and is_energy else match
+    return match._replace(rank=Rank.ENERGY) if match and is_energy else match
 
 
 def _temperature(text: str) -> Match | None:

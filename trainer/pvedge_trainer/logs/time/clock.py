@@ -4,6 +4,7 @@ While a log is put together, its times are whole milliseconds, and one microseco
 pass through a repeated hour. Rows then join by time alone, and none is lost.
 """
 
+from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.syntax.dates import parse_clock
 from pvedge_trainer.logs.time.timestamps import RowTimes, Times
 from pvedge_trainer.phrases import warning
 
@@ -27,41 +29,65 @@ def usual_step_s(times: Times | pd.Index) -> float:
     return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0.0
 
 
-def on_one_clock(files: dict[str, RowTimes], timezone: str | None, notes: list[str]) -> list[RowTimes]:
+def interval_of(times: Times | pd.Index) -> int:
+    step_s = usual_step_s(times)
+    minutes_s = 60 * round(step_s / 60)
+    return max(1, minutes_s if abs(step_s - minutes_s) < 0.02 * step_s else round(step_s))  # polls jitter
+
+
+def in_zone(wall: Times, zone: tzinfo) -> NDArray[np.float64]:
+    """The UTC offsets of wall times. Of an hour that comes twice, the second pass is winter's."""
+    is_summer = ~second_pass_by_pattern(wall)
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=is_summer, nonexistent=pd.Timedelta(hours=1))
+    return (wall - local.tz_convert(None).to_numpy()) / _SECOND
+
+
+def on_one_clock(files: list[tuple[str, RowTimes]], zone: tzinfo | None, notes: list[str]) -> list[RowTimes]:
     """Every file's times as the plant's wall time. Times without an offset are taken to be that already."""
-    stated = {name: np.isfinite(times.offsets_s) for name, times in files.items()}
-    utc = np.concatenate([_utc(times)[stated[name]] for name, times in files.items()])
-    offsets = np.concatenate([times.offsets_s[stated[name]] for name, times in files.items()])
-    if timezone:
-        zone = _zone(timezone)
-        return [_moved(times, _offsets_in(zone, _utc(times))) for times in files.values()]
-    naive = [name for name, rows in stated.items() if not rows.any()]
-    if naive and len(offsets):
+    written = [times for _, times in files]
+    stated = [np.isfinite(times.offsets_s) for times in written]
+    if not any(rows.any() for rows in stated):
+        return written
+    if zone:
+        return [_moved(times, _offsets_in(zone, _utc(times))) for times in written]
+    utc = np.concatenate([_utc(times)[rows] for times, rows in zip(written, stated, strict=True)])
+    offsets = np.concatenate([times.offsets_s[rows] for times, rows in zip(written, stated, strict=True)])
+    if naive := [name for (name, _), rows in zip(files, stated, strict=True) if not rows.any()]:
         if not offsets.any():
             raise PvedgeError(
                 f"{naive[0]} has local times and another file has UTC. Give the plant's zone, "
                 "as in --timezone Europe/Zurich, or --timezone UTC."
             )
-        notes.append(warning(f"{naive[0]} states no UTC offset, and is taken to be on the others' clock."))
+        notes.append(
+            warning(
+                f"{naive[0]} states no UTC offset, and is taken to be on the others' clock. "
+                "If it follows daylight saving or another zone, give that with --timezone ZONE."
+            )
+        )
     if _is_one_clock(utc, offsets):
-        return list(files.values())
+        return written
     usual = float(pd.Series(offsets[offsets != 0]).mode()[0])
     notes.append(f"The UTC offsets differ, so all times are moved to UTC{format_offset(usual)}.")
-    return [_moved(times, np.full(len(times.wall), usual)) for times in files.values()]
+    return [_moved(times, np.full(len(times.wall), usual)) for times in written]
 
 
 def _utc(times: RowTimes) -> Times:
     return times.wall - times.offsets_s.astype("m8[s]")
 
 
-def _zone(name: str) -> ZoneInfo:
+def zone_named(name: str) -> tzinfo:
+    """An IANA zone, or a fixed offset such as UTC+2."""
+    if (fixed := parse_clock(f"0:00 {name}")) and fixed.offset_s is not None:
+        return timezone(timedelta(seconds=fixed.offset_s))
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise PvedgeError(f"There is no time zone {name!r}. Give one such as Europe/Zurich.") from error
+        raise PvedgeError(
+            f"There is no time zone {name!r}. Give one such as Europe/Zurich or UTC+2."
+        ) from error
 
 
-def _offsets_in(zone: ZoneInfo, utc: Times) -> NDArray[np.float64]:
+def _offsets_in(zone: tzinfo, utc: Times) -> NDArray[np.float64]:
     wall = pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone).tz_localize(None)
     return (wall.to_numpy() - utc) / _SECOND
 
@@ -102,6 +128,8 @@ def second_pass_by_offset(files: list[RowTimes]) -> list[NDArray[np.bool_]]:
 def second_pass_by_pattern(wall: Times) -> NDArray[np.bool_]:
     """The later of each pair of rows, where just one hour of a night in spring or autumn comes twice."""
     repeated = np.zeros(len(wall), dtype=bool)
+    if (wall[1:] > wall[:-1]).all():
+        return repeated
     times, counts = np.unique(wall, return_counts=True)
     if len(times) == len(wall):
         return repeated

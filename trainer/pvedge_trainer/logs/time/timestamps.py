@@ -1,9 +1,10 @@
 """Finding a table's time column and reading it."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,10 @@ from pvedge_trainer.phrases import listing, map_flag, quoted
 from pvedge_trainer.schema import Floats
 
 Times = NDArray[np.datetime64]
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_PARTS = ("year|yr|yyyy|jahr", "month|mo|monat", "day|dy|tag", "hour|hr|stunde", "minute|mn", "second")
+# The column to take among several: ours, InfluxDB's, Home Assistant's and Solcast's.
+_PREFERRED = ("timestamp", "_time", "last_changed", "periodstart")
+_STANDARD_TIMES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "HST": -10}  # as NREL's stations name a column
 _SPREADSHEET_DAYS = (20_000, 80_000)  # since 1899-12-30: the years 1954 to 2119
 _SPREADSHEET_EPOCH_DAY = 25_569  # 1970-01-01
 _UNIX_SECONDS = (3e8, 4e9)  # the years 1979 to 2096
@@ -72,13 +76,7 @@ def read_stamps(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> 
 def _stamps(table: Sheet, positions: list[int]) -> Stamps:
     day_codes: dict[str, int] = {}
     clock_codes: dict[str, int] = {}
-    codes = np.fromiter(
-        (
-            (day_codes.setdefault(day, len(day_codes)), clock_codes.setdefault(clock, len(clock_codes)))
-            for day, clock in map(dates.split_stamp, _stamp_texts(table, positions))
-        ),
-        dtype=(np.intp, 2),
-    )
+    codes = _split_all(_stamp_texts(table, positions), day_codes, clock_codes)
     clocks = [dates.parse_clock(text or "0:00") or (None, None) for text in clock_codes]
     seconds, offsets_s = np.array(clocks, dtype=np.float64)[codes[:, 1]].T
     if "" in clock_codes:
@@ -89,8 +87,36 @@ def _stamps(table: Sheet, positions: list[int]) -> Stamps:
     stamps = Stamps(table, positions, list(day_codes), days, codes[:, 0], seconds, offsets_s)
     if zone := re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[+-]\d\d?(:?\d\d)?)?", stamps.header_text.lower()):
         declared = dates.parse_clock(f"0:00 {zone[0]}")
-        offsets_s[np.isnan(offsets_s)] = declared.offset_s if declared else np.nan
+        table.facts.utc_offset_s = declared and declared.offset_s
+    elif (name := table.headings[positions[-1]].name) in _STANDARD_TIMES:
+        table.facts.utc_offset_s = 3600 * _STANDARD_TIMES[name]
+    if side := re.search(r"(?:period|interval|hour) ?(start|begin|end)", words(stamps.header_text)):
+        table.facts.stamps = "end" if side[1] == "end" else "start"
     return stamps
+
+
+def _split_all(texts: Iterable[str], days: dict[str, int], clocks: dict[str, int]) -> NDArray[np.intp]:
+    """Numbers the dates in `days` and the times in `clocks`, and gives the two numbers of each text."""
+
+    def codes() -> Iterator[int]:
+        cut = " "
+        known_days: dict[str, int] = {}  # those that stood before a cut, with only a clock time after it
+        known_clocks: dict[str, int] = {}
+        for text in texts:
+            before, _, after = text.partition(cut)
+            if before in known_days and after in known_clocks:  # as in nearly all rows, and far quicker
+                yield known_days[before]
+                yield known_clocks[after]
+                continue
+            day, clock = dates.split_stamp(text)
+            yield days.setdefault(day, len(days))
+            yield clocks.setdefault(clock, len(clocks))
+            if clock and day + clock == text and day[-1:] in (" ", "T") and day[-1] not in day[:-1]:
+                if day[-1] != cut:
+                    cut, known_days = day[-1], {}
+                known_days[day[:-1]], known_clocks[clock] = days[day], clocks[clock]
+
+    return np.fromiter(codes(), np.intp).reshape(-1, 2)
 
 
 def _lost_their_clock(
@@ -107,6 +133,8 @@ def settle_order(stamps: Stamps, siblings: list[Stamps], given: str | None, note
     days = stamps.valid_days
     orders = dates.possible_orders(days)
     declared = dates.declared_order(stamps.header_text)
+    if any(len(set(day.readings.values())) > 1 for day in days):
+        stamps.table.used_flags.add("date_order")
     if given or (declared and all(declared in day.readings for day in days)):
         orders = [given or declared or ""]
     elif len(orders) > 1:
@@ -167,15 +195,16 @@ def _time_columns(table: Sheet) -> list[int]:
     choices = (
         [[at] for at in timed] or [[day, at] for day in dated for at in clocks] or [[at] for at in dated]
     )
-    ours = [choice for choice in choices if words(names[choice[0]]) == "timestamp"]
+    ours = [choice for choice in choices if names[choice[0]].casefold() in _PREFERRED]
+    ours = [choice for choice in choices if words(names[choice[0]]) == "timestamp"] or ours
     if len(ours) == 1 or len(choices) == 1:
         return (ours or choices)[0]
     if choices:
         flags = (map_flag("timestamp", "+".join(names[at] for at in choice)) for choice in choices)
         raise PvedgeError(f"{table.name} has several time columns. Give one of:\n  " + "\n  ".join(flags))
-    parts = {words(name): at for at, name in enumerate(names)}
-    if all(part in parts for part in _PARTS[:4]):
-        return [parts[part] for part in _PARTS if part in parts]
+    parts = [[at for at, name in enumerate(names) if re.fullmatch(part, words(name))] for part in _PARTS]
+    if all(parts[:4]):
+        return [found[0] for found in parts if found]
     raise NoTableError(
         f"{table.name} has no column with dates and times, such as 2024-01-31 13:05. Its columns are "
         f"{listing(map(quoted, names), 12)}. If one of them is the time, give --map timestamp=COLUMN."
@@ -189,6 +218,8 @@ def _has_time_of_day(text: str) -> bool:
 
 def _stamp_texts(table: Sheet, positions: list[int]) -> Iterable[str]:
     """Each row's date and time as one text."""
+    if len(positions) == 1 and (unix := _from_unix(table.columns[positions[0]])) is not None:
+        return unix
     columns = [table.columns[at].astype(TEXT, copy=False) for at in positions]
     if len(columns) > 2:
         return map(_from_parts, *columns)
@@ -200,9 +231,24 @@ def _stamp_texts(table: Sheet, positions: list[int]) -> Iterable[str]:
 
 
 def _from_date_and_clock(day: str, clock: str) -> str:
-    if re.fullmatch(r"\d\d?(\.0)?", clock):
+    if ":" not in clock and re.fullmatch(r"\d\d?(\.0)?", clock):
         clock = f"{clock.removesuffix('.0')}:00"
-    return f"{dates.split_stamp(day)[0]} {clock}" if ":" in clock or "." in clock else ""
+    return f"{_date_in(day)} {clock}" if ":" in clock or "." in clock else ""
+
+
+@lru_cache(maxsize=64)
+def _date_in(text: str) -> str:
+    return dates.split_stamp(text)[0]
+
+
+def _from_unix(cells: Cells) -> Cells | None:
+    """What `_from_number` gives, for a whole column of Unix time in seconds or milliseconds."""
+    for per_second in (1, 1e3) if cells.dtype == np.float64 else ():
+        if _UNIX_SECONDS[0] < cells.min() / per_second and cells.max() / per_second < _UNIX_SECONDS[1]:
+            times = np.round(cells / per_second * 1e3).astype("M8[ms]")
+            is_calendar = dates.parse_day(dates.split_stamp(f"{cells[0]:.0f}")[0])  # as 202401311305 is
+            return None if is_calendar else np.datetime_as_string(times, timezone="UTC")
+    return None
 
 
 def _from_parts(*cells: str) -> str:

@@ -1,0 +1,122 @@
+"""Tables with a row for each time and quantity, as from Home Assistant or InfluxDB."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.header import Heading, with_unique_names
+from pvedge_trainer.logs.formats.sheet import Sheet
+from pvedge_trainer.logs.joining.devices import is_device_name
+from pvedge_trainer.logs.options import ReadOptions
+from pvedge_trainer.logs.syntax.expression import parse_expression
+from pvedge_trainer.logs.syntax.names import is_time_name, recognise, words
+from pvedge_trainer.logs.time.timestamps import Times
+from pvedge_trainer.phrases import quoted
+from pvedge_trainer.units import parse_unit, split_unit
+
+_VALUE = re.compile(
+    r"(measured |sensor |data |tag )?(value|val|reading)|state|(mess)?wert|valeur|valor|valore|mean"
+)
+_QUANTITY = re.compile(
+    r"(entity|statistic|field|measurement|sensor|tag|parameter|variable|metric|quantity|channel"
+    r"|(data ?)?point|series|signal|topic|item|kanal|messgrösse) ?(id|name|key)?|name|key"
+)
+_BOOKKEEPING = ("result", "table", "start", "stop")  # InfluxDB's
+_MOST_QUANTITIES = 500
+_SAMPLE = 2000
+
+
+def split_quantities(
+    table: Sheet, positions: list[int], wall: Times, options: ReadOptions
+) -> list[tuple[Sheet, NDArray[np.intp]]] | None:
+    """A table for each quantity, without the times, and the rows that it has. None for an ordinary table."""
+    names = {at: words(table.headings[at].name) for at in positions}
+    values = [at for at in positions if _VALUE.fullmatch(names[at]) and _has_numbers(table, at)]
+    if len(values) != 1 or any(
+        recognise(table.headings[at].name, table.headings[at].unit) and _has_numbers(table, at)
+        for at in positions
+    ):
+        return None
+    value, summed = values[0], words(options.sum_by or "")
+    labels = {
+        at: table.labels(at)
+        for at, name in names.items()
+        if at != value
+        and name not in _BOOKKEEPING
+        and (
+            _QUANTITY.fullmatch(name)
+            or is_device_name(name)
+            or not (is_time_name(name) or _has_numbers(table, at))
+        )
+    }
+    units = next((at for at in labels if _are_units(labels[at])), None)
+    naming = [
+        at
+        for at in labels
+        if at != units and names[at] != summed and _names_quantities(names[at], labels[at])
+    ]
+    keys = [at for at in naming if len(labels[at].categories) > 1]
+    if not naming or (
+        _is_mapped(table.headings[value].name, options) and all(_are_alike(labels[at]) for at in keys)
+    ):
+        return None
+    keys = keys or [
+        max(naming, key=lambda at: ("value" not in labels[at], names[at].startswith(("entity", "field"))))
+    ]
+    devices = [at for at in labels if at not in keys and (names[at] == summed or is_device_name(names[at]))]
+    rows = pd.DataFrame(labels | {value: wall})
+    for at in (at for at in labels if at not in (*keys, *devices)):  # tags that tell rows of one time apart
+        if (
+            rows.duplicated([value, *keys, *devices, at]).sum()
+            < rows.duplicated([value, *keys, *devices]).sum()
+        ):
+            keys.append(at)
+    groups = rows.groupby(
+        [*keys, *([] if units is None or units in keys else [units])], observed=True
+    ).indices
+    if len(groups) > _MOST_QUANTITIES:
+        column = table.headings[keys[0]].name
+        raise PvedgeError(
+            f"{table.name} has {len(groups):,} quantities, such as {quoted(labels[keys[0]][0])}. "
+            f"Give --where {column}=NAME for each one that is needed."
+        )
+    headings = []
+    for first, *_ in groups.values():
+        name = " ".join(labels[at][first] for at in keys).strip()
+        unit = None if units is None else parse_unit(labels[units][first])
+        headings.append(Heading(name, unit or split_unit(name)[1] or table.headings[value].unit, name))
+    shared = [table.headings[at] for at in devices]
+    narrow = replace(table, columns=[table.columns[at] for at in (value, *devices)])
+    return [
+        (replace(narrow.rows(chosen), headings=[heading, *shared]), chosen)
+        for heading, chosen in zip(with_unique_names(headings), groups.values(), strict=True)
+    ]
+
+
+def _has_numbers(table: Sheet, at: int) -> bool:
+    cells = table.columns[at]
+    sample = pd.Series(cells[:: len(cells) // _SAMPLE + 1].astype(object), dtype=str)
+    return bool(sample.str.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?").mean() > 0.1)
+
+
+def _are_units(labels: pd.Categorical) -> bool:
+    units = [parse_unit(label) for label in labels.categories if label]
+    return 2 * sum(map(bool, units)) >= len(units) and any(unit and unit.base for unit in units)
+
+
+def _names_quantities(name: str, labels: pd.Categorical) -> bool:
+    known = (recognise(label, split_unit(label)[1]) for label in labels.categories[:_MOST_QUANTITIES])
+    return bool(_QUANTITY.fullmatch(name)) or any(known)
+
+
+def _are_alike(labels: pd.Categorical) -> bool:
+    """As the names of inverters are, which differ in a number or a letter."""
+    return len({re.sub(r"\d+|\b\w\b", "", words(label)) for label in labels.categories}) == 1
+
+
+def _is_mapped(name: str, options: ReadOptions) -> bool:
+    return any(parse_expression(text, [name]) for text in (options.remembered | options.mapping).values())
