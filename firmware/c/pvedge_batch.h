@@ -47,7 +47,8 @@ PVEDGE_VECTOR pvedge_lanes pvedge_column(const int32_t *first, int32_t step)
     typedef int32_t half __attribute__((vector_size(16)));
     const half lower = {first[0], first[step], first[2 * step], first[3 * step]};
     const half upper = {first[4 * step], first[5 * step], first[6 * step], first[7 * step]};
-    return __builtin_ia32_vinsertf128_si256(__builtin_ia32_vinsertf128_si256(pvedge_all(0), lower, 0), upper, 1);
+    const pvedge_lanes started = __builtin_ia32_vinsertf128_si256(pvedge_all(0), lower, 0);
+    return __builtin_ia32_vinsertf128_si256(started, upper, 1);
 }
 
 /* a * b >> shift. AVX2 multiplies every second lane to 64 bits. Builtins save parsing immintrin.h. */
@@ -58,7 +59,8 @@ PVEDGE_VECTOR pvedge_lanes pvedge_shifted_product(pvedge_lanes a, pvedge_lanes b
     const pairs even = (pairs)__builtin_ia32_pmuldq256(a, b);
     const pairs odd = (pairs)__builtin_ia32_pmuldq256(__builtin_ia32_pshufd256(a, ODD_TO_EVEN),
                                                       __builtin_ia32_pshufd256(b, ODD_TO_EVEN));
-    return __builtin_ia32_pblendd256((pvedge_lanes)(even >> shift), (pvedge_lanes)(odd << (32 - shift)), ODD_LANES);
+    return __builtin_ia32_pblendd256((pvedge_lanes)(even >> shift), (pvedge_lanes)(odd << (32 - shift)),
+                                     ODD_LANES);
 }
 
 PVEDGE_VECTOR pvedge_lanes pvedge_lane_product(pvedge_lanes a, pvedge_lanes b)

@@ -117,14 +117,14 @@ static inline int32_t pvedge_log2(int32_t x)
     return (whole << PVEDGE_LOG_BITS) + (fraction >> (28 - PVEDGE_LOG_BITS));
 }
 
-/* 1 / x for x in [1, 2): a start within 1 %, then two steps of Newton's iteration. */
+/* 1 / x for x in [1, 2): a start within 1 %, then two steps of Newton's iteration. All stay under 1. */
 static inline int32_t pvedge_reciprocal(int32_t x)
 {
     int32_t guess = PVEDGE_RECIPROCAL_2;
     guess = pvedge_part_of(guess, x - PVEDGE_ONE) + PVEDGE_RECIPROCAL_1;
     guess = pvedge_part_of(guess, x - PVEDGE_ONE) + PVEDGE_RECIPROCAL_0;
-    guess = pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
-    return pvedge_multiply(guess, 2 * PVEDGE_ONE - pvedge_multiply(x, guess));
+    guess = pvedge_part_of(2 * PVEDGE_ONE - pvedge_part_of(x, guess), guess);
+    return pvedge_part_of(2 * PVEDGE_ONE - pvedge_part_of(x, guess), guess);
 }
 
 #endif

@@ -70,8 +70,7 @@ typedef struct {
 typedef struct {
     int32_t n_inputs, n_segments;
     pvedge_output output;
-    int32_t low, high; /* of the first input */
-    pvedge_input second;
+    const pvedge_input *inputs; /* of the first, only the limits are used */
     const pvedge_segment *segments; /* from the highest down */
 } pvedge_line;
 
@@ -120,6 +119,13 @@ static inline int32_t pvedge_cost(const pvedge_term *term, int32_t factor, int32
     return 0;
 }
 
+/* On RISC-V a constant takes two instructions to build and one to load, so hide what a pointer reads. */
+#if defined(__riscv) && defined(__GNUC__)
+#define PVEDGE_LOAD_FROM(pointer) __asm__("" : "+r"(pointer))
+#else
+#define PVEDGE_LOAD_FROM(pointer) (void)(pointer)
+#endif
+
 PVEDGE_INLINE int32_t pvedge_clamp(int32_t count, int32_t low, int32_t high, uint32_t *flags, uint32_t flag)
 {
     if (PVEDGE_RARELY(count < low)) {
@@ -136,37 +142,58 @@ PVEDGE_INLINE int32_t pvedge_clamp(int32_t count, int32_t low, int32_t high, uin
 /* PVEDGE_FACTOR(x) of a count. */
 PVEDGE_INLINE int32_t pvedge_input_factor(const pvedge_input *input, int32_t count, uint32_t *flags)
 {
-    return (pvedge_clamp(count, input->low, input->high, flags, PVEDGE_INPUT_CLAMPED) - input->middle) * input->gain;
+    count = pvedge_clamp(count, input->low, input->high, flags, PVEDGE_INPUT_CLAMPED);
+    return (count - input->middle) * input->gain;
+}
+
+PVEDGE_INLINE uint32_t pvedge_add_gaussians(const pvedge_table *table, const int32_t *counts,
+                                            pvedge_rule *rules)
+{
+    const pvedge_input *inputs = table->inputs;
+    const pvedge_gaussian *term = table->gaussians;
+    uint32_t flags = 0;
+    int32_t i, r;
+    PVEDGE_LOAD_FROM(inputs);
+    PVEDGE_LOAD_FROM(term);
+#if defined(__clang__) && defined(__riscv)
+#pragma clang loop unroll_count(2)
+#elif defined(__clang__) /* unrolled, it would build each constant in place of loading it */
+#pragma clang loop unroll(disable)
+#endif
+    for (i = 0; i < table->n_inputs; i++) {
+        const int32_t factor = pvedge_input_factor(&inputs[i], counts[i], &flags);
+        for (r = 0; r < table->n_rules; r++, term++) {
+            rules[r].cost += pvedge_gaussian_cost(factor, term->gain, term->offset);
+            rules[r].value += pvedge_product(factor, term->slope);
+        }
+    }
+    return flags;
+}
+
+PVEDGE_INLINE uint32_t pvedge_add_terms(const pvedge_table *table, const int32_t *counts, pvedge_rule *rules)
+{
+    const pvedge_term *term = table->terms;
+    uint32_t flags = 0;
+    int32_t i, r;
+    for (i = 0; i < table->n_inputs; i++) {
+        const int32_t factor = pvedge_input_factor(&table->inputs[i], counts[i], &flags);
+        for (r = 0; r < table->n_rules; r++, term++) {
+            rules[r].cost += pvedge_cost(term, factor, table->cost_bits);
+            rules[r].value += pvedge_product(factor, term->slope);
+        }
+    }
+    return flags;
 }
 
 PVEDGE_INLINE uint32_t pvedge_fire_rules(const pvedge_table *table, const int32_t *counts, pvedge_rule *rules)
 {
-    const pvedge_gaussian *gaussian = table->gaussians;
-    const pvedge_term *term = table->terms;
-    uint32_t flags = 0;
-    int32_t i, r;
+    int32_t r;
     for (r = 0; r < table->n_rules; r++) {
         rules[r].cost = table->rules[r].cost;
         rules[r].value = table->rules[r].value;
     }
-#ifdef __clang__ /* unrolled, each constant takes two instructions to build in place of one load */
-#pragma clang loop unroll(disable)
-#endif
-    for (i = 0; i < table->n_inputs; i++) {
-        const int32_t factor = pvedge_input_factor(&table->inputs[i], counts[i], &flags);
-        for (r = 0; r < table->n_rules; r++) {
-            if (table->gaussians) {
-                rules[r].cost += pvedge_gaussian_cost(factor, gaussian->gain, gaussian->offset);
-                rules[r].value += pvedge_product(factor, gaussian->slope);
-                gaussian++;
-            } else {
-                rules[r].cost += pvedge_cost(term, factor, table->cost_bits);
-                rules[r].value += pvedge_product(factor, term->slope);
-                term++;
-            }
-        }
-    }
-    return flags;
+    return table->gaussians ? pvedge_add_gaussians(table, counts, rules)
+                            : pvedge_add_terms(table, counts, rules);
 }
 
 /* A softmax taken from the strongest rule, whose weight is exactly 1. With two rules it is one sigmoid. */
@@ -195,7 +222,7 @@ PVEDGE_INLINE int32_t pvedge_weighted_mean(const pvedge_table *table, pvedge_rul
         total *= 2;
         pull *= 2;
     }
-    return best_value + pvedge_multiply(pull, pvedge_reciprocal(total));
+    return best_value + pvedge_part_of(pull, pvedge_reciprocal(total));
 }
 
 PVEDGE_INLINE int32_t pvedge_estimate(const pvedge_output *output, int32_t mean, uint32_t *flags)
@@ -218,11 +245,14 @@ PVEDGE_INLINE uint32_t pvedge_score(const pvedge_table *table, const int32_t *co
 /* The same for a broken line. */
 PVEDGE_INLINE uint32_t pvedge_score_line(const pvedge_line *line, const int32_t *counts, int32_t *estimate)
 {
-    uint32_t flags = 0;
-    const int32_t count = pvedge_clamp(counts[0], line->low, line->high, &flags, PVEDGE_INPUT_CLAMPED);
-    const int32_t factor = line->n_inputs > 1 ? pvedge_input_factor(&line->second, counts[1], &flags) : 0;
     const pvedge_segment *segment = line->segments;
-    int32_t candidates, rise, mean;
+    const pvedge_input *inputs = line->inputs;
+    uint32_t flags = 0;
+    int32_t count, factor, candidates, rise, mean;
+    PVEDGE_LOAD_FROM(segment);
+    PVEDGE_LOAD_FROM(inputs);
+    count = pvedge_clamp(counts[0], inputs[0].low, inputs[0].high, &flags, PVEDGE_INPUT_CLAMPED);
+    factor = line->n_inputs > 1 ? pvedge_input_factor(&inputs[1], counts[1], &flags) : 0;
     for (candidates = line->n_segments; candidates > 1; candidates -= candidates >> 1) { /* bisection */
         if (count < segment[(candidates >> 1) - 1].start) {
             segment += candidates >> 1;

@@ -149,6 +149,7 @@ def test_elementary_functions_meet_their_stated_errors():
     assert abs(reference.log2(v) / 2**24 - np.log2(v)).max() < 4e-7
     w = np.append(np.arange(fixed.ONE, 2 * fixed.ONE, 997), 2 * fixed.ONE - 1)
     assert abs(reference.reciprocal(w) * w / 2**56 - 1).max() < 3e-8
+    assert reference.reciprocal(fixed.ONE + np.arange(1000)).max() < fixed.ONE  # the C takes it as a fraction
 
 
 def test_split_multiply_is_exact():

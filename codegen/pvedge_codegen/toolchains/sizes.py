@@ -21,7 +21,10 @@ class Size(NamedTuple):
 
 def scorer_size(table: Table | Line, directory: Path, function: str) -> Size:
     if isinstance(table, Line):
-        scratch, constants = 0, len(table.segments) * _SEGMENT_BYTES
+        scratch, constants = (
+            0,
+            len(table.segments) * _SEGMENT_BYTES + (2 if table.second else 1) * _INPUT_BYTES,
+        )
     else:
         scratch = len(table.rules) * _RULE_BYTES
         term = _GAUSSIAN_BYTES if table.only_gaussians else _TERM_BYTES
