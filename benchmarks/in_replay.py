@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from plants import Plant
+from plants import ESTIMATORS, Plant
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.toolchains import cross
 from pvedge_hil.emulation.cpu_scorers import EMULATED_CPUS
@@ -33,9 +33,11 @@ def same_bits(plant: Plant) -> dict[str, dict[str, Any]]:
 def flash_bytes(plant: Plant) -> dict[str, int]:
     with tempfile.TemporaryDirectory() as folder:
         write_compiled(plant.compiled, folder)
-        function, image = "pvedge_model_delivered_score", Path(folder, "scorer.elf")
+        functions, image = [f"pvedge_model_{name}_score" for name in ESTIMATORS], Path(folder, "scorer.elf")
         return {
-            cpu: cross.footprint(cross.scorer_image(cpu, folder, function, image)).flash
+            cpu: sum(
+                cross.footprint(cross.scorer_image(cpu, folder, each, image)).flash for each in functions
+            )
             for cpu in EMULATED_CPUS
         }
 

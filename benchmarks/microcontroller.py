@@ -16,7 +16,7 @@ from sklearn.metrics import root_mean_squared_error
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import StandardScaler
 
-from plants import Plant
+from plants import ESTIMATORS, Plant
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.toolchains import cross
 from pvedge_hil.emulation.cpu_core import Core
@@ -28,6 +28,7 @@ with np.errstate():  # importing it makes numpy raise on every underflow
     import emlearn
 
 CPU = "rv32imc"
+_SAME_IN_FLOAT = "The same in single-precision C"
 _COUNTED_ROWS = 100  # counting is slow; every held-out row is scored for the RMSE
 # emlearn includes these, but calls only the maths, which zig's compiler runtime supplies.
 _LIBC = {
@@ -40,29 +41,34 @@ _LIBC = {
 }
 
 
-def measure(plant: Plant) -> list[dict[str, Any]]:
-    compiled, estimator = plant.compiled, plant.compiled.model.main
-    inputs, target = estimator.inputs_from(plant.held_out), plant.held_out["pv_power"].to_numpy()
-    paths = every_path(compiled, "delivered")
-    results = []
-    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):  # emlearn builds in ./tmp
-        folder = Path(name)
+def measure(plant: Plant) -> dict[str, list[dict[str, Any]]]:
+    """By estimator: our scorer, the same model in float C, then any rivals."""
+    compiled = plant.compiled
+    delivered, available = (compiled.model.estimators[name] for name in ESTIMATORS)
+    rivals = {
+        "delivered": [(_SAME_IN_FLOAT, _float_anfis(delivered)), *_rivals(delivered, plant)],
+        "available": [(_SAME_IN_FLOAT, _float_line(available))],
+    }
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # emlearn builds in ./tmp
         write_compiled(compiled, folder)
-        image = build_program(CPU, folder, "delivered", len(estimator.inputs))
-        counts = compiled.to_counts(estimator.input_names, inputs)
-        figures, outputs = _run(image, counts.astype("<i4"), paths.astype("<i4"))
-        label = f"pvedge, {estimator.system.n_parameters} parameters"
-        results.append(
-            {
-                "name": label,
-                "rmse": root_mean_squared_error(target, compiled.from_counts("pv_power", outputs)),
-                **figures,
-            }
-        )
-        for label, source in _rivals(estimator, plant):
-            figures, outputs = _run(_build(source, folder), inputs.astype("<f4"))
-            results.append({"name": label, "rmse": root_mean_squared_error(target, outputs), **figures})
-    return results
+        return {name: list(_compare(plant, name, rivals[name], Path(folder))) for name in ESTIMATORS}
+
+
+def _compare(
+    plant: Plant, name: str, rivals: list[tuple[str, str]], folder: Path
+) -> Iterator[dict[str, Any]]:
+    compiled, estimator = plant.compiled, plant.compiled.model.estimators[name]
+    inputs, target = estimator.inputs_from(plant.held_out), plant.held_out["pv_power"].to_numpy()
+    image = build_program(CPU, folder, name, len(estimator.inputs))
+    counts = compiled.to_counts(estimator.input_names, inputs)
+    figures, outputs = _run(image, counts.astype("<i4"), every_path(compiled, name).astype("<i4"))
+    ours = compiled.from_counts("pv_power", outputs)
+    yield {"name": f"pvedge, `{name}`", "rmse": root_mean_squared_error(target, ours), **figures}
+    for label, source in rivals:
+        figures, outputs = _run(_build(source, folder), inputs.astype("<f4"))
+        if label == _SAME_IN_FLOAT:
+            np.testing.assert_allclose(outputs, ours, atol=compiled.estimators[name].tolerance)
+        yield {"name": label, "rmse": root_mean_squared_error(target, outputs), **figures}
 
 
 def _run(
@@ -91,8 +97,6 @@ def _rivals(estimator: Estimator, plant: Plant) -> Iterator[tuple[str, str]]:
     """Each is C that defines `void score(const float *inputs, float *estimate)`."""
     inputs, target = estimator.inputs_from(plant.earlier), plant.earlier["pv_power"].to_numpy()
     n = inputs.shape[1]
-    yield "The same model in single-precision C", _float_anfis(estimator)
-
     linear = m2cgen.export_to_c(LinearRegression().fit(inputs, target), function_name="linear")
     widen = f"double x[{n}]; for (int i = 0; i < {n}; i++) x[i] = in[i];"
     yield "m2cgen, least squares (double)", _entry(linear, f"{widen} *out = linear(x);")
@@ -144,3 +148,24 @@ def _float_anfis(estimator: Estimator) -> str:
     template = Template((Path(__file__).parent / "templates/float_anfis.c.j2").read_text())
     constants = tuple(rule.constant for rule in estimator.fuzzy.rules)
     return template.render(rows=float_rows(estimator), constants=constants, limits=estimator.target.limits)
+
+
+def float_line(estimator: Estimator) -> dict[str, Any]:
+    """`available` at its cheapest in floats: a start, power and rise for each piece, and one coefficient."""
+    rules = estimator.fuzzy.rules
+    knots = np.array([0, *(rule.model_dump()["memberships"][0]["corners"][1] for rule in rules[1:])])
+    powers = np.array([0, *(rule.constant for rule in rules[1:])])
+    rises = np.diff(powers) / np.diff(knots)
+    return {
+        "pieces": tuple(zip(knots.tolist(), powers.tolist(), rises.tolist(), strict=False)),
+        "coefficient": rules[-1].slopes[1] / rules[-1].constant,
+        "brightest": estimator.inputs[0].limits[1],
+        "temperatures": estimator.inputs[1].limits,
+        "top": estimator.target.limits[1],
+    }
+
+
+def _float_line(estimator: Estimator) -> str:
+    return Template((Path(__file__).parent / "templates/float_line.c.j2").read_text()).render(
+        float_line(estimator)
+    )

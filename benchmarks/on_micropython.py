@@ -8,8 +8,8 @@ from typing import Any
 
 from jinja2 import Template
 
-from microcontroller import float_rows
-from plants import Plant
+from microcontroller import float_line, float_rows
+from plants import ESTIMATORS, Plant
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.scoring.in_micropython import copy_scorer
 from pvedge_codegen.toolchains import micropython
@@ -17,8 +17,9 @@ from pvedge_gateway.bundle import precompile
 from pvedge_hil.replay.devices import Esp32
 from pvedge_hil.replay.replayer import Replayer
 
+_MPY_VERSION = 0x3FF  # the bits of sys.implementation._mpy below the architecture
 _PARTS = {
-    "Scorer": "scorer",
+    "Scorer, as bytecode": "fixed",
     "Modbus RTU and decoding": "modbus.rtu modbus.device",
     "Loop and ESP32 adapter": "start platforms.esp32",
     "JSON lines and CSV log": "outputs.json_lines outputs.csv_log",
@@ -39,22 +40,32 @@ for modules in %r:
 
 def measure(plant: Plant) -> dict[str, Any]:
     compiled, estimator = plant.compiled, plant.compiled.model.main
-    values = estimator.inputs_from(plant.held_out)[[plant.held_out["pv_power"].argmax()]]
+    noon = plant.held_out.iloc[[plant.held_out["pv_power"].argmax()]]
     program = Template((Path(__file__).parent / "templates/timing.py.j2").read_text()).render(
         rows=tuple(float_rows(estimator)),
         constants=tuple(rule.constant for rule in estimator.fuzzy.rules),
-        values=values[0].tolist(),
-        counts=compiled.to_counts(estimator.input_names, values)[0].tolist(),
+        **float_line(compiled.model.estimators["available"]),
+        values={name: compiled.model.estimators[name].inputs_from(noon)[0].tolist() for name in ESTIMATORS},
+        counts={name: compiled.input_counts(name, noon)[0].astype(int).tolist() for name in ESTIMATORS},
     )
+    mpy = int(
+        subprocess.check_output([*micropython.command(), "-c", "import sys; print(sys.implementation._mpy)"])
+    )
+    viper = {
+        name: micropython.viper_scorer(mpy & _MPY_VERSION | number << 10)
+        for number, name in micropython.ARCHITECTURES.items()
+    }
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_compiled(compiled, folder)
         copy_scorer(folder)
         precompile(folder)
+        (folder / "pvedge_viper.mpy").write_bytes(micropython.viper_scorer(mpy))
         (folder / "timing.py").write_text(program)
         command = [*micropython.command(100), "timing.py"]
         return {
             **json.loads(subprocess.check_output(command, cwd=folder)),
+            "viper_mpy": {name: len(content) for name, content in viper.items()},
             "profile": _heap_profile(plant),
             "scorer_mpy": sum(path.stat().st_size for path in folder.glob("pvedge_runtime/*.mpy")),
             "model_mpy": (folder / "pvedge_model.mpy").stat().st_size,

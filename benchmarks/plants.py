@@ -12,6 +12,7 @@ from pvedge_trainer.fitting.training import TrainSettings, train
 from pvedge_trainer.logs import Log, read_log
 
 HELD_OUT_DAYS = 14
+ESTIMATORS = ("delivered", "available")
 _FILES = {"india.csv": "measured", "bangkok_zero_export.csv": "derived"}
 
 
