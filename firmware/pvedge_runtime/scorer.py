@@ -1,8 +1,8 @@
 """The integer scorer of any table. It equals the integer reference bit for bit, and allocates nothing."""
 
-from .fixed import INPUT_CLAMPED, ONE, OUTPUT_CLAMPED, PlainScorer, exp2_negative, multiply, polynomial
-
-__all__ = ("INPUT_CLAMPED", "OUTPUT_CLAMPED", "Scorer")
+from .fixed import INPUT_CLAMPED as INPUT_CLAMPED
+from .fixed import ONE, PlainScorer, exp2_negative, multiply, polynomial
+from .fixed import OUTPUT_CLAMPED as OUTPUT_CLAMPED
 
 # The shapes of membership that need logarithms.
 BELL = 2

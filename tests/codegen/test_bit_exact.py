@@ -8,8 +8,9 @@ import pytest
 from micropython_32 import run_32_bit
 from models import random_model
 
-from pvedge_codegen.emit.c_sources import c_sources, firmware_folder
+from pvedge_codegen.emit.c_sources import c_sources
 from pvedge_codegen.emit.files import write_compiled, write_files
+from pvedge_codegen.firmware_files import firmware_folder
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.scoring.in_micropython import copy_scorer, score_in_micropython
 from pvedge_codegen.toolchains import micropython, native

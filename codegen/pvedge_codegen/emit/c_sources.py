@@ -1,9 +1,9 @@
 """The C sources: generated tables, and the hand-written scorer that they include."""
 
 import re
-from pathlib import Path
 
 from pvedge_codegen.emit.templating import render
+from pvedge_codegen.firmware_files import firmware_folder
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_trainer.errors import PvedgeError
 
@@ -49,9 +49,3 @@ def input_identifiers(names: list[str]) -> list[str]:
     if len(set(identifiers)) < len(names):
         return [f"{index}_{identifier}" for index, identifier in enumerate(identifiers)]
     return identifiers
-
-
-def firmware_folder(name: str) -> Path:
-    """A folder of hand-written scorers that are not part of the runtime's package."""
-    packaged = Path(__file__).parents[1] / name  # where a wheel puts it
-    return packaged if packaged.is_dir() else Path(__file__).parents[3] / "firmware" / name

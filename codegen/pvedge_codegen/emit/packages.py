@@ -1,7 +1,11 @@
-"""The C sources packaged as an ESP-IDF component and an Arduino library. Neither was built with its SDK."""
+"""For programs of the user's own: the viper scorer, an ESP-IDF component and an Arduino library.
+
+Neither of the last two was built with its SDK.
+"""
 
 from pvedge_codegen.emit.c_sources import c_sources, input_identifiers
 from pvedge_codegen.emit.templating import render
+from pvedge_codegen.firmware_files import firmware_folder
 from pvedge_codegen.fixed_point.compiled import Compiled
 
 
@@ -10,7 +14,7 @@ def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
         return {}
     sources = c_sources(compiled, prefix)
     component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"
-    files = {}
+    files = {path.name: path.read_text() for path in firmware_folder("viper").glob("*.py")}
     for name, text in sources.items():
         files[f"{component}/include/{name}" if name == f"{prefix}.h" else f"{component}/{name}"] = text
         files[f"{library}/src/{name}"] = text

@@ -8,7 +8,7 @@ import time
 
 import machine
 
-from pvedge_runtime.scorer import Scorer
+from pvedge_runtime.platforms.esp32_scorer import open_scorer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -116,5 +116,5 @@ class Esp32Board:
         except ValueError as error:  # such as a pin that this chip lacks, or that cannot be an output
             raise OSError("check uart and the pins: %s" % error)
 
-    def open_scorer(self, model: "Any", name: str) -> Scorer:
-        return Scorer(model.ESTIMATORS[name]["table"])
+    def open_scorer(self, model: "Any", name: str) -> "Any":
+        return open_scorer(model.ESTIMATORS[name], self.log)

@@ -12,6 +12,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.bundle import model_names, precompile
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
+from pvedge_gateway.flash.machine_code import with_machine_code
 from pvedge_gateway.flash.release import Release, Version, build_release
 from pvedge_gateway.flash.target import Activity, Notify, installer_source, result_of
 from pvedge_gateway.site import Site
@@ -100,7 +101,8 @@ class Esp32Target:
             release = build_release(compiled, site, "esp32", "python", precompile)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte
             if made == self._bytecode_version:
-                return release
+                self._has_installer = False  # a trial empties the heap
+                return with_machine_code(release, compiled, self._console, self._notify)
             lack = f"mpy-cross makes .mpy version {made}, and the board loads {self._bytecode_version}"
         self._notify(f"{lack}, so source is sent. It needs more of the board's memory.")
         return build_release(compiled, site, "esp32", "python", lambda _: None)
