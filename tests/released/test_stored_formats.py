@@ -16,7 +16,9 @@ from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.record import INTERVAL, Record
 
 pytestmark = pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
+    "folder",
+    sorted(path.parent for path in Path(__file__).parent.glob("v*/model.json")),
+    ids=lambda path: path.name,
 )
 
 
