@@ -51,7 +51,7 @@ def with_gaps():
 @pytest.mark.parametrize("resample_s", [0, 7200])
 def test_both_devices_publish_what_predict_puts_on_the_later_row(resample_s):
     model, log = forecaster(resample_s), with_gaps()
-    result, past = replay(model, log, BOTH), model.past
+    result, past = replay(model, log, BOTH, polls_per_row=1), model.past
     table = predict(model, log, "c")["estimate"].groupby(past.row_steps(log.frame)).first()
     newest = (log.frame.index + np.timedelta64(1800, "s")).floor(past.step) - past.step
     ahead = newest + past.horizon * past.step
@@ -106,7 +106,9 @@ def test_the_lags_restart_when_the_clock_is_set_back_and_wait_for_it_to_be_set()
 @pytest.mark.parametrize("preset", ["anfis-fpp", "anfis-ga", "ar-anfis", "wt-anfis-hfpso", "wang-mendel"])
 def test_each_single_anfis_preset_replays_bit_exactly_on_both_devices(preset):
     model = train(plant(), from_preset(preset, budget=30))
-    result = replay(model, Log(plant().frame[: 160 if preset == "wang-mendel" else 40], 1800), BOTH)
+    result = replay(
+        model, Log(plant().frame[: 160 if preset == "wang-mendel" else 40], 1800), BOTH, polls_per_row=1
+    )
     assert result.passed
     for device in result.devices.values():
         assert np.isfinite(device.estimates).all()
@@ -123,7 +125,7 @@ def test_each_single_anfis_preset_replays_bit_exactly_on_both_devices(preset):
 )
 def test_networks_replay_on_a_pi_with_onnxruntime(settings):
     model = train(plant(), settings)
-    result = replay(model, Log(plant().frame[:110], 1800))
+    result = replay(model, Log(plant().frame[:110], 1800), polls_per_row=1)
     assert result.passed
     assert list(result.skipped) == ["esp32"]
     assert (result.devices["pi"].comparison.forecasts > 10) == settings.is_forecast

@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -253,6 +254,32 @@ def test_a_model_with_only_an_onnx_form_is_replayed_on_the_pi():
     result = replay(model.model_copy(update={"estimators": {"delivered": estimator}}), log_of(frame))
     assert (result.passed, list(result.devices)) == (True, ["pi"])
     assert "ONNX form only" in result.skipped["esp32"]
+
+
+JUDGE = """
+from pvedge_runtime.record import Field
+
+class Stage:
+    def __init__(self, verdicts, gateway):
+        self.fields = [Field("verdict", labels=("fine", "cannot_tell")), Field("produced_kwh", "kWh", 3)]
+        self._verdicts, self._wh = list(verdicts), 0
+
+    def process(self, record):
+        self._wh += 100  # of 1200 W
+        record.values.update(verdict=self._verdicts.pop(0), produced_kwh=self._wh)
+"""
+
+
+@pytest.mark.parametrize(("verdicts", "scored"), [((0, 1, 0), 2), ((1, 1, 1), 0)])
+def test_with_no_estimators_the_judged_rows_are_the_scored_ones(tmp_path, verdicts, scored):
+    compiled = replace(compile_model(plant_model()), estimators={})
+    replayer = Replayer(compiled, plant_frame(3)[["pv_power"]].assign(pv_power=1200.0), tmp_path)
+    bundle = replayer.build("pi", Pi("python"))
+    (bundle.directory / "pvedge_runtime/stages/judge.py").write_text(JUDGE)
+    with open(bundle.directory / "pvedge_model.py", "a") as module:
+        module.write(f"STAGES = (('judge', {verdicts}),)\n")
+    result = replayer.run(Pi("python"), bundle)
+    assert (result.comparison.mismatches, result.comparison.scored, result.passed) == ([], scored, scored > 0)
 
 
 def test_a_log_that_cannot_be_scored_is_refused():

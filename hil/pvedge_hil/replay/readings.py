@@ -46,7 +46,7 @@ def owed_records(records: Sequence[Record], served: Served, schedule: Schedule) 
             schedule.starts
         ):
             poll = owed_poll(record, served, schedule.polls_per_row)
-            if abs(record["time"] - record["moment"].clock_s) >= max(schedule.poll_s // 2, 2):
+            if abs(record["time"] - record["moment"].clock_s) > schedule.poll_s:
                 poll.differences.append(("time", record["time"], record["moment"].clock_s, "the clock"))
             poll.differences.extend(_check_timestamp(record, schedule))
             polls.append(poll)
