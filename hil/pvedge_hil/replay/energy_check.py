@@ -4,6 +4,7 @@ It shares no code with the monitor, and so finds what comparing a monitor with i
 is a sum. Curtailed and lost energy rest on the monitor's judgement, so they are held between bounds.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from pvedge_trainer.channels import PART_PREFIX, SETPOINT, TARGET
 
 Found = Iterator[tuple[Record, Difference]]
 
+_LOSS_KINDS = ("outage", "underperformance")
 _ROUNDING_KWH = 0.001  # energies are published in whole Wh
 _ROUNDING_KWH_AN_INTERVAL = 1 / 3_600_000  # and added up in whole joules
 _IMPLAUSIBLE = 1.5  # of the rated power: a monitor may leave out a reading beyond it
@@ -25,6 +27,12 @@ class _Range(NamedTuple):
     most: float
 
 
+class _EventKey(NamedTuple):
+    kind: str
+    part: str | None
+    start: int
+
+
 def check_energies(records: Sequence[Record], interval_s: int, rated_w: float | None) -> Found:
     """`records` are all that the gateway printed. Gives each interval record that is wrong, and how."""
     intervals = [record for record in records if record["kind"] == INTERVAL]
@@ -34,7 +42,8 @@ def check_energies(records: Sequence[Record], interval_s: int, rated_w: float | 
     yield from _check_counter(
         records, "curtailed_kwh", [plant.curtailed(each["values"]) for each in intervals]
     )
-    yield from _check_losses(records, plant)
+    yield from _check_events(records, plant)
+    yield from _check_lost(records, plant)
 
 
 class _Plant(NamedTuple):
@@ -47,6 +56,7 @@ class _Plant(NamedTuple):
         return _Range(least_w * self.kwh_per_w, most_w * self.kwh_per_w)
 
     def produced(self, values: Record) -> _Range:
+        """What the inverters draw at night may be taken off, or left out."""
         power = values.get(TARGET) or 0
         return self._kwh(0 if power > self.ceiling_w else power, max(power, 0))
 
@@ -112,40 +122,58 @@ def _check_counter(records: Sequence[Record], name: str, additions: Sequence[_Ra
             least, most = (value or 0) - _ROUNDING_KWH, (value or 0) + _ROUNDING_KWH
 
 
-def _check_losses(records: Sequence[Record], plant: _Plant) -> Found:
-    """An event costs no more than its intervals fell short by, and what is booked is what events cost."""
-    intervals = [record for record in records if record["kind"] == INTERVAL]
-    latest: dict[tuple[str, str | None, int], Record] = {}  # each event's last announcement
-    earlier_days = today = 0.0
-    days, is_unbroken = 1, True
-    for count, (record, is_new_day, follows) in enumerate(_intervals(records), 1):
+def _check_events(records: Sequence[Record], plant: _Plant) -> Found:
+    """An event costs no more than its intervals fell short by, and an outage not much less."""
+    seen, is_unbroken = [], True
+    for record, _, follows in _intervals(records):
+        seen.append(record)
         is_unbroken = is_unbroken and follows
-        if is_new_day:
-            earlier_days, days = earlier_days + today, days + 1
-        before, today = 0 if is_new_day else today, record["values"].get("lost_kwh") or 0
-        for event in record["events"]:
-            if event["kind"] != "gradual_loss":
-                latest[event["kind"], event.get("part"), event["start"]] = event
-                name, cost = f"the cost of the {event['kind']} in kWh", _cost(event, intervals[:count], plant)
-                least = cost.least if is_unbroken else 0
-                yield from _outside(record, name, event["lost_wh"] / 1000, _Range(least, cost.most))
-        if is_unbroken and (record["events"] or today != before):
-            told = [event["lost_wh"] / 1000 for event in latest.values()]
-            most = sum(
-                _cost(event, intervals[:count], plant).most if event["end"] is None else cost
-                for event, cost in zip(latest.values(), told, strict=True)
+        for event in _booked_events(record):
+            cost = _cost(event, seen, plant)
+            name, bounds = (
+                f"the cost of the {event['kind']} in kWh",
+                cost._replace(least=cost.least * is_unbroken),
             )
-            slack = _ROUNDING_KWH * (days + len(told))
-            bounds = _Range(max(told, default=0) - earlier_days - slack, most - earlier_days + slack)
-            yield from _outside(record, "lost_kwh", record["values"].get("lost_kwh"), bounds)
+            yield from _outside(record, name, event["lost_wh"] / 1000, bounds)
+
+
+def _check_lost(records: Sequence[Record], plant: _Plant) -> Found:
+    """What all days have booked is what the events cost, with what the open ones may have added since."""
+    told: dict[_EventKey, float] = {}  # each event's cost, as last announced
+    since: dict[_EventKey, float] = {}  # the most that each open one can have cost besides
+    seen: list[Record] = []
+    earlier_days = today = rounding = 0.0
+    for record, is_new_day, follows in _intervals(records):
+        if not follows:
+            return
+        seen.append(record)
+        value = record["values"].get("lost_kwh")
+        earlier_days, today = earlier_days + today * is_new_day, value or 0
+        rounding += _ROUNDING_KWH * (is_new_day + len(record["events"])) + _ROUNDING_KWH_AN_INTERVAL
+        for key in since:
+            since[key] += plant.most_lost(record["values"], key.part) * (key.kind in _LOSS_KINDS)
+        for event in _booked_events(record):
+            key = _EventKey(event["kind"], event.get("part"), event["start"])
+            told[key] = event["lost_wh"] / 1000
+            since[key] = max(_cost(event, seen, plant).most - told[key], 0)
+            if event["end"] is not None:
+                del since[key]
+        least, most = max(told.values(), default=0), sum(told.values()) + sum(since.values())
+        bounds = _Range(least - earlier_days - rounding, most - earlier_days + rounding)
+        yield from _outside(record, "lost_kwh", value, bounds)
+
+
+def _booked_events(record: Record) -> list[Record]:
+    """A gradual loss has a counter of its own."""
+    return [event for event in record["events"] if event["kind"] != "gradual_loss"]
 
 
 def _cost(event: Record, intervals: Sequence[Record], plant: _Plant) -> _Range:
     """Of an event, up to the last of `intervals` if it is still open."""
-    if event["kind"] not in ("outage", "underperformance"):
+    if event["kind"] not in _LOSS_KINDS:
         return _Range(0, 0)
     span = [
-        each["values"] for each in intervals if event["start"] <= each["time"] < (event["end"] or 1 << 62)
+        each["values"] for each in intervals if event["start"] <= each["time"] < (event["end"] or math.inf)
     ]
     is_total = event["kind"] == "outage" and event.get("part") is None
     rounding = len(span) * _ROUNDING_KWH_AN_INTERVAL
