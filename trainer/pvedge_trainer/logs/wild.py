@@ -38,7 +38,7 @@ _PV_GAP = 3.0  # more than the edge of a cloud gives
 _METER_GAP = 15.0  # more than a heater or a car adds to a quiet house
 _ABSURD_GAP = 100.0  # even if it varies
 _LEAST_BULK, _FEWEST_ROWS = 0.8, 20  # the share and number of readings below a gap
-_RARE = 0.02
+_RARE, _RESTLESS = 0.02, 0.05  # shares of the rows
 
 
 def blank_wild(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -138,6 +138,8 @@ def _is_mark(values: Floats) -> Mask:
 def _jumps(values: Floats, largest: float) -> NDArray[np.intp]:
     """Where a value is far from most of those on each side of it."""
     steep = np.flatnonzero(np.abs(np.diff(values)) > largest)
+    if len(steep) > _RESTLESS * len(values):  # then no reading stands out
+        return steep[:0]
     rows = np.union1d(steep, steep + 1)
     rows = rows[(rows >= 3) & (rows < len(values) - 3)]
     before, after = (
