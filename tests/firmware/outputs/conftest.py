@@ -160,3 +160,13 @@ def on_flash(bundle):
         return json.loads(subprocess.check_output(command, cwd=folder)), folder / "copy"
 
     return run
+
+
+@pytest.fixture(scope="session")
+def certificates(program, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certificates")
+    for name in ("broker", "other"):
+        options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
+        files = f"-addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem"
+        subprocess.run([program("openssl"), *f"{options} {files}".split()], cwd=folder, check=True)
+    return folder

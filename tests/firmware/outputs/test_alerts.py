@@ -2,9 +2,12 @@ import base64
 import email
 import email.policy
 import json
+import shutil
 import socket
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -226,6 +229,22 @@ def test_the_heartbeat_follows_the_polls(alerting, platform, server, until):
     assert TOKEN not in complaint
 
 
+@pytest.mark.parametrize("trusted", ["broker", "other"])
+def test_a_heartbeat_over_https_verifies_the_server(alerting, certificates, monkeypatch, trusted):
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificates / f"{trusted}.pem"))
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificates / "broker.pem", certificates / "broker.key")
+    with Server() as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        gateway = alerting("linux", urls=[], heartbeat=f"https://localhost:{secure.server_port}/ping")
+        gateway.poll()
+        secure.handle_request()
+        gateway.deliver()
+    gateway.poll()
+    is_refused = "certificate" in "".join(gateway.messages())
+    assert (len(secure.requests), is_refused) == ((1, False) if trusted == "broker" else (0, True))
+
+
 @pytest.mark.parametrize("flags", [[], ["--esp32"]])
 def test_the_command_sends_a_test_message_and_names_what_failed(pvedge, server, port, tmp_path, flags):
     urls = [f"json://{server.place}/hook", f"ntfy://{TOKEN}@127.0.0.1:{port}/roof"]
@@ -237,3 +256,17 @@ def test_the_command_sends_a_test_message_and_names_what_failed(pvedge, server, 
     assert server.texts() == ["My plant: This is a test of pvedge's alerts"]
     assert "address 1 (JSON): sent\naddress 2 (ntfy): no connection" in output
     assert TOKEN not in output
+
+
+def test_the_files_that_outputs_stored_still_open(start, server, broker, until, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "released/v2/outputs", tmp_path, dirs_exist_ok=True)
+    broker.start(until)
+    outputs = {"outputs__mqtt": broker.settings(), "outputs__alerts": {"urls": [f"json://{server.place}"]}}
+    gateway = start("esp32", script=[opened(part="west")], **outputs)
+    gateway.judge(NOON + 300, lost_kwh=3)
+    gateway.deliver()
+    until(lambda: len(broker.on("interval")) == 3)
+    assert [text.split()[2] for text in server.texts()] == ["east", "west"]
+    assert [event["part"] for event in broker.on("events")] == ["east", "west"]
+    assert broker.on("state")[-1]["lost_total_kwh"] == 17.321
+    assert gateway.messages() == []

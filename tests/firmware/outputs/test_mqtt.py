@@ -2,7 +2,6 @@ import json
 import re
 import signal
 import socket
-import subprocess
 
 import jinja2
 import pytest
@@ -157,16 +156,6 @@ def test_a_wrong_password_is_named_but_not_shown(start, platform, broker, until,
     message = complaint(start(platform, outputs__mqtt=broker.settings(password="hunter2")))
     assert "check username and password" in message
     assert "hunter2" not in message
-
-
-@pytest.fixture(scope="module")
-def certificates(program, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("certificates")
-    for name in ("broker", "other"):
-        options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
-        files = f"-addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem"
-        subprocess.run([program("openssl"), *f"{options} {files}".split()], cwd=folder, check=True)
-    return folder
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import math
 import os
 import re
+import shutil
 import socket
 import subprocess
 from html.parser import HTMLParser
 from http.client import HTTPConnection
+from pathlib import Path
 
 import pytest
 from gateway_rig import NOON
@@ -203,3 +205,10 @@ def test_the_page_in_chromium(serve, program, port, tmp_path):
     assert len(page.curves) == 4
     assert "CONSOLE" not in result.stderr  # where a script's error or a breach of the policy would show
     assert re.search(r'id="offline"[^>]* hidden', result.stdout)
+
+
+def test_the_stored_history_still_opens_and_a_damaged_file_is_named(serve, get, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "released/v2/outputs", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "page_energy.json").write_bytes(bytes(40))
+    assert serve().messages() == ["page_energy.json is damaged or of a newer version, so it starts afresh"]
+    assert {"31 May: 120 kWh produced", "Outage: east"} <= set(Page(get("/")).texts)

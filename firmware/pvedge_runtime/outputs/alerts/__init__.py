@@ -44,7 +44,7 @@ class Output:
         self._beat_failure = self._disk_failure = ""
 
     def write(self, record: "Record") -> None:
-        if record.kind == INTERVAL:
+        if record.kind == INTERVAL and self._addresses:
             for message in self._news.messages(record):
                 self._count += 1
                 self._waiting = self._waiting[1 - _MOST_WAITING :] + [dict(message, number=self._count)]

@@ -36,7 +36,7 @@ class Address:
                     self.sent = self._sending
                     self._sent_at.append(now)
                     return True
-            if not self.delivery and waiting and now >= self._retry_at:
+            if not self.delivery and waiting and waiting[-1]["number"] > self.sent and now >= self._retry_at:
                 self._begin([each for each in waiting if each["number"] > self.sent], board)
         except Exception as error:  # a reply can be anything
             self.close()
@@ -55,7 +55,8 @@ class Address:
         now = board.uptime_ms()
         self._sent_at = [time for time in self._sent_at if now - time < _HOUR_MS]
         allowed = self._most_per_hour - len(self._sent_at)
-        if not (due and allowed):
+        if not allowed:
+            self._retry_at = self._sent_at[0] + _HOUR_MS
             return
         due = due[:1] if len(due) <= allowed else due[-_MOST_JOINED:]
         texts = []
