@@ -16,10 +16,10 @@ def register_count(spec: "Settings") -> int:
 
 
 def span(spec: "Settings") -> "tuple[int, int]":
-    """The first register and the one after the last. A value and its exponent are always read together."""
+    """The first register and the one after the last. A value is read together with its exponent and sign."""
     address: int = spec["address"]
-    exponent = spec.get("exponent_address", address)
-    return min(address, exponent), max(address + register_count(spec), exponent + 1)
+    others = spec.get("exponent_address", address), spec.get("direction", spec)["address"]
+    return min(address, min(others)), max(address + register_count(spec), max(others) + 1)
 
 
 def _unsigned(data: bytes, at: int, registers: int, low_first: bool) -> int:
@@ -46,6 +46,16 @@ def _float32(raw: int) -> "tuple[int, int] | None":
     return (mantissa << shift, 1) if shift >= 0 else (mantissa, 1 << -shift)
 
 
+def _directed(
+    value: "tuple[int, int]", rule: "Settings", data: bytes, start: int
+) -> "tuple[int, int] | None":
+    """A magnitude with the sign that another register gives it, or None if that gives neither."""
+    bits = _unsigned(data, 2 * (rule["address"] - start), 1, False) & rule["mask"]
+    if value[0] and bits not in (rule["positive"], rule["negative"]):
+        return None
+    return abs(value[0]) * (1 if bits == rule["positive"] else -1), value[1]
+
+
 def decode(spec: "Settings", data: bytes, start: int) -> "tuple[int, int] | None":
     """A point as (numerator, denominator), or None for a sentinel. `data` begins at register `start`."""
     registers, kind = register_count(spec), spec["type"][0]
@@ -53,6 +63,8 @@ def decode(spec: "Settings", data: bytes, start: int) -> "tuple[int, int] | None
     if raw in spec["missing"]:
         return None
     value = _float32(raw) if kind == "f" else (_signed(raw, registers) if kind == "s" else raw, 1)
+    if value and "direction" in spec:
+        value = _directed(value, spec["direction"], data, start)
     if value is None or "exponent_address" not in spec:
         return value
     exponent = _signed(_unsigned(data, 2 * (spec["exponent_address"] - start), 1, False), 1)
@@ -82,6 +94,13 @@ class Point:
             self.quality = "unavailable"
         else:
             self.value, self.quality, self.read_at = value, GOOD, now
+
+    def means_asleep(self) -> bool:
+        """Of a device's state."""
+        return self.quality == GOOD and self.value[0] in self.spec["asleep"]
+
+    def set_zero(self, now: int) -> None:
+        self.value, self.quality, self.read_at = (0, 1), GOOD, now
 
 
 def combine(

@@ -1,10 +1,12 @@
 """The buses and devices of config.json."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, Literal
 
-from pvedge_gateway.site import Bus, Site, SiteDevice
+from pvedge_gateway.profiles import STATE, Profile
+from pvedge_gateway.site import Bus, Site
+from pvedge_gateway.site_gateway import Timing
 from pvedge_trainer.errors import PvedgeError
 
 Platform = Literal["linux", "esp32"]
@@ -24,47 +26,62 @@ def bus_configs(site: Site, platform: Platform, used: Collection[tuple[str, str]
         }
         devices = {name: site.devices[name] for name in points if points[name]}
         if devices:
-            link = _tcp(site, bus_name, devices, platform) if bus.host else _serial(bus_name, bus, platform)
-            buses.append({**link, "devices": [_device(site, name, points[name]) for name in devices]})
+            _check_platform(site, bus_name, platform)
+            link = link_config(bus, platform, devices.values(), site.gateway.backoff_max_s)
+            settings = [device_settings(name, devices[name], points[name], site.gateway) for name in devices]
+            buses.append({**link, "devices": settings})
     return buses
 
 
-def _tcp(site: Site, name: str, devices: Mapping[str, SiteDevice], platform: Platform) -> Config:
-    if platform == "esp32" and not site.wifi:
-        raise PvedgeError(f"buses.{name} is Modbus TCP, so an ESP32 needs a [wifi] table in the site file.")
-    return {
-        **site.buses[name].model_dump(include={"host", "tcp_port", "pause_ms"}),
-        "connect_delay_ms": max(device.connect_delay_ms for device in devices.values()),
-        "backoff_max_ms": 1000 * site.gateway.backoff_max_s,
-    }
+def link_config(bus: Bus, platform: Platform, devices: Collection[Profile], backoff_max_s: int) -> Config:
+    config: Config = {"pause_ms": bus.pause_ms}
+    if bus.host:
+        config.update(
+            host=bus.host,
+            tcp_port=bus.tcp_port,
+            connect_delay_ms=max(device.connect_delay_ms for device in devices),
+            backoff_max_ms=1000 * backoff_max_s,
+        )
+    else:
+        config.update(
+            bus.model_dump(include={"parity", "stop_bits", *_LINE_KEYS[platform]}, exclude_none=True)
+        )
+    if bus.is_rtu:
+        frame_gap_ms = max(math.ceil(3.5 * 11_000 / bus.baud), 2)
+        config.update(
+            baud=bus.baud,
+            listen_only=bus.listen_only,
+            pause_ms=max(bus.pause_ms, frame_gap_ms),
+            listen_ms=1000 * bus.listen_s,
+            **({"max_age_ms": 1000 * bus.max_age_s} if bus.listen_only else {"quiet_ms": 1000 * bus.quiet_s}),
+        )
+    if bus.host and bus.is_rtu:
+        config["connect_timeout_ms"] = max(device.timeout_ms for device in devices)
+    return config
 
 
-def _serial(name: str, bus: Bus, platform: Platform) -> Config:
-    if platform == "linux" and not bus.port:
+def _check_platform(site: Site, name: str, platform: Platform) -> None:
+    bus = site.buses[name]
+    if bus.host and platform == "esp32" and not site.wifi:
+        raise PvedgeError(f"buses.{name} has a host, so an ESP32 needs a [wifi] table in the site file.")
+    if not bus.host and platform == "linux" and not bus.port:
         raise PvedgeError(f'buses.{name}.port is missing. On Linux, add port = "/dev/serial/by-id/NAME".')
-    if platform == "esp32" and not bus.uart:
+    if not bus.host and platform == "esp32" and not bus.uart:
         raise PvedgeError(f"buses.{name}.uart is missing. For an ESP32, add uart, tx_pin and rx_pin.")
-    keys = {"baud", "parity", "stop_bits", "listen_only", *_LINE_KEYS[platform]}
-    frame_gap_ms = max(math.ceil(3.5 * 11_000 / bus.baud), 2)
-    return {
-        **bus.model_dump(include=keys, exclude_none=True),
-        "pause_ms": max(bus.pause_ms, frame_gap_ms),
-        "listen_ms": 1000 * bus.listen_s,
-        **({"max_age_ms": 1000 * bus.max_age_s} if bus.listen_only else {"quiet_ms": 1000 * bus.quiet_s}),
-    }
 
 
-def _device(site: Site, name: str, points: list[str]) -> Config:
-    device = site.devices[name]
+def device_settings(name: str, device: Profile, points: Collection[str], timing: Timing) -> Config:
     config = {
         "name": name,
         **device.model_dump(include={"unit", "timeout_ms", "max_registers"}),
-        "poll_ms": 1000 * site.gateway.poll_s,
-        "backoff_max_ms": 1000 * site.gateway.backoff_max_s,
+        "poll_ms": 1000 * timing.poll_s,
+        "backoff_max_ms": 1000 * timing.backoff_max_s,
         "points": {point: device.spec(point) for point in points},
     }
-    if device.identity and device.check_identity:
+    if device.identity and getattr(device, "check_identity", True):
         config["identity"] = {**device.spec(device.identity.point), "ranges": device.identity.ranges}
     if any(device.points[point].places for point in points):
         config["sunspec"] = True
+    if any(spec.get("sleeps") for spec in config["points"].values()):
+        config["state"] = device.spec(STATE)
     return config

@@ -1,10 +1,13 @@
 """The sums in [channels], such as `-meter.power`, `east.power + west.power` or `pv_power + grid_power`."""
 
 import re
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 from pvedge_gateway.settings import suggest
+
+if TYPE_CHECKING:
+    from pvedge_gateway.profiles import Profile
 
 _NAME = r"[^\W\d]\w*(?:\.\w+)?"
 _SUM = re.compile(rf"\s*[+-]?\s*{_NAME}(?:\s*[+-]\s*{_NAME})*\s*")
@@ -14,27 +17,38 @@ class PointTerm(NamedTuple):
     sign: int
     device: str
     point: str
+    within: str = ""  # the device's own sum, if the channel names that and not the point
+
+
+def operands(text: str, key: str, kinds: str) -> list[tuple[int, str]]:
+    """The signs and names in a sum. Raises ValueError with a message that names the key."""
+    if not _SUM.fullmatch(text):
+        raise ValueError(f"{key}: should be {kinds}, or several with + and -")
+    return [(-1 if sign == "-" else 1, name) for sign, name in re.findall(rf"([+-]?)\s*({_NAME})", text)]
 
 
 def expand(
-    channel: str, sums: Mapping[str, str], points: Mapping[str, Collection[str]], outer: tuple[str, ...] = ()
+    channel: str, sums: Mapping[str, str], devices: Mapping[str, "Profile"], outer: tuple[str, ...] = ()
 ) -> list[PointTerm]:
     """Raises ValueError with a message that names the key."""
     path = (*outer, channel)
     if channel in outer:
         raise ValueError(f"channels.{channel}: depends on itself ({' > '.join(path)})")
-    if not _SUM.fullmatch(sums[channel]):
-        raise ValueError(f"channels.{channel}: should be DEVICE.POINT or a channel, or several with + and -")
     terms = []
-    for operator, name in re.findall(rf"([+-]?)\s*({_NAME})", sums[channel]):
-        sign = -1 if operator == "-" else 1
+    for sign, name in operands(sums[channel], f"channels.{channel}", "DEVICE.POINT or a channel"):
         device, _, point = name.partition(".")
         if name in sums and not point:
-            terms += [term._replace(sign=sign * term.sign) for term in expand(name, sums, points, path)]
-        elif point in points.get(device, ()):
+            terms += [term._replace(sign=sign * term.sign) for term in expand(name, sums, devices, path)]
+        elif device in devices and point in devices[device].points:
             terms.append(PointTerm(sign, device, point))
+        elif device in devices and point in devices[device].sums:
+            inner = operands(devices[device].sums[point], f"sums.{point}", "a point")
+            terms += [PointTerm(sign * its_sign, device, each, point) for its_sign, each in inner]
         else:
-            known = [*sums, *(f"{each}.{point}" for each in points for point in points[each])]
-            known = [f"{device}.{point}" for point in points[device]] if device in points else known
+            owners = [device] if device in devices else devices
+            known = [
+                f"{each}.{point}" for each in owners for point in (*devices[each].points, *devices[each].sums)
+            ]
+            known += [] if device in devices else sums
             raise ValueError(f"channels.{channel}: there is no {name}. {suggest(name, known)}")
     return terms

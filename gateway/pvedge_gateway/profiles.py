@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pvedge_gateway.channel_sums import operands
 from pvedge_gateway.settings import TomlTable, read_toml, suggest, validate
 from pvedge_runtime.points import span
 from pvedge_trainer.errors import PvedgeError
 
 BUILT_IN = Path(__file__).parent / "device_profiles"
+STATE = "state"  # the point that says whether a device is asleep
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 Address = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
@@ -25,6 +27,16 @@ class Place(TomlTable):
     address: Address
     type: RegisterType
     exponent_address: Address | None = None
+    asleep: tuple[int, ...] = ()  # where these models number their states in another way
+
+
+class Direction(TomlTable):
+    """A register that gives a point its sign, by the bits of `mask`."""
+
+    address: Address
+    mask: Address = 0xFFFF
+    positive: Address
+    negative: Address
 
 
 class Point(TomlTable):
@@ -41,6 +53,10 @@ class Point(TomlTable):
     unit: str = ""
     exponent_address: Address | None = None
     exponent_sign: Literal[1, -1] = 1
+    direction: Direction | None = None
+    instance: Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Field(min_length=1)] | None = None
+    asleep: tuple[int, ...] = ()  # of the point `state`: the values that mean at rest, and not broken
+    sleeps: bool = False  # with no value while the device is asleep, it is 0
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
@@ -50,6 +66,10 @@ class Point(TomlTable):
             raise ValueError("needs an address and a type")
         if not self.scale:
             raise ValueError("scale must not be 0")
+        if self.instance and not self.places:
+            raise ValueError("instance chooses among SunSpec models, and this point has a fixed address")
+        if self.direction and self.places:
+            raise ValueError("a point with SunSpec places takes no direction")
         return self
 
 
@@ -58,6 +78,24 @@ class Identity(TomlTable):
 
     point: str
     ranges: tuple[tuple[int, int], ...] = Field(min_length=1)
+
+
+class Hint(Point):
+    range: tuple[Decimal, Decimal]
+
+
+class Serial(TomlTable):
+    address: Address
+    registers: int = Field(ge=1, le=32)
+
+
+class Recognition(TomlTable):
+    """What only `scan` needs to know."""
+
+    maker: str = ""  # how the name in SunSpec's common model begins
+    hints: tuple[Hint, ...] = ()  # for want of an identity: values that such a device has
+    serial: Serial | None = None  # tells two devices from one that answers to two units
+    adds_up_others: bool = False  # a logger
 
 
 class Profile(TomlTable):
@@ -76,16 +114,22 @@ class Profile(TomlTable):
     needs_ct_ratio: bool = False
     identity: Identity | None = None
     points: dict[Name, Point] = Field(default_factory=dict)
+    sums: dict[Name, str] = Field(default_factory=dict)  # of points, for what no one register holds
+    recognition: Recognition = Recognition()
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
         for name, point in self.points.items():
             if not (point.function or self.function):
                 raise ValueError(f"points.{name} needs function = 3 (holding registers) or 4 (input)")
-            spec = self.spec(name)
-            for first, end in map(span, spec.get("places", [spec])):
-                if end > 0x10000 or end - first > self.max_registers:
-                    raise ValueError(f"points.{name} does not fit in one read; check its addresses")
+            if not (point.places or self._fits(self.spec(name))):
+                raise ValueError(f"points.{name} does not fit in one read; check its addresses")
+        for name, text in self.sums.items():
+            for _, point_name in operands(text, f"sums.{name}", "a point"):
+                if point_name not in self.points:
+                    raise ValueError(
+                        f"sums.{name}: there is no {point_name}. {suggest(point_name, self.points)}"
+                    )
         if self.identity and self.identity.point not in self.points:
             raise ValueError(f"identity.point is not a point. {suggest(self.identity.point, self.points)}")
         return self
@@ -96,12 +140,23 @@ class Profile(TomlTable):
 
     def spec(self, name: str) -> dict[str, Any]:
         """A point as the runtime takes it, with the device's defaults filled in."""
-        point = self.points[name]
+        return self.spec_of(self.points[name])
+
+    def spec_of(self, point: Point) -> dict[str, Any]:
         if point.places:
-            return {
-                "places": [{"models": place.models, **self._spec(point, place)} for place in point.places]
-            }
-        return self._spec(point, point)
+            places = [{"models": place.models, **self._spec(point, place)} for place in point.places]
+            spec: dict[str, Any] = {"places": list(filter(self._fits, places))}
+        else:
+            spec = self._spec(point, point)
+        if point.instance:
+            spec["instance"] = point.instance
+        if point.sleeps and not point.offset and STATE in self.points and self.points[STATE].asleep:
+            spec["sleeps"] = True
+        return spec
+
+    def _fits(self, spec: dict[str, Any]) -> bool:
+        first, end = span(spec)
+        return end <= 0x10000 and end - first <= self.max_registers
 
     def _spec(self, point: Point, place: Point | Place) -> dict[str, Any]:
         assert place.type
@@ -115,6 +170,10 @@ class Profile(TomlTable):
         }
         if place.exponent_address is not None:
             spec.update(exponent_address=place.exponent_address, exponent_sign=point.exponent_sign)
+        if point.direction:
+            spec["direction"] = point.direction.model_dump()
+        if point.asleep:
+            spec["asleep"] = place.asleep or point.asleep
         return spec
 
 
@@ -130,4 +189,36 @@ def load_profile(name: str, folder: Path = Path()) -> Profile:
             "The name of a file of your own ends in .toml."
         )
     path = folder / name if name.endswith(".toml") else BUILT_IN / f"{name}.toml"
-    return validate(Profile, read_toml(path, "Give the profile's path from the site file's folder."), path)
+    document = read_toml(path, "Give the profile's path from the site file's folder.")
+    base = document.pop("extends", None)
+    if base is not None and base not in built_in_profiles():
+        raise PvedgeError(
+            f"{path}: extends: names no built-in profile. {suggest(str(base), built_in_profiles())}"
+        )
+    return validate(Profile, laid_over(load_profile(base) if base else Profile(), document, path), path)
+
+
+def laid_over(profile: Profile, changes: dict[str, Any], source: object) -> dict[str, Any]:
+    """The profile's keys with `changes`, down to one key of one point. A point may be `like` another."""
+    below = profile.model_dump(exclude_unset=True)
+    points = changes.get("points")
+    if isinstance(points, dict):
+        known, points = dict(below.get("points", {})), dict(points)
+        below["points"] = dict(known)
+        for name, point in points.items():
+            if isinstance(point, dict) and "like" in point:
+                like = str(point["like"])
+                if like not in known:
+                    raise PvedgeError(f"{source}: points.{name}.like: names no point. {suggest(like, known)}")
+                below["points"][name] = known[like]
+                points[name] = {key: value for key, value in point.items() if key != "like"}
+            elif isinstance(point, dict) and "address" in point and known.get(name, {}).get("places"):
+                del below["points"][name]  # the site's own point, which only shares the name
+        changes = {**changes, "points": points}
+    return _overlay(below, changes)
+
+
+def _overlay(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return {**below, **{key: _overlay(below.get(key), value) for key, value in above.items()}}

@@ -15,9 +15,15 @@ from pvedge_trainer.errors import PvedgeError
 
 
 def _check_host(host: str) -> str:
-    if not all(re.fullmatch(r"[A-Za-z0-9_-]{1,63}", label) for label in host.removesuffix(".").split(".")):
+    labels = host.removesuffix(".").split(".")
+    if not all(re.fullmatch(r"[A-Za-z0-9_-]{1,63}", label) for label in labels):
         raise ValueError("should be only a name or an IPv4 address, with no port")
-    return host
+    if not re.fullmatch(r"\d+|0x[0-9a-f]*", labels[-1].lower()):
+        return host
+    # Resolvers take 010 for octal and 10.1 for 10.0.0.1, and so would reach another device.
+    if len(labels) != 4 or not all(label.isdigit() and int(label) <= 255 for label in labels):
+        raise ValueError("should be four decimal numbers from 0 to 255, or a name")
+    return ".".join(str(int(label)) for label in labels)
 
 
 Host = Annotated[str, AfterValidator(_check_host)]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from pvedge_gateway.channel_sums import PointTerm, expand
-from pvedge_gateway.profiles import Name, Profile, load_profile
+from pvedge_gateway.profiles import Name, Profile, laid_over, load_profile
 from pvedge_gateway.settings import Host, TomlTable, read_toml, suggest, validate
 from pvedge_gateway.site_gateway import Timing, Wifi
 from pvedge_gateway.site_outputs import Outputs
@@ -18,13 +18,16 @@ VERSION = 1
 TEMPLATE = Path(__file__).parent / "site_template.toml"
 
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
+_TCP_KEYS = {"host", "tcp_port", "framing", "pause_ms"}
+_CONVERTER_KEYS = {"baud", "listen_s", "quiet_s", "listen_only", "max_age_s"}
 
 
 class Bus(TomlTable):
-    """Modbus TCP if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
+    """On the network if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
 
     host: Host | None = None
     tcp_port: int = Field(default=502, ge=1, le=65_535)
+    framing: Literal["tcp", "rtu"] = "tcp"  # with a host; "rtu" for a converter in transparent mode
     pause_ms: int = Field(default=50, ge=0, le=1000)
     port: str | None = Field(default=None, min_length=1)
     rts_direction: bool = False
@@ -40,11 +43,22 @@ class Bus(TomlTable):
     listen_only: bool = False
     max_age_s: int = Field(default=60, ge=1, le=86_400)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _means_tcp_port(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("host") and str(table.get("port")).isdigit():
+            raise ValueError(f"port is for a serial line. With a host, write tcp_port = {table['port']}")
+        return table
+
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        serial_keys = sorted(self.model_fields_set - {"host", "tcp_port", "pause_ms"})
-        if self.host and serial_keys:
-            raise ValueError(f"has a host, so it is Modbus TCP and takes no {serial_keys[0]}")
+        foreign = sorted(self.model_fields_set - _TCP_KEYS - (_CONVERTER_KEYS if self.is_rtu else set()))
+        if self.host and foreign:
+            kind = "RTU over TCP" if self.is_rtu else "Modbus TCP"
+            remedy = ". The host's port is tcp_port" if "port" in foreign else ""
+            raise ValueError(f"has a host, so it is {kind} and takes no {foreign[0]}{remedy}")
+        if not self.host and self.framing == "tcp" and "framing" in self.model_fields_set:
+            raise ValueError('framing = "tcp" needs a host')
         if not (self.host or self.port or self.uart):
             raise ValueError("needs a host (Modbus TCP), a port (Linux) or a uart (ESP32)")
         if self.uart and None in (self.tx_pin, self.rx_pin):
@@ -53,6 +67,10 @@ class Bus(TomlTable):
         if len(set(pins)) < len(pins):
             raise ValueError("tx_pin, rx_pin and direction_pin must differ")
         return self
+
+    @property
+    def is_rtu(self) -> bool:
+        return not self.host or self.framing == "rtu"
 
 
 class SiteDevice(Profile):
@@ -103,14 +121,17 @@ class Site(TomlTable):
             used = [getattr(bus, key) for bus in self.buses.values() if getattr(bus, key)]
             if len(set(used)) < len(used):
                 raise ValueError(f"buses: two have the same {key}. Put their devices on one bus")
+        converters = [(bus.host, bus.tcp_port) for bus in self.buses.values() if bus.host and bus.is_rtu]
+        if len(set(converters)) < len(converters):
+            raise ValueError("buses: two have the same converter. Put their devices on one bus")
 
     def _check_device(self, name: str, device: SiteDevice) -> None:
         if (device.bus or len(self.buses) > 1) and device.bus not in self.buses:
             raise ValueError(f"devices.{name}.bus: names no bus. {suggest(device.bus or '', self.buses)}")
         bus = self.buses[self.bus_of(name)]
-        if device.unit == 0 and (device.unit_zero_is_broadcast or not bus.host):
+        if device.unit == 0 and (device.unit_zero_is_broadcast or bus.is_rtu):
             raise ValueError(f"devices.{name}.unit: 0 would be a broadcast. Give the device's own address")
-        if not bus.host and (device.unit or 0) > 247:
+        if bus.is_rtu and (device.unit or 0) > 247:
             raise ValueError(f"devices.{name}.unit: a serial bus has units 1 to 247")
         if bus.listen_only and device.is_sunspec:
             raise ValueError(
@@ -130,7 +151,7 @@ class Site(TomlTable):
 
     def terms(self, channel: str) -> list[PointTerm]:
         """The points that a channel adds up, through any other channels that it names."""
-        return expand(channel, self.channels, {name: device.points for name, device in self.devices.items()})
+        return expand(channel, self.channels, self.devices)
 
     def is_derived(self, channel: str) -> bool:
         """Whether the channel only adds up what others measure, as load = PV + grid does."""
@@ -161,10 +182,4 @@ def _with_profile(name: str, device: Any, path: Path) -> Any:
         profile = load_profile(device["profile"], path.parent)
     except PvedgeError as error:
         raise PvedgeError(f"{path}: devices.{name}.profile: {error}") from error
-    return _overlay(profile.model_dump(exclude_unset=True), device)
-
-
-def _overlay(below: Any, above: Any) -> Any:
-    if not (isinstance(below, dict) and isinstance(above, dict)):
-        return above
-    return {**below, **{key: _overlay(below.get(key), value) for key, value in above.items()}}
+    return laid_over(profile, device, f"{path}: devices.{name}")

@@ -1,5 +1,7 @@
 """Building the links and devices of a configuration. Only the kinds in use are imported."""
 
+from pvedge_runtime.modbus.turns import Turns
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -7,28 +9,37 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Board, Settings
 
 
-def _classes(bus: "Settings") -> "tuple[Any, Any]":
+def make_link(bus: "Settings", board: "Board") -> "Any":
     if bus.get("listen_only"):
-        from pvedge_runtime.modbus.listener import Listener, OverheardDevice
+        from pvedge_runtime.modbus.listener import Listener
 
-        return Listener, OverheardDevice
+        return Listener(bus, board)
+    if "baud" in bus:
+        from pvedge_runtime.modbus.rtu import RtuLink
+
+        return RtuLink(bus, board)
+    from pvedge_runtime.modbus.tcp import TcpLink
+
+    return TcpLink(bus, board)
+
+
+def _make_device(settings: "Settings", link: "Any", board: "Board", turns: Turns) -> "Any":
+    if hasattr(link, "overhear"):
+        return link.overhear(settings)
+    if settings.get("sunspec"):
+        from pvedge_runtime.modbus.sunspec import SunSpecDevice
+
+        return SunSpecDevice(settings, link, board, turns)
     from pvedge_runtime.modbus.device import Device
 
-    if "host" in bus:
-        from pvedge_runtime.modbus.tcp import TcpLink
-
-        return TcpLink, Device
-    from pvedge_runtime.modbus.rtu import RtuLink
-
-    return RtuLink, Device
+    return Device(settings, link, board, turns)
 
 
 def connect(buses: "list[Settings]", board: "Board") -> "tuple[list[Any], list[Any]]":
-    """Returns the links, not yet open, and the devices on them."""
-    links, devices = [], []
+    """Returns the links, not yet open, and the devices on them, each to be polled once a poll."""
+    links, devices, turns = [], [], Turns()
     for bus in buses:
-        link_class, device_class = _classes(bus)
-        links.append(link_class(bus, board))
+        links.append(make_link(bus, board))
         for settings in bus["devices"]:
-            devices.append(device_class(settings, links[-1], board))
+            devices.append(_make_device(settings, links[-1], board, turns))
     return links, devices

@@ -1,6 +1,7 @@
 """Listen-only mode: taking values from another master's traffic. It never transmits."""
 
 from pvedge_runtime.modbus.frames import REQUEST_LENGTH, is_request, reply_length
+from pvedge_runtime.modbus.line import failure, opener
 from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS, answers
 from pvedge_runtime.points import GOOD, Point, span
 
@@ -23,10 +24,10 @@ class OverheardDevice:
         self.requests = self.failures = 0
         self._listener = listener
         self._board = board
-        listener.devices[settings["unit"]] = self
+        self._state = Point(settings["state"]) if "state" in settings else None
 
     def hear(self, function: int, start: int, data: bytes) -> None:
-        for point in self.points.values():
+        for point in list(self.points.values()) + ([self._state] if self._state else []):
             first, end = span(point.spec)
             if point.spec["function"] == function and start <= first and end <= start + len(data) // 2:
                 point.update(data, start, self._board.uptime_ms())
@@ -37,6 +38,8 @@ class OverheardDevice:
         for point in self.points.values():
             if point.read_at is not None and point.read_at < oldest and point.quality == GOOD:
                 point.quality = "stale"
+            elif point.quality == "unavailable" and point.spec.get("sleeps"):
+                self._zero_if_asleep(point, oldest)
         unheard = sorted(name for name, point in self.points.items() if point.quality == "stale")
         state = "stale" if unheard else GOOD
         self.detail = (
@@ -46,6 +49,11 @@ class OverheardDevice:
             self._board.log("%s (unit %d): %s" % (self.name, self.settings["unit"], self.detail or "heard"))
         self.state = state
 
+    def _zero_if_asleep(self, point: Point, oldest: int) -> None:
+        state = self._state
+        if state and state.means_asleep() and (state.read_at or 0) >= oldest:
+            point.set_zero(state.read_at or 0)
+
 
 class Listener:
     def __init__(self, settings: "Settings", board: "Board") -> None:
@@ -53,13 +61,18 @@ class Listener:
         self.devices: dict[int, OverheardDevice] = {}
         self.failure = ""
         self._board = board
+        self._open_port = opener(settings, board)
         self._port: Port | None = None
         self._retry_at = self._stray = 0
         self._data = self._request = b""
         self._unanswered: dict[int, bytes] = {}  # by unit
 
+    def overhear(self, settings: "Settings") -> OverheardDevice:
+        self.devices[settings["unit"]] = OverheardDevice(settings, self, self._board)
+        return self.devices[settings["unit"]]
+
     def open(self) -> int:
-        self._port = self._board.open_serial(self.settings)
+        self._port = self._open_port()
         self.failure = ""
         return self.settings["listen_ms"]
 
@@ -82,7 +95,7 @@ class Listener:
                 self._parse()
         except OSError as error:
             self.close()
-            self.failure = "the serial port failed: %s" % error
+            self.failure = failure(self.settings, error)
             self._retry_at = self._board.uptime_ms() + _REOPEN_MS
 
     def _parse(self) -> None:
