@@ -161,7 +161,7 @@ class Profile(TomlTable):
     def _spec(self, point: Point, place: Point | Place) -> dict[str, Any]:
         assert place.type
         missing = self.missing.get(place.type, ()) if point.missing is None else point.missing
-        spec = {
+        spec: dict[str, Any] = {
             "function": point.function or self.function,
             "address": place.address,
             "type": place.type,

@@ -82,9 +82,8 @@ class Connection:
         assert self.socket
         if not hasattr(select, "poll"):  # Windows
             ours = [self.socket]
-            return any(
-                select.select([] if writing else ours, ours if writing else [], ours, timeout_ms / 1000)
-            )
+            readers, writers = ([], ours) if writing else (ours, [])
+            return any(select.select(readers, writers, ours, timeout_ms / 1000))  # type: ignore[arg-type]
         poll = select.poll()
         poll.register(self.socket, select.POLLOUT if writing else select.POLLIN)
         return bool(poll.poll(timeout_ms))

@@ -9,7 +9,7 @@ _SHORTEST_TIMEOUT_MS = 200
 
 
 class Turns:
-    """One for all buses, since they are read one after another. A poll may lose half its period to silence."""
+    """One for all buses, since they are read in turn. A poll may lose half its period to silence."""
 
     def __init__(self) -> None:
         self.devices: list[Device] = []

@@ -172,16 +172,25 @@ def test_against_libmodbus(libmodbus_server, framing, interpreter, tmp_path):
 
 # Our points, and pysunspec2's names for them, on devices with different chains of models.
 SUNSPEC_DEVICES = [
-    (40000, {103: {"ac_power": "W", "dc_power": "DCW"}, 203: {"meter_power": "W"}}),
+    (40000, {103: {"ac_power": "W", "dc_power": "DCW", "state": "St"}, 203: {"meter_power": "W"}}),
+    (40000, {160: {f"string_{n}": (n - 1, "DCW") for n in (1, 2, 3)}, 124: {"battery_soc": "ChaState"}}),
+    (40000, {802: {"battery_soc": "SoC", "bank_power": "W"}}),
+    (40000, {713: {"battery_soc": "SoC"}, 201: {"meter_power": "W"}}),
     (
         0,
         {
-            113: {"ac_power": "W", "dc_power": "DCW"},
+            113: {"ac_power": "W", "dc_power": "DCW", "state": "St"},
             213: {"meter_power": "W"},
             307: {"ambient_temp": "TmpAmb"},
         },
     ),
-    (50000, {701: {"ac_power": "W"}, 302: {"irradiance": "POAI", "horizontal_irradiance": "GHI"}}),
+    (
+        50000,
+        {
+            701: {"ac_power": "W", "state": "InvSt"},
+            302: {"irradiance": "POAI", "horizontal_irradiance": "GHI"},
+        },
+    ),
     (
         40000,
         {303: {"module_temp": "TmpBOM"}, 308: {"ambient_temp": "TmpAmb", "horizontal_irradiance": "GHI"}},
@@ -191,7 +200,7 @@ SUNSPEC_DEVICES = [
 
 def random_sunspec_model(model_id, chance):
     """Random registers, of the length that pysunspec2 gives the model, with its scale factors in range."""
-    length = {302: 5, 303: 1}.get(model_id) or Model(model_id).len - 2
+    length = {302: 5, 303: 1, 160: 68}.get(model_id) or Model(model_id).len - 2
     words = [model_id, length] + [
         chance.choice([0x8000, 0xFFFF, *[chance.randrange(0x4800)] * 5]) for _ in range(length)
     ]
@@ -200,11 +209,16 @@ def random_sunspec_model(model_id, chance):
             words[point.offset] = chance.choice([0x8000, *[chance.randint(-3, 3) & 0xFFFF] * 5])
         elif point.pdef["type"] == "string":
             words[point.offset : point.offset + point.len] = [0x4142] * point.len
+    if model_id == 160:
+        words[8] = 3  # modules
+        for at in (11, 31, 51):
+            words[at : at + 8] = [0x4142] * 8
     return words
 
 
 def pysunspec2_value(model, name):
-    point = (model if name in model.points else next(iter(model.groups.values()))[0]).points[name]
+    group, name = name if isinstance(name, tuple) else (0, name)
+    point = (model if name in model.points else next(iter(model.groups.values()))[group]).points[name]
     if point.value is None or point.value != point.value:
         return None
     sf = point.pdef.get("sf")
@@ -220,7 +234,7 @@ def test_sunspec_discovery_and_decoding_against_pysunspec2(base, models):
         name: Fraction(point.scale)
         for name, point in make_site(devices__inverter=profile).devices["inverter"].points.items()
     }
-    for _ in range(6):
+    for _ in range(8):
         words = [*struct.unpack(">HH", b"SunS")]
         for model_id in (1, *models):
             words += random_sunspec_model(model_id, chance)
