@@ -1,16 +1,23 @@
 """Reading every point of a site once, with the gateway's own Modbus code."""
 
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
-from pvedge_gateway.device_config import bus_configs
-from pvedge_gateway.plausibility import Examiner, Spec, plausible_ranges, sign_problems
-from pvedge_gateway.scaling import channel_unit, point_scaling, term_scaling
+from pvedge_gateway.bus_config import bus_configs
+from pvedge_gateway.commissioning.equipment import choices
+from pvedge_gateway.commissioning.line import Line, hear_out, serial_port_error
+from pvedge_gateway.commissioning.model_fit import model_misfits
+from pvedge_gateway.commissioning.plausibility import Examiner, Spec, plausible_ranges, sign_problems
+from pvedge_gateway.scaling import Scaling, base_unit, channel_unit, point_scaling, term_scaling
 from pvedge_gateway.site import Site
 from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.modbus.protocol import ReadError
+from pvedge_runtime.modbus.sunspec import BASES
 from pvedge_runtime.points import GOOD, Point, span
+from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Model
 
@@ -28,6 +35,8 @@ class PointReport:
     value: float | None = None
     problem: str | None = None
     likely_causes: list[str] = field(default_factory=list)
+    asleep: bool = False  # it has no value, and the device's state says that this means 0
+    instances: list[str] = field(default_factory=list)  # where several SunSpec models have it
 
 
 @dataclass
@@ -42,6 +51,7 @@ class ProbeReport:
     devices: dict[str, DeviceReport]
     channels: dict[str, dict[str, Any]]  # value and unit
     problems: list[str]  # those that bear on a channel
+    warnings: list[str] = field(default_factory=list)
 
 
 class _RawPoint(Point):
@@ -56,11 +66,12 @@ class _RawPoint(Point):
 def probe(site: Site, board: Board, model: Model | None = None) -> ProbeReport:
     """With a model, powers are judged against the plant's size."""
     every_point = {(name, point) for name, device in site.devices.items() for point in device.points}
-    links, devices = connect(bus_configs(site, "linux", every_point), board)
+    buses = bus_configs(site, "linux", every_point)
+    links, devices = connect(buses, board)
     for device in devices:
         device.points = {name: _RawPoint(point.spec) for name, point in device.points.items()}
     try:
-        _listen(links, board)
+        _listen(links, buses, board)
         reports = {device.name: _probe_device(site, device, _largest_power(model)) for device in devices}
     finally:
         for link in links:
@@ -68,7 +79,18 @@ def probe(site: Site, board: Board, model: Model | None = None) -> ProbeReport:
     points = {device.name: device.points for device in devices}
     values = {name: _channel_value(site, name, points) for name in site.channels}
     channels = {name: {"value": value, "unit": channel_unit(site, name)} for name, value in values.items()}
-    return ProbeReport(reports, channels, _problems(site, reports) or sign_problems(values))
+    problems = _framing_problems(site, reports, board) or _problems(site, reports)
+    problems = problems or _hybrid_problems(site, reports) or sign_problems(values)
+    warnings = model_misfits(model, values, _rated_power(site, reports)) if model else []
+    return ProbeReport(reports, channels, problems, warnings)
+
+
+def _rated_power(site: Site, reports: dict[str, DeviceReport]) -> float | None:
+    """In W, if every device behind pv_power states its own."""
+    names = {term.device for term in site.terms(TARGET)} if TARGET in site.channels else ()
+    points = [reports[name].points.get("rated_power") for name in names]
+    powers = [point.value * base_unit(point.unit)[1] for point in points if point and point.value]
+    return sum(powers) if len(powers) == len(points) else None
 
 
 def _largest_power(model: Model | None) -> float | None:
@@ -80,14 +102,14 @@ def _largest_power(model: Model | None) -> float | None:
     )
 
 
-def _listen(links: list[Any], board: Board) -> None:
-    try:
-        listen_ms = max(link.open() for link in links)
-    except OSError as error:
-        raise PvedgeError(
-            f"Cannot use the serial port: {error}. Check `port` in the site file, that no gateway is running "
-            "on it, and that you are in the group dialout."
-        ) from error
+def _listen(links: list[Any], buses: list[Spec], board: Board) -> None:
+    listen_ms = 0
+    for link, bus in zip(links, buses, strict=True):
+        try:
+            listen_ms = max(listen_ms, link.open())
+        except OSError as error:
+            if "host" not in bus:  # a converter's failure is reported with its devices
+                raise serial_port_error(error, "`port` in the site file") from error
     if listen_ms:
         board.log(f"listening to the bus for {listen_ms // 1000} s")
     deadline = board.uptime_ms() + listen_ms
@@ -101,8 +123,10 @@ def _listen(links: list[Any], board: Board) -> None:
 def _probe_device(site: Site, device: Any, largest_w: float | None) -> DeviceReport:
     report = DeviceReport(device.settings["unit"])
     try:
-        if hasattr(device, "identify"):  # one that is only overheard cannot be asked
-            device.identify()
+        if hasattr(device, "identify"):
+            _identify(device)
+        else:  # it is only overheard
+            device.poll()
     except ReadError as error:
         report.problem = error.args[1]
         if error.args[0] not in _ANSWERS:
@@ -116,11 +140,42 @@ def _probe_device(site: Site, device: Any, largest_w: float | None) -> DeviceRep
     return report
 
 
+def _identify(device: Any) -> None:
+    # A SunSpec device that meets a wrong base with silence is asked for one base at a time.
+    for attempts_left in reversed(range(len(BASES) if device.settings.get("sunspec") else 1)):
+        try:
+            device.identify()
+            return
+        except ReadError as error:
+            if error.args[0] != "timeout" or not attempts_left:
+                raise
+
+
+def _unlocated(device: Any, name: str, unit: str, scaling: Scaling) -> PointReport:
+    found = [
+        f"instance = {number}: {equipment}, now "
+        + (
+            "no value"
+            if value is None
+            else f"{float(scaling.gain * Fraction(value) + scaling.offset):.7g} {unit}".strip()
+        )
+        for number, (equipment, value) in enumerate(choices(device, name), 1)
+    ]
+    if not found:
+        return PointReport("unavailable", unit, problem="the device has no SunSpec model with this point")
+    quality = "ambiguous" if device.points[name].quality == "ambiguous" else "unavailable"
+    cause = "several SunSpec models have it" if quality == "ambiguous" else "there is no such instance"
+    remedy = (
+        f"under [devices.{device.name}], set points.{name}.instance to a number or a serial number in quotes"
+    )
+    return PointReport(quality, unit, problem=f"{cause}; {remedy}", instances=found)
+
+
 def _probe_point(site: Site, device: Any, name: str, largest_w: float | None) -> PointReport:
     point, settings = device.points[name], site.devices[device.name]
     spec, unit = point.spec, settings.points[name].unit
     if "places" in spec:
-        return PointReport("unavailable", unit, problem="the device has no SunSpec model with this point")
+        return _unlocated(device, name, unit, point_scaling(settings, name))
     refusals: list[tuple[str, str]] = []
 
     def read(wanted: Spec) -> bytes | None:
@@ -147,6 +202,11 @@ def _probe_point(site: Site, device: Any, name: str, largest_w: float | None) ->
         report.raw = [int.from_bytes(point.data[at : at + 2]) for at in range(0, len(point.data), 2)]
         report.value = examiner.value(spec, point.data)
         report.problem = _judge(examiner, report.value, point.data)
+        if report.value is None and (
+            device.is_asleep(point) if hasattr(device, "read") else point.quality == GOOD
+        ):
+            point.set_zero(0)
+            report.quality, report.value, report.problem, report.asleep = GOOD, 0.0, None, True
     if report.problem and report.quality in (GOOD, "refused"):
         try:
             report.likely_causes = examiner.likely_causes(point.data)
@@ -185,5 +245,50 @@ def _problems(site: Site, reports: dict[str, DeviceReport]) -> list[str]:
         point = device.points.get(term.point)
         if point and point.problem:
             causes = f" Likely causes: {'; '.join(point.likely_causes)}." if point.likely_causes else ""
+            causes += "".join(f"\n  {each}" for each in point.instances)
             problems.append(f"{term.device}.{term.point}: {point.problem}.{causes}")
     return list(dict.fromkeys(problems))
+
+
+def _hybrid_problems(site: Site, reports: dict[str, DeviceReport]) -> list[str]:
+    terms = site.terms(TARGET) if TARGET in site.channels else []
+    problems = []
+    for term in terms:
+        device, charge = site.devices[term.device], reports[term.device].points.get("battery_soc")
+        is_alone = sum(each.device == term.device for each in terms) == 1  # else the battery's is taken off
+        if term.point in ("ac_power", "dc_power") and is_alone and charge and charge.value:
+            has_own = TARGET in {*device.points, *device.sums}
+            remedy = f"Use {term.device}.{TARGET}" if has_own else "Sum its strings, as `pvedge scan` does"
+            problems.append(
+                f"{term.device} has a battery, whose charging would look like lost production in "
+                f"{term.device}.{term.point}. {remedy}."
+            )
+    return problems
+
+
+def _framing_problems(site: Site, reports: dict[str, DeviceReport], board: Board) -> list[str]:
+    """Tries the other framing on each host that gave no answer at all."""
+    problems = []
+    for name, bus in site.buses.items():
+        own = [device for device in site.devices if site.bus_of(device) == name]
+        is_mute = all(reports[each].problem and not reports[each].points for each in own)
+        if not (bus.host and own and is_mute) or bus.listen_only:
+            continue
+        other = bus.model_copy(update={"framing": "tcp" if bus.is_rtu else "rtu"})
+        try:
+            hear_out(other, board)
+            with closing(Line(other, board)) as line:
+                for device in (site.devices[each] for each in own):
+                    spec = device.spec(next(iter(device.points)))
+                    if (device.unit or not other.is_rtu) and not line.replies:
+                        with suppress(ReadError):
+                            address = spec.get("address", BASES[0])
+                            line.read(
+                                device.unit or 0, spec.get("function", 3), address, 1, device.timeout_ms
+                            )
+        except PvedgeError:  # it cannot be reached, or has a master: the devices' own reports stand
+            continue
+        if line.replies:
+            kind = "a serial converter in transparent mode" if other.is_rtu else "a Modbus TCP device"
+            problems.append(f'buses.{name} is {kind}. Set framing = "{other.framing}" under [buses.{name}].')
+    return problems

@@ -44,11 +44,12 @@ def _list_profiles(as_json: bool) -> None:
     if as_json:
         keys = {"description", "source", "tested_on_hardware"}
         listed = {
-            name: {**each.model_dump(include=keys), "points": [*each.points]}
+            name: {**each.model_dump(include=keys), "points": [*each.points, *each.sums]}
             for name, each in profiles.items()
         }
         print_json({"profiles": listed})
         return
     for name, profile in profiles.items():
         tested = "" if profile.tested_on_hardware else " (untested on hardware)"
-        click.echo(f"{name}{tested}\n  {profile.description}\n  points: {', '.join(profile.points)}")
+        points = ", ".join([*profile.points, *profile.sums])
+        click.echo(f"{name}{tested}\n  {profile.description}\n  points: {points}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvedge.output import json_option, print_json
+from pvedge.output import json_option, print_json, warn
 
 if TYPE_CHECKING:
     from pvedge_gateway.probe import ProbeReport
@@ -35,6 +35,8 @@ def command(site_path: str, model_path: str | None, as_json: bool) -> None:
         print_json({"passed": not report.problems, **asdict(report)})
     else:
         _print(report)
+    for warning in report.warnings:
+        warn(warning)
     if report.problems:
         raise click.ClickException("\n".join(["The site is not ready.", *report.problems]))
 
@@ -47,11 +49,13 @@ def _print(report: "ProbeReport") -> None:
     for name, device in report.devices.items():
         click.echo(f"{name}, unit {device.unit}" + (f": {device.problem}" if device.problem else ""))
         for point_name, point in device.points.items():
+            if point.address is None and not point.instances:  # a SunSpec model that it lacks
+                continue
             place = "" if point.address is None else f"FC{point.function} {point.address}"
             raw = " ".join(f"{word:04X}" for word in point.raw[:4]) + " …" * (len(point.raw) > 4)
             columns = f"{point_name:<22}{place:<11}{raw:<22}{_quantity(point.value, point.unit):<16}"
-            click.echo(f"  {columns} {point.problem or ''}".rstrip())
-            for cause in point.likely_causes:
+            click.echo(f"  {columns} {point.problem or 'asleep' * point.asleep}".rstrip())
+            for cause in (*point.likely_causes, *point.instances):
                 click.echo(f"      {cause}")
     click.echo("channels")
     for name, channel in report.channels.items():

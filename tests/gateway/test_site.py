@@ -29,6 +29,24 @@ TCP = {"host": "127.0.0.1"}
         ({"buses__main__parity": "E"}, "buses.main.parity: should be 'none', 'even' or 'odd'"),
         ({"buses__main__host": "127.0.0.1"}, "buses.main: has a host, so it is Modbus TCP and takes no baud"),
         ({"buses__main": {"host": "127.0.0.1:502"}}, "buses.main.host: should be only a name"),
+        (
+            {"buses__main": {**TCP, "port": 502}},
+            "buses.main: port is for a serial line. With a host, write tcp_port = 502",
+        ),
+        ({"buses__main": {**TCP, "port": "COM3"}}, "takes no port. The host's port is tcp_port"),
+        ({"buses__main": {**TCP, "framing": "rtu", "parity": "even"}}, "RTU over TCP and takes no parity"),
+        ({"buses__main": {**TCP, "framing": "rtu"}, "devices__meter__unit": 0}, "0 would be a broadcast"),
+        ({"buses__main__framing": "tcp"}, 'framing = "tcp" needs a host'),
+        *(
+            ({"buses__main": {"host": host}}, "buses.main.host: should be four decimal numbers")
+            for host in ("127.1", "0x7f.0.0.1", "127.0.0.0x1", "2130706433", "127.0.0.256", "127.0.0.1.1")
+        ),
+        ({"devices__meter__points__power__instance": 2}, "instance chooses among SunSpec models"),
+        (
+            {"devices__meter__points__other__like": "pwer"},
+            "points.other.like: names no point. Did you mean power?",
+        ),
+        ({"devices__meter__sums__net": "power - pwer"}, "sums.net: there is no pwer"),
         ({"buses__main__tx_pin": None}, "buses.main: needs tx_pin and rx_pin"),
         ({"buses__main__direction_pin": 17}, "must differ"),
         ({"buses__spare": TCP}, "devices.inverter.bus: names no bus"),
@@ -74,6 +92,20 @@ def test_a_mistake_is_reported_with_its_key(changes, message):
 def test_an_esp32_needs_its_own_settings(bus, message):
     with pytest.raises(PvedgeError, match=message):
         device_config(make_site(buses__main=bus), model_module(), "esp32", "python")
+
+
+def test_an_address_with_leading_zeros_is_decimal_wherever_it_stands():
+    typed = "127.000.000.010"
+    wifi = {"ssid": "plant", "time_server": typed}
+    site = make_site(buses__main={"host": typed}, outputs__mqtt={"host": typed}, wifi=wifi)
+    config = device_config(site, model_module(), "esp32", "python")
+    hosts = {config["buses"][0]["host"], config["outputs"]["mqtt"]["host"], config["wifi"]["time_server"]}
+    assert hosts == {"127.0.0.10"}
+
+
+def test_a_point_of_the_sites_own_replaces_a_sunspec_point_of_that_name():
+    inverter = {"profile": "sunspec", "points": {"state": {"address": 7, "type": "u16"}}}
+    assert make_site(devices__inverter=inverter).devices["inverter"].spec("state")["address"] == 7
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

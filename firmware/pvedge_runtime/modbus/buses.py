@@ -10,17 +10,22 @@ if TYPE_CHECKING:
 
 
 def make_link(bus: "Settings", board: "Board") -> "Any":
-    if bus.get("listen_only"):
+    if "baud" not in bus:
+        from pvedge_runtime.modbus.tcp import TcpLink
+
+        return TcpLink(bus, board)
+    converter = None
+    if "host" in bus:
+        from pvedge_runtime.modbus.converter import Converter
+
+        converter = Converter(bus, board)
+    if bus["listen_only"]:
         from pvedge_runtime.modbus.listener import Listener
 
-        return Listener(bus, board)
-    if "baud" in bus:
-        from pvedge_runtime.modbus.rtu import RtuLink
+        return Listener(bus, board, converter)
+    from pvedge_runtime.modbus.rtu import RtuLink
 
-        return RtuLink(bus, board)
-    from pvedge_runtime.modbus.tcp import TcpLink
-
-    return TcpLink(bus, board)
+    return RtuLink(bus, board, converter)
 
 
 def _make_device(settings: "Settings", link: "Any", board: "Board", turns: Turns) -> "Any":

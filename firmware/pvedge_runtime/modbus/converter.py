@@ -15,9 +15,9 @@ class Converter:
         self._is_awaiting = False
         self._trusted_from = 0  # uptime; a connection that ends sooner was turned away
 
-    def open(self) -> "Port":
+    def open_serial(self, bus: "Settings") -> "Port":
         try:
-            self._connection.open(self._settings["connect_timeout_ms"])
+            self._connection.open(bus["connect_timeout_ms"])
         except OSError as error:
             raise OSError(self._connection.failed(error))
         self._is_awaiting = False
@@ -39,7 +39,7 @@ class Converter:
         if self._is_awaiting:
             self._connection.unanswered()
             if not self._connection.socket:
-                self.open()
+                self.open_serial(self._settings)
         try:
             self._connection.send(data)
         except OSError as error:
@@ -55,4 +55,4 @@ class Converter:
         if self._board.uptime_ms() < self._trusted_from:
             raise OSError(self._connection.failed(error))
         self.close()
-        self.open()
+        self.open_serial(self._settings)

@@ -1,13 +1,13 @@
 """Listen-only mode: taking values from another master's traffic. It never transmits."""
 
 from pvedge_runtime.modbus.frames import REQUEST_LENGTH, is_request, reply_length
-from pvedge_runtime.modbus.line import failure, opener
 from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS, answers
 from pvedge_runtime.points import GOOD, Point, span
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Board, Port, Settings
+    from pvedge_runtime.modbus.converter import Converter
 
 _REOPEN_MS = 1000
 _STRAY_BYTES = 3  # more than this between a request and a reply may hide another request
@@ -56,12 +56,12 @@ class OverheardDevice:
 
 
 class Listener:
-    def __init__(self, settings: "Settings", board: "Board") -> None:
+    def __init__(self, settings: "Settings", board: "Board", converter: "Converter | None" = None) -> None:
         self.settings = settings
         self.devices: dict[int, OverheardDevice] = {}
         self.failure = ""
         self._board = board
-        self._open_port = opener(settings, board)
+        self._ports = converter or board
         self._port: Port | None = None
         self._retry_at = self._stray = 0
         self._data = self._request = b""
@@ -72,7 +72,7 @@ class Listener:
         return self.devices[settings["unit"]]
 
     def open(self) -> int:
-        self._port = self._open_port()
+        self._port = self._ports.open_serial(self.settings)
         self.failure = ""
         return self.settings["listen_ms"]
 
@@ -95,7 +95,7 @@ class Listener:
                 self._parse()
         except OSError as error:
             self.close()
-            self.failure = failure(self.settings, error)
+            self.failure = "the serial port failed: %s" % error
             self._retry_at = self._board.uptime_ms() + _REOPEN_MS
 
     def _parse(self) -> None:

@@ -1,12 +1,12 @@
 """A Modbus RTU master that listens before it speaks, and keeps silent beside another master."""
 
 from pvedge_runtime.modbus.frames import find_reply, survey, with_crc
-from pvedge_runtime.modbus.line import failure, opener
 from pvedge_runtime.modbus.protocol import ReadError, read_request, registers_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Board, Port, Settings
+    from pvedge_runtime.modbus.converter import Converter
 
 _STEP_MS = 5
 _KEPT_BYTES = 320  # an echo, the longest reply and some noise
@@ -16,16 +16,16 @@ _UNREADABLE = "unreadable traffic; check baud, parity and bias, and that no othe
 
 
 class RtuLink:
-    def __init__(self, settings: "Settings", board: "Board") -> None:
+    def __init__(self, settings: "Settings", board: "Board", converter: "Converter | None" = None) -> None:
         self._settings = settings
         self._board = board
-        self._open_port = opener(settings, board)
+        self._ports = converter or board
         self._port: Port | None = None
         self._silent_until = 0
         self._reason = ""
 
     def open(self) -> int:
-        self._port = self._open_port()
+        self._port = self._ports.open_serial(self._settings)
         self._keep_silent("listen_ms", "listening for another master")
         return self._settings["listen_ms"]
 
@@ -47,7 +47,7 @@ class RtuLink:
             reply, rest = self._receive(self._port, request, timeout_ms + wire_ms)
         except OSError as error:
             self.close()  # an unplugged USB adapter gets its name back only if no handle is left open
-            raise ReadError("no_link", failure(self._settings, error))
+            raise ReadError("no_link", "the serial port failed: %s" % error)
         if survey(rest)[0]:
             self._keep_silent("quiet_ms", _OTHER_MASTER)
             self._check_turn()  # the reply may be the other master's

@@ -245,3 +245,34 @@ def test_traffic_at_another_baud_rate_also_keeps_us_silent():
         assert set(rig.poll()[1].values()) == {"bus_busy"}
     assert rig.line.sent == []
     assert any(not rig.poll()[1] for _ in range(3))
+
+
+def test_a_reply_that_may_be_another_masters_is_not_taken_even_from_the_last_device():
+    rig = Rig()
+    assert_all_well(rig)
+    last = rig.line.sent[-1][1]
+    answer(rig, lambda request, reply: [(10, FOREIGN_REQUEST)] * (request == last) + [(30, reply)])
+    assert rig.poll()[1] == {"module_temp": "bus_busy", "ambient_temp": "bus_busy"}
+
+
+@pytest.mark.parametrize("body", [bytes([4, 4, 0x45, 0, 0, 0]), bytes([0x84, 2])], ids=["data", "exception"])
+def test_a_reply_from_another_unit_is_not_taken(body):
+    rig = Rig()
+    stranger = with_crc(bytes([METER + 7]) + body)
+    answer(rig, lambda request, reply: [(20, stranger if request[0] == METER else reply)])
+    assert rig.poll()[1]["grid_power"] == "timeout"
+    answer(rig, lambda request, reply: [(10, stranger), (30, reply)])
+    assert_all_well(rig)
+
+
+def test_a_register_that_is_always_met_with_exception_4_does_not_cost_its_neighbour():
+    rig = Rig()
+
+    def fail_at_8(request, reply):
+        return [
+            (20, exception(request, 4) if request[0] == WEATHER and request[3] + request[5] == 9 else reply)
+        ]
+
+    answer(rig, fail_at_8)
+    assert set(rig.poll()[1]) == {"module_temp", "ambient_temp"}
+    assert rig.poll()[1] == {"ambient_temp": "device_error"}

@@ -1,6 +1,5 @@
 """Our client against servers and decoders that others wrote, under both interpreters."""
 
-import asyncio
 import json
 import os
 import random
@@ -8,22 +7,21 @@ import select
 import socket
 import struct
 import subprocess
-import sys
 import threading
-import tty
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from emulated_plant import open_pty, pymodbus_server
 from gateway_rig import VirtualBoard, make_site
+from pymodbus import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 from sunspec2.device import Model
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 import pvedge_runtime
-from pvedge_codegen.toolchains import micropython
 from pvedge_codegen.toolchains.native import find_compiler
 from pvedge_gateway.device_config import bus_configs
 from pvedge_runtime.modbus.buses import connect
@@ -32,7 +30,6 @@ HOLDING = [257 * n for n in range(200)]
 INPUT = [65535 - n for n in range(200)]
 READS = [(3, 0, 1), (4, 7, 2), (3, 75, 125), (4, 199, 2), (4, 199, 1)]
 EXPECTED = [[0], INPUT[7:9], HOLDING[75:], "refused", INPUT[199:]]
-INTERPRETERS = {"cpython": [sys.executable], "micropython": micropython.command()}
 CLIENT = """
 import json, struct, sys, time
 runtime, bus, reads = json.loads(sys.stdin.readline())
@@ -78,44 +75,20 @@ def ask(interpreter, bus, tmp_path):
     (tmp_path / "client.py").write_text(CLIENT)
     runtime = str(Path(pvedge_runtime.__file__).parents[1])
     arguments = json.dumps([runtime, {**bus_config({**bus, "pause_ms": 0}), "devices": []}, READS])
-    command = [*INTERPRETERS[interpreter], tmp_path / "client.py"]
+    command = [*interpreter, tmp_path / "client.py"]
     return json.loads(subprocess.check_output(command, input=arguments + "\n", text=True))
 
 
 @contextmanager
-def open_pty():
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    yield ours, os.ttyname(theirs)
-    os.close(ours)
-    os.close(theirs)
-
-
-@contextmanager
-def pymodbus_server(make):
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
-
-    async def start():
-        server = make()
-        await server.serve_forever(background=True)
-        return server
-
-    server = asyncio.run_coroutine_threadsafe(start(), loop).result()
-    try:
-        yield server
-    finally:
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result()
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
-
-
-@contextmanager
-def pymodbus_tcp(device):
-    with pymodbus_server(lambda: ModbusTcpServer(device, address=("127.0.0.1", 0))) as server:
+def pymodbus_tcp(device, framer=FramerType.SOCKET):
+    with pymodbus_server(lambda: ModbusTcpServer(device, address=("127.0.0.1", 0), framer=framer)) as server:
         yield {"host": "127.0.0.1", "tcp_port": server.transport.sockets[0].getsockname()[1]}
+
+
+@contextmanager
+def pymodbus_rtu_over_tcp(device):
+    with pymodbus_tcp(device, FramerType.RTU) as bus:
+        yield {**bus, "framing": "rtu", "listen_s": 0}
 
 
 @contextmanager
@@ -136,13 +109,34 @@ def pymodbus_rtu(device):
         thread.join()
 
 
-@pytest.mark.parametrize("interpreter", INTERPRETERS)
-@pytest.mark.parametrize("server", [pymodbus_rtu, pymodbus_tcp])
+@pytest.mark.parametrize("server", [pymodbus_rtu, pymodbus_tcp, pymodbus_rtu_over_tcp])
 def test_against_pymodbus(server, interpreter, tmp_path):
     bits = [SimData(0, values=False, datatype=DataType.BITS)]
     tables = [[SimData(0, values=values, datatype=DataType.REGISTERS)] for values in (HOLDING, INPUT)]
     with server(SimDevice(1, (bits, bits, *tables))) as bus:
         assert ask(interpreter, bus, tmp_path) == EXPECTED
+
+
+@pytest.mark.parametrize(("length", "padding"), [(2, b""), (6, b""), (4, b"\0")])
+def test_an_exception_whose_header_has_the_wrong_length(length, padding, interpreter, tmp_path):
+    """Sungrow's WiNet-S sends 00 32 00 00 00 02 01 84 02. The one connection is all that the client gets."""
+
+    def serve(listener):
+        with listener, listener.accept()[0] as connection:
+            listener.close()
+            for expected in EXPECTED:
+                request = connection.recv(12)
+                if expected == "refused":
+                    reply = struct.pack(">HBBB", length, 1, request[7] | 0x80, 2) + padding
+                else:
+                    count = len(expected)
+                    reply = struct.pack(f">HBBB{count}H", 3 + 2 * count, 1, request[7], 2 * count, *expected)
+                connection.sendall(request[:4] + reply)
+
+    listener = socket.create_server(("127.0.0.1", 0))
+    bus = {"host": "127.0.0.1", "tcp_port": listener.getsockname()[1]}
+    threading.Thread(target=serve, args=(listener,), daemon=True).start()
+    assert ask(interpreter, bus, tmp_path) == EXPECTED
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +149,6 @@ def libmodbus_server(tmp_path_factory):
     return program
 
 
-@pytest.mark.parametrize("interpreter", INTERPRETERS)
 @pytest.mark.parametrize("framing", ["rtu", "tcp"])
 def test_against_libmodbus(libmodbus_server, framing, interpreter, tmp_path):
     with ExitStack() as stack:

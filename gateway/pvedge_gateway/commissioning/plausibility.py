@@ -50,7 +50,7 @@ class Examiner:
 
     def looks_swapped(self, data: bytes) -> bool:
         """A small number with its words swapped is a multiple of 65536, as a true reading seldom is."""
-        if self.spec["type"] not in ("u32", "s32") or "exponent_address" in self.spec:
+        if self.spec["type"] not in ("u32", "s32") or {"exponent_address", "direction"} & set(self.spec):
             return False
         raw = decode(self.spec, data, self.spec["address"])
         return bool(raw and raw[0] and raw[0] % 0x10000 == 0)
@@ -81,23 +81,40 @@ class Examiner:
                 **spec,
                 **{key: spec[key] + step for key in ("address", "exponent_address") if key in spec},
             }
+            if "direction" in spec:
+                moved["direction"] = {**spec["direction"], "address": spec["direction"]["address"] + step}
             if span(moved)[0] >= 0 and span(moved)[1] <= 0x10000:
                 yield f"address = {moved['address']} (off by one)", moved, self.read(moved)
         other: Spec = {**spec, "function": 7 - spec["function"]}
         yield f"function = {other['function']}", other, self.read(other)
 
 
+def slack_w(*powers: float | None) -> float:
+    """By how much powers that were read one after another may fail to add up."""
+    return _STANDBY_W + 0.05 * max(abs(power or 0) for power in powers)
+
+
 def sign_problems(values: Mapping[str, float | None]) -> list[str]:
     """What the power channels say of one another."""
     pv, grid, load = (values.get(name) for name in ("pv_power", "grid_power", "load_power"))
-    slack = _STANDBY_W + 0.05 * max(abs(power or 0) for power in (pv, grid, load))
+    battery = values.get("battery_power", 0.0)
+    slack = slack_w(pv, grid, load, battery)
     turn = "Turn its sign with a minus in [channels]"
     if pv is not None and pv < -slack and (values.get("irradiance") or 0) > 50:
         return [f"pv_power is negative in daylight. {turn}."]
-    if pv is not None and grid is not None:
-        if grid + max(pv, 0) < -slack:
+    if pv is not None and grid is not None and battery is not None:
+        if load is not None and abs(load - pv - grid - battery) > slack >= abs(load - pv - grid + battery):
+            return [
+                f"The powers add up only if battery_power is reversed; discharge must be positive. {turn}."
+            ]
+        if grid + max(pv, 0) + battery < -slack <= grid + max(pv, 0) - battery:
+            return [
+                "The powers add up to a negative load, so grid_power (import is positive) or battery_power "
+                f"(discharge is positive) is reversed. {turn}."
+            ]
+        if grid + max(pv, 0) + battery < -slack:
             return [f"grid_power shows more export than the plant makes; import must be positive. {turn}."]
-        if load is not None and abs(load - pv - grid) > slack >= abs(load - pv + grid):
+        if load is not None and abs(load - pv - grid - battery) > slack >= abs(load - pv + grid - battery):
             return [f"load_power equals pv_power minus grid_power, so grid_power is reversed. {turn}."]
     if load is not None and load < -slack:
         return [f"load_power is negative. {turn}."]

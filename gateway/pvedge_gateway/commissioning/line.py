@@ -1,0 +1,86 @@
+"""One way of asking on the host or port being scanned, with the gateway's own Modbus code."""
+
+from pvedge_gateway.bus_config import link_config
+from pvedge_gateway.profiles import Profile
+from pvedge_gateway.site import Bus
+from pvedge_runtime.interfaces import Board
+from pvedge_runtime.modbus.buses import make_link
+from pvedge_runtime.modbus.converter import Converter
+from pvedge_runtime.modbus.protocol import ReadError
+from pvedge_trainer.errors import PvedgeError
+
+_CONVERTER = Profile(timeout_ms=5000)
+_TCP_DEVICE = Profile(connect_delay_ms=1000)  # Huawei loses a request that comes sooner
+_RECONNECT_S = 1
+_STRAY_BYTES = 3  # as a line makes when the adapter is opened
+_STEP_MS = 50
+_INSTEAD = (
+    "Nothing was sent, because a second master can corrupt the readings on which export control depends. "
+    "Scan the logger over Modbus TCP or on a spare port, or use `pvedge init` and listen_only."
+)
+
+
+def serial_port_error(error: object, where: str) -> PvedgeError:
+    return PvedgeError(
+        f"Cannot use the serial port: {error}. Check {where}, that no gateway or other program has it open, "
+        "and on Linux that you are in the group dialout."
+    )
+
+
+def hear_out(bus: Bus, board: Board) -> None:
+    """Listens for `listen_s`, and raises if anything speaks. At a wrong baud, a master is a few bytes."""
+    config = link_config(bus.model_copy(update={"framing": "rtu"}), "linux", [_CONVERTER], _RECONNECT_S)
+    heard, deadline = 0, board.uptime_ms() + 1000 * bus.listen_s
+    try:
+        port = (Converter(config, board) if bus.host else board).open_serial(config)
+        try:
+            while True:
+                heard += len(port.read())
+                if heard > _STRAY_BYTES:
+                    raise PvedgeError(f"Something else is speaking on this line. {_INSTEAD}")
+                if board.uptime_ms() >= deadline:
+                    return
+                board.sleep_ms(_STEP_MS)
+        finally:
+            port.close()
+    except OSError as error:
+        if not bus.host:
+            raise serial_port_error(error, "its name") from error
+        raise PvedgeError(
+            f"Cannot reach {bus.host} on port {bus.tcp_port}: {error}. Modbus TCP is often off until it is "
+            "enabled on the device. Give another port with --tcp-port."
+        ) from error
+
+
+class Line:
+    """A link for any unit, which stops the scan if another master turns up."""
+
+    def __init__(self, bus: Bus, board: Board) -> None:
+        self.bus = bus
+        self.board = board
+        self.replies = 0  # exceptions count, since they show that the framing and the baud are right
+        self.failure = ""  # of the link, at the last read
+        config = link_config(bus, "linux", [_CONVERTER if bus.is_rtu else _TCP_DEVICE], _RECONNECT_S)
+        self._link = make_link({**config, "listen_ms": 0}, board)  # hear_out has listened
+
+    def open(self) -> int:
+        return 0
+
+    def read(self, unit: int, function: int, address: int, count: int, timeout_ms: int) -> bytes:
+        if self.failure:
+            self.board.sleep_ms(1000 * _RECONNECT_S)
+        self.failure = ""
+        try:
+            data = self._link.read(unit, function, address, count, timeout_ms)
+        except ReadError as error:
+            quality, detail = error.args
+            if quality == "bus_busy":
+                raise PvedgeError(f"The scan stopped, and sends nothing more: {detail}.") from error
+            self.replies += detail.startswith("exception")
+            self.failure = detail if quality == "no_link" else ""
+            raise
+        self.replies += 1
+        return data
+
+    def close(self) -> None:
+        self._link.close()

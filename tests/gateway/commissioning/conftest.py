@@ -1,0 +1,32 @@
+import tomllib
+from decimal import Decimal
+from types import SimpleNamespace
+
+import pytest
+from gateway_rig import VirtualBoard
+
+from pvedge_gateway.commissioning.channels import plan_channels
+from pvedge_gateway.commissioning.search import search
+from pvedge_gateway.commissioning.site_text import site_text
+from pvedge_gateway.probe import probe
+from pvedge_gateway.site import Bus, site_from
+
+
+@pytest.fixture
+def scan():
+    """Scans `units` on a virtual serial line, and probes them by the site file that results."""
+
+    def run(units, asked=None):
+        asked = asked or range(min(units.maps), max(units.maps) + 1)
+        findings = search(Bus(port="COM3"), asked, VirtualBoard(units), lambda *_: None)
+        plan = plan_channels(findings.devices)
+        text = site_text(findings, plan)
+        site = site_from(tomllib.loads(text, parse_float=Decimal))
+        report = probe(site, VirtualBoard(units))
+        values = {name: channel["value"] for name, channel in report.channels.items()}
+        profiles = {device.unit: device.profile for device in site.devices.values()}
+        return SimpleNamespace(
+            text=text, site=site, profiles=profiles, values=values, problems=report.problems
+        )
+
+    return run
