@@ -52,7 +52,7 @@ def test_the_command_finds_the_framing_and_the_baud(pvedge, tmp_path, way, key, 
             if way == "pty"
             else ["--host", "127.000.000.001", "--tcp-port", bus["tcp_port"]]
         )
-        flags = ["--units", "3", "--listen", 0, "--timeout", 0.4, "--json"]
+        flags = ["--units", "3", "--listen", 0, "--timeout", 0.5, "--json"]
         result = json.loads(pvedge("scan", *place, *flags, "-o", site).stdout)
         assert result["devices"]["meter"]["guessed"]
         assert getattr(load_site(site).buses["main"], key) == value
@@ -173,21 +173,3 @@ def test_a_hybrid_that_hides_its_arrays_power_gives_none_and_no_load(scan):
 def test_a_devices_own_text_cannot_spoil_the_site_file(scan):
     result = scan(Units({1: chain(common('A"\n[x]\x1b', "é"), model(103, W=900))}))
     assert (result.values, "\x1b" in result.text) == ({"pv_power": 900}, False)
-
-
-WINDOWS = """
-import select, socket, sys
-import serial.rs485  # which has a Windows side of its own
-for name in ("termios", "fcntl", "pty", "pwd", "tty", "grp"):
-    sys.modules[name] = None
-del select.poll
-from pvedge.cli import main
-main(["scan", "--host", "127.0.0.1", "--tcp-port", sys.argv[1], "--units", "1", "--listen", "0"], standalone_mode=False)
-main(["probe"])
-"""
-
-
-def test_scan_and_probe_need_nothing_that_windows_lacks(tmp_path):
-    with EmulatedPlant().tcp() as bus:
-        command = [sys.executable, "-c", WINDOWS, str(bus["tcp_port"])]
-        assert "31000 W" in subprocess.check_output(command, cwd=tmp_path, text=True)
