@@ -37,7 +37,9 @@ def plan_channels(devices: list[Found]) -> Plan:
     plan = Plan(_named(devices))
     for name, found in plan.devices.items():
         if found.guessed:
-            plan.guesses.append(f"{name} has no identity register; its values are those of a {found.label}.")
+            plan.guesses.append(
+                f"{name} has no identity register; its values fit the profile {found.profile}."
+            )
         _take_ratios(plan, name, found)
         _drop_absent_inputs(found)
         if found.settings.is_sunspec and not found.has("battery_charge") and _has_battery(found):
@@ -183,6 +185,9 @@ def _choose_pv(plan: Plan) -> tuple[list[Source], bool]:
             inverters += _instances(name, found, "ac_power")
         elif found.has("pv_power"):
             inverters.append(_source(name, found, "pv_power"))
+        elif _kind(found) == "device":
+            is_whole = False
+            plan.guesses.append(f"{name} (unit {found.unit}) gave no power, and is in no channel.")
         elif _kind(found) == "inverter":
             is_whole = False
             plan.guesses.append(

@@ -76,6 +76,8 @@ class Line:
             quality, detail = error.args
             if quality == "bus_busy":
                 raise PvedgeError(f"The scan stopped, and sends nothing more: {detail}.") from error
+            if quality == "no_link" and self.replies and not self.bus.host:
+                raise serial_port_error(detail, "its cable") from error
             self.replies += detail.startswith("exception")
             self.failure = detail if quality == "no_link" else ""
             raise

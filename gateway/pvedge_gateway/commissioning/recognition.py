@@ -21,6 +21,7 @@ from pvedge_runtime.modbus.turns import Turns
 from pvedge_runtime.points import decode, span
 from pvedge_trainer.channels import WEATHER
 
+_ATTEMPTS = 2  # one lost reply must not cost an inverter
 # What is kept of SunSpec points that a device has more than once.
 _EACH_INSTANCE = ("ac_power", "meter_power")
 _FIRST_INSTANCE = (*WEATHER, "horizontal_irradiance", "battery_soc", "bank_power")
@@ -102,15 +103,23 @@ class Unit:
     def _read(self, function: int, address: int, count: int) -> bytes | None:
         key = function, address, count
         if key not in self._answers:
+            self._answers[key] = self._ask(*key)
+        return self._answers[key]
+
+    def _ask(self, function: int, address: int, count: int) -> bytes | None:
+        for _ in range(_ATTEMPTS):
             try:
-                self._answers[key] = self._line.read(self.number, *key, self._timeout_ms)
-                self.gave_data = True
+                data = self._line.read(self.number, function, address, count, self._timeout_ms)
             except ReadError as error:
-                self._answers[key] = None
                 self.refused |= error.args[0] in ("refused", "device_error")
+                if error.args[0] == "refused":
+                    break
                 if error.args[0] == "timeout" and self._line.bus.is_rtu:
                     self._line.board.sleep_ms(self._timeout_ms)  # a late reply could answer the next question
-        return self._answers[key]
+            else:
+                self.gave_data = True
+                return data
+        return None
 
     def _raw(self, spec: Spec) -> Fraction | None:
         first, end = span(spec)

@@ -105,6 +105,7 @@ class _Sweep:
         self._patient_ms, self._brisk_ms = timeout_ms or _PATIENT_MS, timeout_ms or _BRISK_MS
         self._findings = Findings(line.bus)
         self._aliases: dict[int, list[int]] = {}  # by the unit that is kept
+        self._cut_off: list[int] = []  # units at which the connection was lost
 
     def run(self, units: Sequence[int]) -> Findings:
         findings, others = self._findings, [unit for unit in units if unit not in self._likely]
@@ -119,6 +120,10 @@ class _Sweep:
         findings.devices.sort(key=lambda each: each.unit)
         for unit, aliases in self._aliases.items():
             findings.notes.append(f"Unit {unit} also answers as {listing(aliases)}, and is counted once.")
+        if self._cut_off:
+            findings.notes.append(
+                f"The connection was lost at unit {listing(self._cut_off)}. If a device is missing, scan again."
+            )
         return findings
 
     def _visit(self, number: int, patiently: bool) -> None:
@@ -146,6 +151,8 @@ class _Sweep:
                     return False
             else:
                 return True
+        if self._line.failure:
+            self._cut_off.append(unit)
         return False
 
     def _ignores_the_unit(self) -> bool:

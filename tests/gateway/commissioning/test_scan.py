@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pytest
 from emulated_plant import HOLDING, INPUT, EmulatedPlant, Units, eastron_sdm630, registers, sungrow_sg50cx
@@ -173,3 +171,30 @@ def test_a_hybrid_that_hides_its_arrays_power_gives_none_and_no_load(scan):
 def test_a_devices_own_text_cannot_spoil_the_site_file(scan):
     result = scan(Units({1: chain(common('A"\n[x]\x1b', "é"), model(103, W=900))}))
     assert (result.values, "\x1b" in result.text) == ({"pv_power": 900}, False)
+
+
+def test_no_single_lost_reply_changes_the_site_file(scan):
+    class Lossy(EmulatedPlant):
+        def read(self, *request):
+            words = super().read(*request)
+            return None if len(self.requests) == self.lost else words
+
+    plant = Lossy()
+    plant.lost = None
+    search(Bus(port="COM3"), range(1, 4), VirtualBoard(plant), lambda *_: None)
+    for plant.lost in range(1, len(plant.requests), 2):
+        plant.requests.clear()
+        assert scan(plant).values == PLANT
+
+
+def test_an_adapter_that_is_pulled_out_ends_the_scan():
+    board = VirtualBoard(EmulatedPlant())
+
+    def progress(done, total, doing):
+        board.line.respond = fail if "Unit 2" in doing else board.line.respond
+
+    def fail(request):
+        raise OSError(5, "Input/output error")
+
+    with pytest.raises(PvedgeError, match="Cannot use the serial port"):
+        search(Bus(port="COM3"), range(1, 4), board, progress)
