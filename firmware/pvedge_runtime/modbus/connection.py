@@ -80,10 +80,10 @@ class Connection:
 
     def _is_ready(self, timeout_ms: int, writing: bool) -> bool:
         assert self.socket
-        if not hasattr(select, "poll"):  # Windows
-            ours = [self.socket]
-            readers, writers = ([], ours) if writing else (ours, [])
-            return any(select.select(readers, writers, ours, timeout_ms / 1000))  # type: ignore[arg-type]
+        if not hasattr(select, "poll"):
+            from pvedge_runtime.modbus.host_select import is_ready
+
+            return is_ready(self.socket, timeout_ms, writing)
         poll = select.poll()
         poll.register(self.socket, select.POLLOUT if writing else select.POLLIN)
         return bool(poll.poll(timeout_ms))

@@ -122,7 +122,7 @@ class _Sweep:
             findings.notes.append(f"Unit {unit} also answers as {listing(aliases)}, and is counted once.")
         if self._cut_off:
             findings.notes.append(
-                f"The connection was lost at unit {listing(self._cut_off)}. If a device is missing, scan again."
+                f"The connection was lost at unit {listing(self._cut_off)}. If one is missing, scan again."
             )
         return findings
 
