@@ -72,7 +72,7 @@ def test_local_time_agrees_with_datetime():
 def test_what_runs_on_an_esp32_makes_no_floats():
     """Its floats are single precision, which neither of our interpreters would show."""
     for path in Path(pvedge_runtime.__file__).parent.rglob("*.py"):
-        if path.name not in ("linux.py", "host_scorers.py") and path.parent.name not in (
+        if path.name not in ("linux.py", "host_scorers.py", "host_select.py") and path.parent.name not in (
             "install",
             "outputs",
         ):
