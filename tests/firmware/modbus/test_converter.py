@@ -84,3 +84,14 @@ def test_a_converter_that_turns_us_away_is_not_hammered(converter):
             link.read(*TYPE_CODE)
         board.sleep_ms(100)
     assert select.select([listener], [], [], 0)[0] == []
+
+
+def test_a_connection_that_has_gone_silent_is_replaced(converter):
+    link, _, _, listener = converter()
+    with listener.accept()[0]:
+        for _ in range(4):
+            assert select.select([listener], [], [], 0)[0] == []
+            with pytest.raises(ReadError, match="timeout"):
+                link.read(1, 4, 4999, 1, 10)
+        with listener.accept()[0] as second:
+            assert second.recv(8) == with_crc(read_request(1, 4, 4999, 1))

@@ -119,6 +119,12 @@ def test_a_failed_port_is_closed_before_it_is_opened_again():
     assert events == ["close", "open"]
 
 
+def test_huaweis_refusal_for_want_of_permission_is_a_refusal():
+    rig = Rig()
+    answer(rig, lambda request, reply: [(20, exception(request, 0x80) if request[0] == METER else reply)])
+    assert rig.poll()[1]["grid_power"] == "refused"
+
+
 def test_a_register_that_the_device_lacks_is_logged_once_and_set_aside():
     plant = make_site(channels__ambient_temp="weather.cell_temp")  # serves register 7 but not 8
     rig = Rig(make_site(), logger_for(plant))
@@ -276,3 +282,47 @@ def test_a_register_that_is_always_met_with_exception_4_does_not_cost_its_neighb
     answer(rig, fail_at_8)
     assert set(rig.poll()[1]) == {"module_temp", "ambient_temp"}
     assert rig.poll()[1] == {"ambient_temp": "device_error"}
+
+
+def test_nothing_is_sent_on_a_line_that_never_rests_even_if_its_frames_are_whole():
+    rig = Rig()
+    reply = with_crc(bytes([9, 3, 2, 0, 42]))
+    rig.line.read = lambda: reply
+    assert set(rig.poll()[1].values()) == {"bus_busy"}
+    assert rig.line.sent == []
+
+
+def test_noise_does_not_shorten_the_silence_owed_to_another_master():
+    rig = Rig()
+    rig.line.inject(1000, FOREIGN_REQUEST)
+    rig.line.inject(25_000, bytes(range(100, 140)))
+    assert {quality for _ in range(55) for quality in rig.poll()[1].values()} == {"bus_busy"}
+    assert rig.line.sent == []
+
+
+def test_a_late_reply_to_the_other_function_is_not_taken():
+    rig = Rig()
+    holding = with_crc(bytes([METER, 3, 4, 0x45, 0, 0, 0]))
+    answer(rig, lambda request, reply: [(10, holding), (30, reply)])
+    assert_all_well(rig)
+
+
+def test_a_reply_that_came_before_our_own_echo_is_not_ours():
+    rig = Rig()
+    earlier = with_crc(bytes([METER, 4, 4, 0x45, 0, 0, 0]))
+    answer(rig, lambda request, reply: [(0, earlier + request), (30, reply)])
+    assert_all_well(rig)
+
+
+def test_a_device_that_comes_back_as_another_gives_no_values():
+    rig = Rig()
+    assert_all_well(rig)
+    silence(rig, INVERTER)
+    rig.poll()
+    rig.logger = logger_for(make_site(devices__inverter__identity__ranges=[[0x0E03, 0x0E03]]))
+    heal(rig)
+    assert rig.poll()[1]["pv_power"] == "wrong_device"
+
+
+def test_neighbouring_addresses_in_two_tables_are_read_apart():
+    assert_all_well(Rig(make_site(devices__weather__points__irradiance={"address": 6, "function": 3})))

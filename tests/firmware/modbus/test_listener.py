@@ -1,5 +1,6 @@
 import random
 
+from emulated_plant import Units, sungrow_sg50cx
 from gateway_rig import SUNNY, Rig, channels, logger_for, make_site
 
 from pvedge_runtime.modbus.frames import with_crc
@@ -65,3 +66,19 @@ def test_no_wrong_value_is_taken_from_mangled_traffic():
         heard += values == SUNNY
     assert heard > 300
     assert rig.line.sent == []
+
+
+def test_the_same_address_in_the_other_table_is_not_taken():
+    rig = listening_rig()
+    rig.line.inject(0, with_crc(read_request(3, 3, 0, 1)) + with_crc(bytes([3, 3, 2, 0, 42])))
+    assert rig.poll()[0]["irradiance"] is None
+
+
+def test_an_overheard_inverter_is_at_zero_only_while_its_standby_is_fresh():
+    rig = Rig(make_site(buses__main__listen_only=True), Units({1: sungrow_sg50cx(None)}))
+    rig.line.inject(0, exchanges(rig, with_crc(read_request(1, 4, 5037, 1))))
+    powers = []
+    for _ in range(9):
+        rig.line.inject(0, exchanges(rig, INVERTER))
+        powers.append(rig.poll()[0]["pv_power"])
+    assert powers == [0] * 7 + [None] * 2

@@ -185,3 +185,15 @@ def test_a_solaredge_hybrid_that_discharges_at_night_gives_no_pv_power(poller):
     units = Units({1: chain(common(), model(103, W=1460, DCW=1500)) | battery})
     values = poller(units, {"inverter": {"profile": "solaredge"}}, **HYBRID).poll()
     assert values == {"pv_power": 0, "battery_power": 1500, "battery_soc": 40}
+
+
+def test_an_input_that_the_model_is_too_short_for_is_not_read_from_the_next_model(poller):
+    units = Units({1: chain(inputs(("A", 10), ("B", 20)), model(103, W=30))})
+    assert poller(units, sunspec(), pv_power="inverter.string_3").poll() == {"pv_power": "unavailable"}
+
+
+def test_a_point_outlasts_a_later_walk_that_breaks_off_before_its_model(poller):
+    gateway = poller(Units({1: chain(*INVERTER)}, SILENCE), sunspec(), **PV, **METER)
+    gateway.poll()
+    del gateway.units.maps[1][HOLDING, 40002]
+    assert gateway.polls(10, "pv_power") == [5000] * 10

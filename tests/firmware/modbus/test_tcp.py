@@ -124,3 +124,30 @@ def test_replies_with_damaged_headers_give_no_value(serve):
         board.sleep_ms(60_000)
         with pytest.raises(ReadError):
             link.read(1, 3, 5, 1, LONG_MS)
+
+
+def test_half_a_reply_on_a_lost_connection_does_not_spoil_the_next(serve):
+    def script(connection, number):
+        connection.sendall(reply_to(connection.recv(12)))
+        if number == 0:
+            connection.sendall(reply_to(connection.recv(12))[:9])
+
+    link, _ = serve(script)
+    assert [link.read(1, 3, address, 1, LONG_MS) for address in (1, 2)] == [b"\0\1", b"\0\2"]
+
+
+def test_a_night_of_silence_opens_few_connections():
+    with socket.create_server(("127.0.0.1", 0), backlog=32) as listener:
+        bus = {
+            "host": "127.0.0.1",
+            "tcp_port": listener.getsockname()[1],
+            "pause_ms": 0,
+            "connect_delay_ms": 1,
+        }
+        board = VirtualBoard()
+        link = TcpLink({**bus, "backoff_max_ms": 0}, board)
+        for _ in range(45):
+            with pytest.raises(ReadError, match="timeout"):
+                link.read(1, 3, 0, 1, 1)
+        link.close()
+    assert board.now == 4  # connections, after 0, 3, 9 and 21 silences
