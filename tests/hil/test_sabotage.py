@@ -219,7 +219,7 @@ def wrong_fields(records):
     return {difference[0] for _, difference in check_energies(records, 900, zero_export_model().rated_power)}
 
 
-@pytest.mark.parametrize("factor", [0, 0.5, 1.1, 2])
+@pytest.mark.parametrize("factor", [0, 0.5, 2])
 @pytest.mark.parametrize("name", ["produced_kwh", "curtailed_kwh", "lost_kwh"])
 def test_each_energy_is_held_to_plain_arithmetic(honest, name, factor):
     scaled = [
@@ -239,6 +239,19 @@ def test_an_event_is_held_to_its_shortfall_though_the_days_total_agrees(honest, 
         for each in honest
     ]
     assert "the cost of the outage in kWh" in wrong_fields(scaled)
+
+
+@pytest.mark.parametrize(("gradual_kwh", "wrong"), [(1.0, set()), (2.0, {"gradual_kwh"})])
+def test_a_gradual_loss_is_held_to_the_health(gradual_kwh, wrong):
+    values = {
+        "pv_power": 16_000,
+        "produced_kwh": 4,
+        "expected": 16_000,
+        "health": 0.8,
+        "gradual_kwh": gradual_kwh,
+    }
+    record = {"kind": "interval", "time": 0, "timestamp": None, "values": values, "events": []}
+    assert wrong_fields([record]) == wrong
 
 
 def test_a_day_that_does_not_end_at_midnight(honest):

@@ -1,7 +1,7 @@
 """Checks a monitor's energies by plain arithmetic on the fields that the gateway published.
 
 It shares no code with the monitor, and so finds what comparing a monitor with itself cannot. Produced energy
-is a sum. Curtailed and lost energy rest on the monitor's judgement, so they are held between bounds.
+is a sum. The other energies rest on the monitor's judgement, so they are held between bounds.
 """
 
 import math
@@ -19,6 +19,8 @@ _LOSS_KINDS = ("outage", "underperformance")
 _ROUNDING_KWH = 0.001  # energies are published in whole Wh
 _ROUNDING_KWH_AN_INTERVAL = 1 / 3_600_000  # and added up in whole joules
 _IMPLAUSIBLE = 1.5  # of the rated power: a monitor may leave out a reading beyond it
+_LEARNT_SHARE = 0.2  # by which what a monitor has learnt of the array may differ from `available`
+_HEALTH_SLACK = 0.01  # health is published rounded
 _OUTAGE_COUNTED = 0.75  # of the shortfall at no output, at least; a monitor may discount a doubtful part
 
 
@@ -38,10 +40,13 @@ def check_energies(records: Sequence[Record], interval_s: int, rated_w: float | 
     intervals = [record for record in records if record["kind"] == INTERVAL]
     powers = [abs(record["values"].get(TARGET) or 0) for record in intervals]
     plant = _Plant(interval_s / 3_600_000, _IMPLAUSIBLE * (rated_w or max(powers, default=0)))
-    yield from _check_counter(records, "produced_kwh", [plant.produced(each["values"]) for each in intervals])
-    yield from _check_counter(
-        records, "curtailed_kwh", [plant.curtailed(each["values"]) for each in intervals]
-    )
+    counters = {
+        "produced_kwh": plant.produced,
+        "curtailed_kwh": plant.curtailed,
+        "gradual_kwh": plant.gradual,
+    }
+    for name, addition in counters.items():
+        yield from _check_counter(records, name, [addition(record["values"]) for record in intervals])
     yield from _check_events(records, plant)
     yield from _check_lost(records, plant)
 
@@ -56,21 +61,37 @@ class _Plant(NamedTuple):
         return _Range(least_w * self.kwh_per_w, most_w * self.kwh_per_w)
 
     def produced(self, values: Record) -> _Range:
-        """What the inverters draw at night may be taken off, or left out."""
-        power = values.get(TARGET) or 0
-        return self._kwh(0 if power > self.ceiling_w else power, max(power, 0))
+        """With no total, the parts that answer may count. A draw at night may be taken off, or left out."""
+        if (power := values.get(TARGET)) is None:
+            parts = [each or 0 for name, each in values.items() if name.startswith(PART_PREFIX)]
+            return self._kwh(0, sum(max(each, 0) for each in parts))
+        is_doubted = power > self.ceiling_w or values.get("verdict") == "cannot_tell"
+        return self._kwh(min(power, 0) if is_doubted else power, max(power, 0))
 
     def curtailed(self, values: Record) -> _Range:
         """What the sun offered beyond what the limit, or else the set-point, allowed."""
-        if values.get("regime") in (None, "tracking"):
+        has_battery = values.get("battery_power") is not None  # whether it had room shows only at dusk
+        if values.get("regime") is None or (values["regime"] == "tracking" and not has_battery):
             return _Range(0, 0)
-        expected, available = values.get("expected"), values.get("available")
-        if expected is None or available is None:
+        expected, power, sun = values.get("expected"), values.get(TARGET), values.get("available")
+        if sun is None and None not in (power, values.get("headroom")):
+            sun = power + values["headroom"]
+        if expected is None or sun is None:
             return self._kwh(0, self.ceiling_w)
-        suns = available, available * (values.get("health") or 1)
-        allowed = expected if values.get(SETPOINT) is None else min(expected, max(values[SETPOINT], 0))
-        least = max(min(suns) - expected, 0) if values["regime"] == "curtailed" else 0
-        return self._kwh(least, max(max(suns) - allowed, 0))
+        limits = expected, values.get(SETPOINT), power if has_battery else None
+        allowed = max(min(each for each in limits if each is not None), 0)
+        least = (1 - _LEARNT_SHARE) * sun * min(values.get("health") or 1, 1) - expected
+        return self._kwh(
+            max(least, 0) if values["regime"] == "curtailed" else 0,
+            max((1 + _LEARNT_SHARE) * max(sun, expected) - allowed, 0),
+        )
+
+    def gradual(self, values: Record) -> _Range:
+        """At most what the plant would have given besides, at full health."""
+        health, expected = values.get("health"), values.get("expected")
+        if not health or expected is None:
+            return _Range(0, 0)
+        return self._kwh(0, expected * (max(1 / health - 1, 0) + _HEALTH_SLACK))
 
     def most_lost(self, values: Record, part: str | None) -> float:
         """A part is judged beside its fellows, so it can fall short while the whole does not."""
