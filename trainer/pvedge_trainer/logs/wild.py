@@ -30,7 +30,8 @@ _BEYOND_ANY_SENSOR = 5000.0
 _NINES = (99, 99.9, 99.99, 999)
 _METERS = {"load_power": 1, "pv_power": -1, "grid_power": -1, "battery_power": -1}  # signs in the balance
 _REGISTER_ENDS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 9999, 99999, 999999)
-_SENTINELS = np.unique(np.round(np.outer(_REGISTER_ENDS, 10.0 ** np.arange(-3, 4)), 6))
+_SCALED_ENDS = np.round(np.outer(_REGISTER_ENDS, 10.0 ** np.arange(-3, 4)), 6)
+_SENTINELS = _SCALED_ENDS[_SCALED_ENDS > SMALLEST_PEAK_W]
 
 # How many times the next value below it a reading must be.
 _SUSPECT_GAP = 1.3  # with other evidence against it
@@ -38,6 +39,7 @@ _PV_GAP = 3.0  # more than the edge of a cloud gives
 _METER_GAP = 15.0  # more than a heater or a car adds to a quiet house
 _ABSURD_GAP = 100.0  # even if it varies
 _LEAST_BULK, _FEWEST_ROWS = 0.8, 20  # the share and number of readings below a gap
+_SAMPLE = 20_000
 _RARE, _RESTLESS = 0.02, 0.05  # shares of the rows
 
 
@@ -90,7 +92,7 @@ def wild_warning(name: str, readings: pd.Series, unit: str) -> str:
 def beyond_gap(values: Floats, gap: float, floor: float = 0.0, *, even_if_varying: bool = False) -> Mask:
     """The few values that are over `gap` times both `floor` and all the others."""
     nothing = np.zeros(len(values), bool)
-    if not (values > gap * floor).any():
+    if not _may_have_gap(values, gap, floor):
         return nothing
     ranked = np.sort(values[values > 0])
     tail = ranked[max(int(_LEAST_BULK * len(ranked)), _FEWEST_ROWS) - 1 :]
@@ -99,6 +101,14 @@ def beyond_gap(values: Floats, gap: float, floor: float = 0.0, *, even_if_varyin
         if not _varies(values, above) or (even_if_varying and above.sum() < _RARE * len(ranked)):
             return above
     return nothing
+
+
+def _may_have_gap(values: Floats, gap: float, floor: float) -> bool:
+    """Spares sorting a long log: where a sample of the values has no gap, nor has the whole."""
+    sample = values[:: len(values) // _SAMPLE + 1]
+    ranked = np.sort(np.append(sample[sample > 0], np.fmax.reduce(values, initial=0)))
+    upper = ranked[(len(ranked) - 1) // 2 :]
+    return len(ranked) < _FEWEST_ROWS or bool((upper[1:] > gap * np.maximum(upper[:-1], floor)).any())
 
 
 def is_lone(rows: Mask) -> Mask:
@@ -149,14 +159,13 @@ def _jumps(values: Floats, largest: float) -> NDArray[np.intp]:
 
 
 def _is_sentinel(sizes: Floats) -> Mask:
-    return pd.Series(sizes).isin(_SENTINELS).to_numpy() & (sizes > SMALLEST_PEAK_W)
+    return np.isin(sizes, _SENTINELS[np.fmax.reduce(sizes, initial=0) >= _SENTINELS])
 
 
 def _far_sentinels(sizes: Floats, floor: float) -> Mask:
     """However many they are: some inverters give one all night."""
     marks = _is_sentinel(sizes)
-    others = np.where(marks, np.nan, sizes)
-    if not marks.any() or np.count_nonzero(others > 0) < _FEWEST_ROWS:
+    if not marks.any() or np.count_nonzero((others := np.where(marks, np.nan, sizes)) > 0) < _FEWEST_ROWS:
         return np.zeros(len(sizes), bool)
     return marks & (sizes > _SUSPECT_GAP * max(_top(others), floor))
 

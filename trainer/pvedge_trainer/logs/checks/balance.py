@@ -57,9 +57,11 @@ def reversed_meters(frame: pd.DataFrame) -> list[str]:
     rows = _meters(frame)
     signed = [name for name in ("grid_power", "battery_power") if name in rows]
     if set(_POWERS) <= set(rows) and len(rows) >= _FEWEST_ROWS:
-        net = rows.load_power - rows.pv_power
+        net = (rows.load_power - rows.pv_power).to_numpy()
         errors = {
-            signs: _rms((net - rows[signed] @ np.array(signs)).to_numpy())
+            signs: _rms(
+                net - sum(sign * rows[name].to_numpy() for name, sign in zip(signed, signs, strict=True))
+            )
             for signs in product((1, -1), repeat=len(signed))
         }
         best = min(errors, key=errors.__getitem__)

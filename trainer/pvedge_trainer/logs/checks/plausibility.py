@@ -23,7 +23,7 @@ def peak(values: pd.Series) -> float:
 
 def fits(channel: str, values: pd.Series) -> bool:
     """Whether nearly all values of a weather channel, in our unit, are physically possible."""
-    return bool(values.dropna().between(*_USUAL[channel]).mean() > 0.98)
+    return bool(values.between(*_USUAL[channel]).sum() > 0.98 * values.count())
 
 
 def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
@@ -39,9 +39,9 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
         return None
     low, high = (2.0, 20_000.0) if channel == "irradiance" else (SMALLEST_PEAK_W, LARGEST_PLANT_W)
     smaller = unit.name.lstrip("kM")
-    if peak(values) > high and smaller != unit.name:
+    if smaller != unit.name and peak(values) > high:
         return unit_named(smaller)
-    if 0 < peak(values) < low and smaller == unit.name and not unit.name.startswith("m"):
+    if smaller == unit.name and not unit.name.startswith("m") and 0 < peak(values) < low:
         return unit_named(f"k{unit.name}")
     return None
 

@@ -43,7 +43,8 @@ def read_delimited(
         return read_markup(name, chain(head, lines), notes)
     separator, line_count = _separator(head), data.count(b"\n") or data.count(b"\r")
     require_within(MAX_ROWS, line_count, "rows", name)
-    require_within(MAX_CELLS, data.count(separator.encode()) + line_count, "cells", name)
+    if len(data) > MAX_CELLS:
+        require_within(MAX_CELLS, data.count(separator.encode()) + line_count, "cells", name)
     from_gateway = _is_from_gateway(name, head)
     lines = chain(head, lines)
     if from_gateway:

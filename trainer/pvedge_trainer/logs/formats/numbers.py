@@ -170,7 +170,7 @@ def _parse(text: str) -> tuple[float, float, Unit | None]:
 
 
 def _blank_markers(values: Floats, label: str, notes: list[str]) -> None:
-    suspect = pd.Series(values).isin(_MARKERS + _OUTLYING_MARKERS).to_numpy()
+    suspect = np.isin(values, _MARKERS + _OUTLYING_MARKERS)
     if not suspect.any():
         return
     others = values[~suspect & np.isfinite(values)]

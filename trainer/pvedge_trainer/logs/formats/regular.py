@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _BLOCK_BYTES = 2**22
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
 _BLANKS = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "null", "NULL", "None", "-", "--"]
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?")  # not 007, nor a long serial number
+_SHORT = 40  # characters
 _NEWLINE = ord("\n")
 
 
@@ -52,7 +54,8 @@ def _has_plain_lines(body: Body) -> bool:
     """Whether lines and cells can be told apart by their bytes."""
     data = body.data
     is_bytewise = re.fullmatch(r"utf-8(-sig)?|cp125\d", body.encoding) and body.separator in ",;|\t"
-    return bool(is_bytewise) and b"\0" not in data and data.count(b"\r") == data.count(b"\r\n")
+    has_lone_return = b"\r" in data and data.count(b"\r") > data.count(b"\r\n")
+    return bool(is_bytewise) and b"\0" not in data and not has_lone_return
 
 
 def _is_plain(cells: tuple[str, ...], table: Sheet) -> bool:
@@ -72,32 +75,53 @@ def _read(
         if not filled.any():
             line += len(filled)
             continue
-        frame = pd.read_csv(
-            io.BytesIO(block),
-            sep=body.separator,
-            names=range(width),
-            usecols=list(pieces),
-            dtype={at: object for at in pieces if at not in numeric},
-            na_values=dict.fromkeys(numeric, _BLANKS),
-            keep_default_na=False,
-            skipinitialspace=True,
-            encoding=body.encoding,
-            encoding_errors="replace",
-            low_memory=False,
-            **_EXACT,
-        )
+        frame = _parse(block, body, width, list(pieces), numeric)
         if len(frame) != filled.sum():  # a quotation mark has joined lines
             raise _IrregularError
         for at in list(pieces):
             if at not in numeric:
-                pieces[at].append(np.strings.strip(frame[at].to_numpy().astype(TEXT)))
+                pieces[at].append(_stripped(np.asarray(frame[at])))
             elif frame[at].dtype.kind in "if" and not (frame[at].abs() > LARGEST_NUMBER).any():
                 pieces[at].append(frame[at].to_numpy(np.float64))
             else:
                 del pieces[at]
         lines.append(line + np.flatnonzero(filled))
         line += len(filled)
-    return {at: np.concatenate(pieces.pop(at)) for at in list(pieces)}, np.concatenate(lines)
+    return {at: _joined(pieces.pop(at)) for at in list(pieces)}, np.concatenate(lines)
+
+
+def _stripped(texts: Cells) -> Cells:
+    texts = np.strings.strip(texts if texts.dtype.kind == "S" else texts.astype(TEXT))
+    return texts.astype(f"S{np.strings.str_len(texts).max(initial=1)}") if texts.dtype.kind == "S" else texts
+
+
+def _joined(pieces: list[Cells]) -> Cells:
+    if pieces[0].dtype == np.float64:
+        return np.concatenate(pieces)
+    return np.concatenate(pieces, dtype=TEXT, casting="unsafe")
+
+
+def _parse(block: bytes, body: Body, width: int, wanted: list[int], numeric: set[int]) -> pd.DataFrame:
+    """Text is read as bytes where it is short and ASCII, which spares making a Python object of each cell."""
+    texts = [at for at in wanted if at not in numeric]
+    parse = partial(
+        pd.read_csv,
+        sep=body.separator,
+        names=range(width),
+        usecols=wanted,
+        na_values=dict.fromkeys(numeric, _BLANKS),
+        keep_default_na=False,
+        skipinitialspace=True,
+        encoding=body.encoding,
+        encoding_errors="replace",
+        low_memory=False,
+        **_EXACT,
+    )
+    if block.isascii():
+        frame = parse(io.BytesIO(block), dtype=dict.fromkeys(texts, f"S{_SHORT}"))
+        if all(np.strings.str_len(np.asarray(frame[at], bytes)).max() < _SHORT for at in texts):
+            return frame
+    return parse(io.BytesIO(block), dtype=dict.fromkeys(texts, object))
 
 
 def _blocks(body: Body, advance: Callable[[int], None]) -> Iterator[bytes]:
@@ -106,8 +130,9 @@ def _blocks(body: Body, advance: Callable[[int], None]) -> Iterator[bytes]:
         start = data.index(b"\n", start) + 1
     while start < len(data):
         end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
-        block = data[start:end].replace(b"\r", b"").removesuffix(b"\n") + b"\n"
-        if block.startswith(b"#") or b"\n#" in block or "\ufeff".encode() in block:
+        block = data[start:end].replace(b"\r", b"") + (b"" if data[end - 1] == _NEWLINE else b"\n")
+        has_remark = b"#" in block and (block.startswith(b"#") or b"\n#" in block)
+        if has_remark or (not block.isascii() and "\ufeff".encode() in block):
             raise _IrregularError
         yield block
         advance(start := end)

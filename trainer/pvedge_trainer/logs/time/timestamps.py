@@ -1,10 +1,9 @@
 """Finding a table's time column and reading it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax import dates
 from pvedge_trainer.logs.syntax.expression import parse_expression
 from pvedge_trainer.logs.syntax.names import is_time_name, words
+from pvedge_trainer.logs.time.splitting import for_each_distinct, split_stamps
 from pvedge_trainer.phrases import listing, map_flag, quoted
 from pvedge_trainer.schema import Floats
 
@@ -74,11 +74,9 @@ def read_stamps(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> 
 
 
 def _stamps(table: Sheet, positions: list[int]) -> Stamps:
-    day_codes: dict[str, int] = {}
-    clock_codes: dict[str, int] = {}
-    codes = _split_all(_stamp_texts(table, positions), day_codes, clock_codes)
+    day_codes, clock_codes, codes = split_stamps(_stamp_texts(table, positions))
     clocks = [dates.parse_clock(text or "0:00") or (None, None) for text in clock_codes]
-    seconds, offsets_s = np.array(clocks, dtype=np.float64)[codes[:, 1]].T
+    seconds, offsets_s = (part[codes[:, 1]] for part in np.array(clocks, dtype=np.float64).T)
     if "" in clock_codes:
         seconds[_lost_their_clock(codes[:, 0], codes[:, 1] == clock_codes[""], seconds, list(day_codes))] = (
             np.nan
@@ -93,30 +91,6 @@ def _stamps(table: Sheet, positions: list[int]) -> Stamps:
     if side := re.search(r"(?:period|interval|hour) ?(start|begin|end)", words(stamps.header_text)):
         table.facts.stamps = "end" if side[1] == "end" else "start"
     return stamps
-
-
-def _split_all(texts: Iterable[str], days: dict[str, int], clocks: dict[str, int]) -> NDArray[np.intp]:
-    """Numbers the dates in `days` and the times in `clocks`, and gives the two numbers of each text."""
-
-    def codes() -> Iterator[int]:
-        cut = " "
-        known_days: dict[str, int] = {}  # those that stood before a cut, with only a clock time after it
-        known_clocks: dict[str, int] = {}
-        for text in texts:
-            before, _, after = text.partition(cut)
-            if before in known_days and after in known_clocks:  # as in nearly all rows, and far quicker
-                yield known_days[before]
-                yield known_clocks[after]
-                continue
-            day, clock = dates.split_stamp(text)
-            yield days.setdefault(day, len(days))
-            yield clocks.setdefault(clock, len(clocks))
-            if clock and day + clock == text and day[-1:] in (" ", "T") and day[-1] not in day[:-1]:
-                if day[-1] != cut:
-                    cut, known_days = day[-1], {}
-                known_days[day[:-1]], known_clocks[clock] = days[day], clocks[clock]
-
-    return np.fromiter(codes(), np.intp).reshape(-1, 2)
 
 
 def _lost_their_clock(
@@ -216,29 +190,25 @@ def _has_time_of_day(text: str) -> bool:
     return bool(clock and clock.seconds)
 
 
-def _stamp_texts(table: Sheet, positions: list[int]) -> Iterable[str]:
+def _stamp_texts(table: Sheet, positions: list[int]) -> Cells:
     """Each row's date and time as one text."""
     if len(positions) == 1 and (unix := _from_unix(table.columns[positions[0]])) is not None:
-        return unix
+        return unix.astype(TEXT)
     columns = [table.columns[at].astype(TEXT, copy=False) for at in positions]
     if len(columns) > 2:
-        return map(_from_parts, *columns)
-    texts = columns[0] if _mostly(dates.is_stamp, columns[0]) else map(_from_number, columns[0])
+        return np.array(list(map(_from_parts, *columns)), TEXT)
+    texts = columns[0] if _mostly(dates.is_stamp, columns[0]) else for_each_distinct(_from_number, columns[0])
     if len(columns) == 1:
         return texts
-    pairs = zip(texts, columns[1], strict=True)
-    return (_from_date_and_clock(day, clock) for day, clock in pairs)
+    days = for_each_distinct(lambda text: f"{dates.split_stamp(text)[0].strip(' T')} ", texts)
+    clocks = for_each_distinct(_as_clock, columns[1])
+    return np.where(clocks == "", clocks, days + clocks)
 
 
-def _from_date_and_clock(day: str, clock: str) -> str:
-    if ":" not in clock and re.fullmatch(r"\d\d?(\.0)?", clock):
-        clock = f"{clock.removesuffix('.0')}:00"
-    return f"{_date_in(day)} {clock}" if ":" in clock or "." in clock else ""
-
-
-@lru_cache(maxsize=64)
-def _date_in(text: str) -> str:
-    return dates.split_stamp(text)[0]
+def _as_clock(text: str) -> str:
+    if re.fullmatch(r"\d\d?(\.0)?", text):
+        return f"{text.removesuffix('.0')}:00"
+    return text if ":" in text or "." in text else ""
 
 
 def _from_unix(cells: Cells) -> Cells | None:
