@@ -1,4 +1,4 @@
-"""The flags with which `flash` and `status` name a device."""
+"""The flags with which `flash`, `pull` and `status` name a device."""
 
 import functools
 from collections.abc import Callable
@@ -11,7 +11,9 @@ import click
 from pvedge.output import note
 
 _OPTIONS = (
-    click.option("--port", metavar="PORT", help="The USB serial port of an ESP32."),
+    click.option(
+        "--port", metavar="PORT", help="The USB serial port of an ESP32, such as /dev/ttyUSB0 or COM3."
+    ),
     click.option("--ssh", metavar="[USER@]HOST", help="A Raspberry Pi, or any Linux that ssh can reach."),
     click.option(
         "--dir",

@@ -6,6 +6,7 @@ from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.plugins import Plugin
 from pvedge_runtime.points import combine
 from pvedge_runtime.record import INTERVAL, POLL, Field, Means, Record
+from pvedge_runtime.recovery import Recovery
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +30,17 @@ def _share_terms(channels: "list[Settings]") -> None:
         channel["terms"] = tuple([distinct[distinct.index(term)] for term in channel["terms"]])
 
 
+class _BusBoard:
+    """The board as devices see it. They feed it before each request, which then serves the outputs too."""
+
+    def __init__(self, board: "Board", serve: "Any") -> None:
+        self._board = board
+        self.feed = serve
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._board, name)
+
+
 class Gateway:
     def __init__(self, config: "Settings", model: "Any", board: "Board") -> None:
         self.config = config
@@ -43,7 +55,9 @@ class Gateway:
             for estimator in model.ESTIMATORS.values():
                 estimator["vectors"] = estimator["limits"] = ()
         _share_terms(config["channels"])
-        self.links, self.devices = connect(config["buses"], board)
+        bus_board: Any = _BusBoard(board, self._serve)
+        self.links, self.devices = connect(config["buses"], bus_board)
+        self.recovery = Recovery(self)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._points = {device.name: device.points for device in self.devices}
         self.fields = self._own_fields()
@@ -86,7 +100,7 @@ class Gateway:
     def run(self, polls: "int | None" = None) -> None:
         """Polls for ever, or `polls` times."""
         try:
-            self._open_links()
+            self.open_links()
             while True:
                 self.poll()
                 if polls is not None:
@@ -94,12 +108,14 @@ class Gateway:
                     if polls <= 0:
                         return
                 self.board.maintain()
+                self.recovery.mend()
                 self._wait(self.board.time_ms, self._until_next_poll_ms())
         finally:
             self.close()
 
     def close(self) -> None:
-        for plugin in self.stages + self.outputs:
+        """Network outputs come last: they may take seconds, and a second Ctrl-C must not cost the log."""
+        for plugin in self.stages + sorted(self.outputs, key=lambda each: hasattr(each.instance, "idle")):
             plugin.call("close")
         for link in self.links:
             link.close()
@@ -121,6 +137,7 @@ class Gateway:
         self._means = self._means or Means(start, record)
         self._means.add(record)
         self.publish(record)
+        self.recovery.check(record)
         return record
 
     def publish(self, record: Record) -> None:
@@ -152,7 +169,7 @@ class Gateway:
         record.values[field] = scorer.score(counts) if complete else None
         record.values[field + "_flags"] = scorer.flags if complete else None
 
-    def _open_links(self) -> None:
+    def open_links(self) -> None:
         listen_ms = 0
         for link in self.links:
             try:
@@ -169,16 +186,20 @@ class Gateway:
 
     def _wait(self, clock: "Any", duration_ms: int) -> None:
         """Waits by `clock`, and gives listeners and outputs the time. A clock set back ends the wait."""
-        idlers = [output for output in self.outputs if hasattr(output.instance, "idle")]
-        step = _IDLE_STEP_MS if idlers or self._listeners else 250 * self.config["watchdog_s"]
+        has_idlers = any([hasattr(output.instance, "idle") for output in self.outputs])
+        step = _IDLE_STEP_MS if has_idlers or self._listeners else 250 * self.config["watchdog_s"]
         due = clock() + duration_ms
         while True:
-            self.board.feed()
-            for listener in self._listeners:
-                listener.idle()
-            for output in idlers:
-                output.call("idle")
+            self._serve()
             left = due - clock()
             if not 0 < left <= duration_ms:
                 return
             self.board.sleep_ms(min(left, step))
+
+    def _serve(self) -> None:
+        """Between reads too: a poll of many silent units outlasts a broker's patience."""
+        self.board.feed()
+        for listener in self._listeners:
+            listener.idle()
+        for output in self.outputs:
+            output.call("idle")

@@ -36,6 +36,13 @@ class Plugin:
         else:
             self._worked("start")
 
+    def stop(self, reason: str, duration_ms: int) -> None:
+        """Closes and drops the instance. `start` makes another once the time is over."""
+        self.call("close")
+        self.instance, self.errors = None, {"start": "stopped, because " + reason}
+        self._retry_at = self._gateway.board.uptime_ms() + duration_ms
+        self._gateway.board.log("%s is %s" % (self.name, self.errors["start"]))
+
     def call(self, method: str, *arguments: "Any") -> None:
         """Calls a method, if the instance has it."""
         if not hasattr(self.instance, method):

@@ -40,14 +40,15 @@ class Means:
 
     def __init__(self, start: int, first: Record) -> None:
         self.start = start
-        self._first = self._last = first.time
-        self._polls = 0
-        self._sums: dict[str, list[Any]] = {name: [0, 0, GOOD] for name in first.quality}
+        self.first = self.last = first.time
+        self.polls = 0
+        # By channel: the total of its good polls, their number, and the last reason for a missing one.
+        self.sums: dict[str, list[Any]] = {name: [0, 0, GOOD] for name in first.quality}
 
     def add(self, poll: Record) -> None:
-        self._last = poll.time
-        self._polls += 1
-        for name, entry in self._sums.items():
+        self.last = poll.time
+        self.polls += 1
+        for name, entry in self.sums.items():
             if poll.values[name] is None:
                 entry[2] = poll.quality[name]
             else:
@@ -57,9 +58,9 @@ class Means:
     def record(self, interval_s: int, poll_s: int) -> Record:
         """A mean needs half of the interval to have been watched, and half of the polls to be good."""
         record = Record(INTERVAL, self.start)
-        watched = 2 * (self._last - self._first + poll_s) >= interval_s
-        for name, (total, good, fault) in self._sums.items():
-            quality = fault if 2 * good < self._polls else GOOD if watched else "partial"
+        watched = 2 * (self.last - self.first + poll_s) >= interval_s
+        for name, (total, good, fault) in self.sums.items():
+            quality = fault if 2 * good < self.polls else GOOD if watched else "partial"
             record.quality[name] = quality
             record.values[name] = divide(total, good) if quality == GOOD else None
         return record

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 PASSED = "self-test passed: "
 _TIME = 1704067200  # any time at which the clock counts as set
+_APPRISE_MS = 120000  # a Pi Zero is slow to load it
 _PACKAGES = {"onnx": "onnxruntime", "tflite": "ai-edge-litert"}
 
 
@@ -42,9 +43,12 @@ def _load(directory: str, scratch: str) -> "Any":
     config, model = load(directory)
     modules = ["pvedge_runtime.installed"] + ["pvedge_runtime.outputs." + name for name in config["outputs"]]
     modules += ["pvedge_runtime.platforms.wifi"] if "wifi" in config else []
+    modules += ["pvedge_runtime.platforms.wifi_time"] if "time_server" in config.get("wifi", ()) else []
     modules += ["serial.rs485"] if any("port" in bus for bus in config["buses"]) else []
     for module in modules:
         __import__(module)
+    if sys.implementation.name != "micropython":
+        _check_alerts(config["outputs"].get("alerts", {}).get("urls", ()))
     config["outputs"] = {}
     board = this_board(config, directory)
     board.state_directory = scratch
@@ -58,6 +62,19 @@ def _load(directory: str, scratch: str) -> "Any":
             "the %s scorer needs %s, which %s cannot load (%s). Install it there, or name a Python that "
             "has it with --python" % (config["scorer"], _PACKAGES[config["scorer"]], python, error)
         )
+
+
+def _check_alerts(urls: "list[str]") -> None:
+    """Sends nothing. Apprise is first loaded for a message, which is too late to learn of a fault."""
+    for url in urls:
+        path = "pvedge_runtime.outputs.alerts.through_apprise"
+        delivery = __import__(path, None, None, ["Delivery"]).Delivery(url, None, 0)
+        try:
+            delivery.is_done(0, _APPRISE_MS)
+        except OSError as error:
+            raise Failure("alerts cannot be sent: %s" % error)
+        finally:
+            delivery.close()
 
 
 def _check_vectors(gateway: "Any", tolerances: "dict[str, int]") -> int:

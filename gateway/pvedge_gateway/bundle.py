@@ -1,5 +1,6 @@
 """A bundle: one folder with all that a gateway runs. `replay`, `run` and `flash` build the same one."""
 
+import importlib.util
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +8,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import serial
-
 import pvedge_runtime
 from pvedge_codegen.emit.files import MODEL_MODULE, Files, python_module, scorer_files
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.toolchains.native import build_library
+from pvedge_codegen.toolchains.slimming import slimmed
 from pvedge_gateway.device_config import Config, Platform, config_text, device_config
 from pvedge_gateway.site import Site
 from pvedge_gateway.site_outputs.apprise_files import apprise_files
@@ -99,7 +99,9 @@ def _runtime_files(platform: Platform) -> dict[str, bytes]:
         )
     }
     if platform == "linux":  # pyserial is pure Python, so a Pi needs nothing installed
-        sources = sorted(Path(serial.__file__).parent.glob("*.py"))
+        serial = importlib.util.find_spec("serial")  # importing it would load this system's terminal modules
+        assert serial
+        sources = sorted(Path(str(serial.origin)).parent.glob("*.py"))
         files.update({f"serial/{path.name}": path.read_bytes() for path in sources})
     return files
 
@@ -113,6 +115,7 @@ def precompile(directory: Path) -> None:
         name = path.relative_to(directory).as_posix()
         if name == ENTRY_POINT:
             continue
+        path.write_text(slimmed(path.read_text(encoding="utf-8")), encoding="utf-8")
         command = [mpy_cross.mpy_cross, "-O3", name]  # tracebacks then name functions but no lines
         result = subprocess.run(command, cwd=directory, capture_output=True, text=True)
         if result.returncode:

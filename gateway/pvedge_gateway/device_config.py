@@ -47,6 +47,8 @@ def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer
     }
     if site.plant.timezone:
         config["zone"] = zone_table(site.plant.timezone)
+    if platform == "linux" and site.gateway.trust_clock:
+        config["trust_clock"] = True
     _add_parts(config, site, platform)
     if platform == "esp32" and site.wifi:
         config["wifi"] = site.wifi.model_dump(exclude_none=True)

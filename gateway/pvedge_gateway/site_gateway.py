@@ -10,6 +10,7 @@ class Timing(TomlTable):
     backoff_max_s: int = Field(default=300, ge=1, le=86_400)
     watchdog_s: int = Field(default=60, ge=10, le=3600)
     boot_window_s: int = Field(default=5, ge=0, le=600)
+    trust_clock: bool = False  # on Linux, even while nothing has synchronised it
 
 
 class Wifi(TomlTable):

@@ -68,12 +68,13 @@ def command(
 
 def _read(model_path: str, site_path: str, place: Place) -> tuple[Any, Any]:
     from pvedge_codegen.fixed_point.compiler import compile_model
-    from pvedge_gateway.flash.esp32 import check_fit
     from pvedge_gateway.site import load_site
     from pvedge_trainer.model.file import load_model
 
     compiled, site = compile_model(load_model(model_path)), load_site(site_path)
     if place.port:
+        from pvedge_gateway.flash.esp32 import check_fit
+
         check_fit(compiled, site)
     return compiled, site
 

@@ -1,10 +1,12 @@
 """`pvedge run`: the gateway, on this machine."""
 
 import json
+import os
+import sys
 
 import click
 
-from pvedge.output import json_option, print_json
+from pvedge.output import json_option, note, print_json
 from pvedge.scorer_option import scorer_option
 
 
@@ -23,11 +25,16 @@ def command(model_path: str, site_path: str, scorer: str | None, polls: int | No
     Example:
       pvedge run model.json --site site.toml
     """
+    if sys.platform == "win32":
+        raise click.ClickException("`run` needs Linux. From here, use `pvedge flash` with a Pi or an ESP32.")
+
     from pvedge_gateway.local_run import run_here
     from pvedge_gateway.site import load_site
     from pvedge_trainer.model.file import load_model
 
     model, site = load_model(model_path), load_site(site_path)
+    state = os.path.abspath(os.environ.get("STATE_DIRECTORY", "."))
+    note(f"The gateway keeps its log and what it learns in {state}. STATE_DIRECTORY names another folder.")
     if as_json:
         lines: list[str] = []
         run_here(model, site, scorer, polls or 1, lines.append)

@@ -1,4 +1,4 @@
-"""`pvedge status`: what is installed on a gateway, and whether it runs."""
+"""`pvedge status`: whether the plant is all right, and what its gateway runs."""
 
 import click
 
@@ -10,20 +10,20 @@ from pvedge.target_options import Place, target_options
 @target_options
 @json_option
 def command(place: Place, as_json: bool) -> None:
-    """Show a gateway's version and model, whether it is running, and its latest poll.
+    """Say whether the plant is all right, then show the gateway's version, last stop and latest poll.
 
     A Pi or a folder is not disturbed. An ESP32 has to be stopped to be asked, and is then restarted: it
-    misses a few polls, and may lose the mean of the interval in progress.
+    misses a few polls.
 
     \b
     Example:
       pvedge status --ssh pi@HOST
     """
-    from pvedge_gateway.flash.steps import status
+    from pvedge_gateway.flash.steps import status_with_plant
     from pvedge_gateway.flash.summary import describe, summary
 
     with place.open() as target:
-        found = status(target)
+        found = status_with_plant(target)
     if as_json:
         print_json({**summary(found), "restarted": bool(place.port)})
     else:

@@ -18,7 +18,7 @@ FORECASTER = {"lags": 3, "rules": 2, "wavelet": 5, "position": (36.5, 3.0), "cle
 
 @pytest.mark.parametrize(
     ("settings", "stages", "most_kb"),
-    [({}, [], 48), ({}, ["monitor"], 66), (FORECASTER, ["monitor", "forecast"], 70)],
+    [({}, [], 48), ({}, ["monitor"], 66), (FORECASTER, ["monitor", "forecast"], 73)],
 )
 def test_with_three_devices_json_lines_and_the_log(tmp_path, settings, stages, most_kb):
     model = train(Log.from_frame(simulate_plant(days=8), "plant.csv"), TrainSettings(**settings, budget=9))

@@ -4,16 +4,26 @@ import binascii
 import hashlib
 import json
 import os
+import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from pvedge_runtime.install.launcher import FORMAT, failure, read_json, read_starts, usable, write_file
+    from pvedge_runtime.install.launcher import (
+        FORMAT,
+        ON_BOARD,
+        failure,
+        read_json,
+        read_starts,
+        usable,
+        write_file,
+    )
 
 REPLY = "@pvedge "  # tells a reply from whatever else a login script or a board prints
 MANIFEST = "manifest.json"
 UNIT = "pvedge.service"
+_HARMLESS = {"versions.json.new", "lost+found"}  # in a folder that counts as empty
 _LAUNCHER_MARK = b'"""The pvedge launcher.'
 
 
@@ -50,13 +60,15 @@ def _read(path: str) -> "bytes | None":
         return file.read()
 
 
-def _sha256(path: str) -> "str | None":
+def _sha256(path: str, size: int = 1 << 29) -> "str | None":
+    """Of the first `size` bytes."""
     if not _mode(path):
         return None
     digest = hashlib.sha256()
     with open(path, "rb") as file:
-        while chunk := file.read(1024):
+        while chunk := file.read(min(size, 1024)):
             digest.update(chunk)
+            size -= len(chunk)
     return binascii.hexlify(digest.digest()).decode()
 
 
@@ -86,10 +98,10 @@ class Store:
             if index["format"] > FORMAT:
                 raise Refusal("A newer pvedge flashed %s. Upgrade pvedge." % self.root)
             return index
-        if _mode(self.root) and set(os.listdir(self.root)) - {"versions.json.new", "lost+found"}:
+        if _mode(self.root + "/versions") and _mode(self.root + "/state"):
             raise Refusal(
-                "%s holds other files, or its versions.json is damaged. "
-                "Move it away, or choose a new or empty folder." % self.root
+                "The versions.json in %s is damaged. Fetch the log with `pvedge pull`, move that folder "
+                "away, and flash again." % self.root
             )
         return {"format": FORMAT, "last_number": 0, "versions": []}
 
@@ -101,11 +113,30 @@ class Store:
         versions, starts = self._index()["versions"], read_starts(self.root)
         cause = versions and failure(starts, versions[0])
         failed = {"number": versions[0]["number"], "cause": cause} if cause else None
-        return {"versions": usable(starts, versions), "failed": failed}
+        versions = usable(starts, versions)
+        return {
+            "versions": versions,
+            "failed": failed,
+            "endings": starts.get("endings", []),
+            "unended": starts.get("running"),
+            "loadable": not versions or self._is_loadable(versions[0]["number"]),
+        }
+
+    def _is_loadable(self, number: int) -> bool:
+        """Not if MicroPython has since been changed for one that reads other bytecode."""
+        path = self.folder(number) + "/pvedge_model.mpy"
+        if not _mode(path):
+            return True
+        with open(path, "rb") as file:
+            return file.read(2)[1:] == bytes([getattr(sys.implementation, "_mpy", 0) & 0xFF])
 
     def prepare(self, running: "int | None") -> "Any":
         """Clears away all but the current, previous and running versions. Gives the room for another."""
         index = self._index()
+        is_ours = index == read_json(self.root + "/versions.json")
+        if not is_ours and _mode(self.root) and set(os.listdir(self.root)) - _HARMLESS:
+            remedy = "Rename it" if ON_BOARD else "Choose a new or empty folder with --dir"
+            raise Refusal("%s holds other files. %s." % (self.root, remedy))
         index["versions"] = self.survey()["versions"][:2]
         _make_folders(self.root)
         self._save(index)  # first, for it marks the folder as ours
@@ -131,6 +162,31 @@ class Store:
         hashes = read_json(folder + MANIFEST) or {MANIFEST: ""}
         damaged = [name for name in hashes if _sha256(folder + name) != hashes[name]]
         return {"digest": _sha256(folder + MANIFEST), "damaged": sorted(damaged)}
+
+    def _log_folder(self) -> str:
+        """`pvedge run` keeps its state in a plain folder."""
+        return self.root + ("/state/log/" if _mode(self.root + "/state") else "/log/")
+
+    def log_sizes(self) -> "dict[str, int]":
+        folder = self._log_folder()
+        sizes = {}
+        for name in os.listdir(folder[:-1]) if _mode(folder[:-1]) else ():
+            try:
+                sizes[name] = os.stat(folder + name)[6]
+            except OSError:  # a running gateway has just made room
+                pass
+        return sizes
+
+    def log_digest(self, name: str, size: int) -> "str | None":
+        return _sha256(self._log_folder() + name, size)
+
+    def read_log(self, name: str, offset: int, size: int) -> str:
+        """In base64. Nothing, if the file has gone."""
+        if not _mode(self._log_folder() + name):
+            return ""
+        with open(self._log_folder() + name, "rb") as file:
+            file.seek(offset)
+            return binascii.b2a_base64(file.read(size)).decode()
 
     def switch(self, versions: "list[Any]") -> None:
         index = self._index()

@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import sys
-import termios
 import time
 
 TYPE_CHECKING = False
@@ -12,6 +11,20 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pvedge_runtime.interfaces import Scorer, Settings
+
+_CLOCK_NOT_SET = (
+    "the clock is not synchronised, so records have no date and are not logged until it is. "
+    "If you set it by hand, put trust_clock = true under [gateway] in the site file"
+)
+
+
+def _terminal_errors() -> "tuple[type[Exception], ...]":
+    """pyserial lets these through. `probe` and `scan` open ports on Windows too, which has none."""
+    if sys.platform == "win32":
+        return ()
+    import termios
+
+    return (termios.error,)
 
 
 class SerialPort:
@@ -34,9 +47,10 @@ class SerialPort:
             self._port.rts = False  # or opening the port would switch the transmitter on
         if bus["rts_direction"]:
             self._port.rs485_mode = serial.rs485.RS485Settings()  # the kernel times RTS; Python cannot
+        refusals: tuple[type[Exception], ...] = (ValueError, *_terminal_errors())
         try:
             self._port.open()
-        except (ValueError, termios.error) as error:
+        except refusals as error:
             raise OSError("%s refuses the baud, parity or rts_direction: %s" % (bus["port"], error))
 
     def read(self) -> bytes:
@@ -46,7 +60,7 @@ class SerialPort:
         self._port.write(data)
         try:
             self._port.flush()
-        except termios.error as error:
+        except _terminal_errors() as error:
             raise OSError(*error.args)
 
     def close(self) -> None:
@@ -63,9 +77,17 @@ class LinuxBoard:
         self._directory = directory
         self._notify_address = os.environ.get("NOTIFY_SOCKET", "")
         self._fed_at = 0
+        self._awaited_clock: Any = None  # a ClockCheck, until it passes
 
     def __enter__(self) -> "LinuxBoard":
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that outputs are closed
+        if not self._config.get("trust_clock"):
+            from pvedge_runtime.platforms.linux_clock import ClockCheck
+
+            check = ClockCheck(self.state_directory)
+            if not check.is_right():
+                self._awaited_clock = check
+                self.log(_CLOCK_NOT_SET)
         self._notify(b"READY=1")
         return self
 
@@ -76,7 +98,8 @@ class LinuxBoard:
         return time.monotonic_ns() // 1000000
 
     def time_ms(self) -> int:
-        return time.time_ns() // 1000000
+        """A clock that may be wrong counts from 1970, so that no record takes it for a date."""
+        return self.uptime_ms() if self._awaited_clock else time.time_ns() // 1000000
 
     def sleep_ms(self, duration: int) -> None:
         time.sleep(duration / 1000)
@@ -88,6 +111,9 @@ class LinuxBoard:
 
     def maintain(self) -> None:
         """The operating system looks after the network and the time."""
+        if self._awaited_clock and self._awaited_clock.is_right():
+            self._awaited_clock = None
+            self.log("the clock is set")
 
     def log(self, message: str) -> None:
         try:

@@ -1,5 +1,8 @@
 """Keeping an ESP32 on its Wi-Fi network and its clock set, without holding up the polls."""
 
+import gc
+
+import esp32
 import network
 
 TYPE_CHECKING = False
@@ -9,6 +12,7 @@ if TYPE_CHECKING:
 _JOIN_MS = 15000  # the longest wait at boot
 _REJOIN_MS = 60000
 _TIME_RETRY_MS = 60000
+_TIME_REFUSED_MS = 20 * 60000  # beyond the 1024 s that a rate limit asks at most
 _TIME_REFRESH_MS = 6 * 3600000
 
 
@@ -39,7 +43,17 @@ class Wifi:
             self._join_at = now + _REJOIN_MS
             self._connect()
         if connected and "time_server" in self._settings and now >= self._time_at:
-            self._time_at = now + (_TIME_REFRESH_MS if self._set_time() else _TIME_RETRY_MS)
+            self._time_at = now + self._set_time()
+
+    def rejoin(self) -> None:
+        """A station can believe that it is connected while no packet passes."""
+        self._join_at = self._board.uptime_ms() + _REJOIN_MS
+        self._connect()
+
+    def spare_bytes(self) -> int:
+        """In ESP-IDF's heap, which sockets live on. Python's heap grows into it, so gc.mem_free misleads."""
+        gc.collect()  # which closes forgotten sockets, and hands back an area of the heap that is empty
+        return sum([free for _, free, _, _ in esp32.idf_heap_info(esp32.HEAP_DATA)])
 
     def _connect(self) -> None:
         try:
@@ -49,17 +63,17 @@ class Wifi:
         except (OSError, RuntimeError) as error:
             self._trouble("Wi-Fi does not start", error)
 
-    def _set_time(self) -> bool:
-        try:
-            import ntptime
+    def _set_time(self) -> int:
+        """Gives the milliseconds until the next try."""
+        from pvedge_runtime.platforms.wifi_time import TurnedAway, set_clock
 
-            ntptime.host = self._settings["time_server"]
-            ntptime.settime()
-        except Exception as error:  # a short or absurd reply raises more than OSError
+        try:
+            set_clock(self._settings["time_server"])
+        except (OSError, OverflowError) as error:  # some firmware cannot count beyond 2038
             self._trouble("no time from the time server", error)
-            return False
+            return _TIME_REFUSED_MS if isinstance(error, TurnedAway) else _TIME_RETRY_MS
         self._troubles.clear()
-        return True
+        return _TIME_REFRESH_MS
 
     def _trouble(self, what: str, error: Exception) -> None:
         if what not in self._troubles:

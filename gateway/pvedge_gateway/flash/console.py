@@ -22,7 +22,7 @@ To install MicroPython, which erases the board, get its .bin from https://microp
 ADDRESS is on the download page: 0x1000 for the ESP32 and S2, 0 for the S3 and C3."""
 
 PATIENCE_S = 20.0  # for a board that restarts as its port opens, or comes back on USB
-_KNOCK_S = 2.0  # lets a gateway close its log before the next Ctrl-C
+_KNOCK_S = 3.0  # lets a gateway take 2 s over its broker, and still close its log before the next Ctrl-C
 _SILENCE_S = 15
 _COMMAND_S = 90
 _ATTEMPTS = 3
@@ -60,7 +60,7 @@ class Console:
             try:
                 with self._talking():
                     self._link.enter_raw_repl(soft_reset=False)
-                self._hold_watchdog()
+                self.hold_watchdog()
                 break
             except LostContact:
                 if not attempts_left:
@@ -81,7 +81,7 @@ class Console:
             f"press its reset button. {INSTALL_MICROPYTHON}"
         )
 
-    def _hold_watchdog(self) -> None:
+    def hold_watchdog(self) -> None:
         with self._talking():
             try:
                 self._link.exec(_WATCHDOG)
@@ -92,10 +92,10 @@ class Console:
 
     def clear(self) -> None:
         """Empties the heap by a soft reset, which runs boot.py and not main.py."""
-        self._hold_watchdog()
+        self.hold_watchdog()
         with self._talking("If boot.py never returns, move its code elsewhere."):
             self._link.enter_raw_repl(soft_reset=True)
-        self._hold_watchdog()  # boot.py may have set its own
+        self.hold_watchdog()  # boot.py may have set its own
 
     def run(self, code: str) -> str:
         with self._talking():
@@ -105,7 +105,7 @@ class Console:
         return output.decode(errors="replace")
 
     def write(self, path: str, content: bytes) -> None:
-        self._hold_watchdog()
+        self.hold_watchdog()
         with self._talking():
             self._link.fs_writefile(path, content, chunk_size=1024)
 

@@ -13,6 +13,7 @@ from pvedge_gateway.bundle import model_names, precompile
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
 from pvedge_gateway.flash.machine_code import with_machine_code
+from pvedge_gateway.flash.memory import BoardFacts, check_memory
 from pvedge_gateway.flash.release import Release, Version, build_release
 from pvedge_gateway.flash.target import Activity, Notify, installer_source, result_of
 from pvedge_gateway.site import Site
@@ -21,9 +22,14 @@ from pvedge_trainer.errors import PvedgeError
 OLDEST_MICROPYTHON = (1, 20)  # the first with UART.flush
 _ROOT = "/pvedge"
 _FACTS = """\
-import json, os, sys
+import gc, json, os, sys
 os.chdir("/")
-print(json.dumps([sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0) & 0xFF]))
+bytecode = getattr(sys.implementation, "_mpy", 0) & 0xFF
+print(json.dumps([sys.implementation.version[:2], bytecode, gc.mem_free()]))
+"""
+_REPORT = """\
+report = globals().get("report")
+print("[%s, %s]" % (report() if report else "{}", report.plant() if hasattr(report, "plant") else "null"))
 """
 _SELF_TEST = """\
 import sys
@@ -49,6 +55,7 @@ def open_esp32(port: str, notify: Notify) -> Iterator["Esp32Target"]:
 class Esp32Target:
     root = _ROOT
     starts_gateway = True
+    chunk_bytes = 3072
 
     def __init__(self, console: Console, notify: Notify) -> None:
         self.name = console.port
@@ -56,7 +63,8 @@ class Esp32Target:
         self._activity = self._stop_gateway()
         console.clear()
         self._has_installer = False
-        version, self._bytecode_version = json.loads(console.run(_FACTS))
+        version, self._bytecode_version, free_bytes = json.loads(console.run(_FACTS))
+        self._facts = BoardFacts(tuple(version), free_bytes)
         if tuple(version) < OLDEST_MICROPYTHON:
             raise PvedgeError(
                 "The board has MicroPython {}.{}, and the gateway needs {}.{} or later. ".format(
@@ -69,8 +77,8 @@ class Esp32Target:
         stopped = re.search(r"pvedge: version (\d+) is stopped", self._console.take_over())
         if not stopped:
             return None
-        report = self._console.run("print(report() if globals().get('report') else '{}')")
-        return Activity(int(stopped[1]), **json.loads(report))
+        report, plant = json.loads(self._console.run(_REPORT))
+        return Activity(int(stopped[1]), **report, plant=plant)
 
     def activity(self) -> Activity | None:
         """As it was when we came."""
@@ -85,6 +93,7 @@ class Esp32Target:
             for module in ("launcher", "store"):
                 self._console.run(installer_source(module))
             self._has_installer = True
+        self._console.hold_watchdog()  # fetching a long log takes minutes
         request = json.loads(json.dumps([method, *arguments]))  # plain literals
         return result_of(self._console.run(f"Store({_ROOT!r}, '/main.py').answer({request!r})"))
 
@@ -96,7 +105,9 @@ class Esp32Target:
         return self.call("prepare", None)
 
     def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
-        lack = 'mpy-cross is not installed (pip install ".[esp32]")'
+        model = model_names(compiled)
+        check_memory(device_config(site, model, "esp32", "python"), model, self._facts)
+        lack = "The Python package mpy-cross is not installed"
         if importlib.util.find_spec("mpy_cross"):
             release = build_release(compiled, site, "esp32", "python", precompile)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte

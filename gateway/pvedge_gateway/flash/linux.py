@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -41,6 +42,10 @@ def open_linux(
     ssh_config: str | None = None,
 ) -> Iterator["LinuxTarget"]:
     """Without a destination, the folder is on this machine."""
+    if destination is None and sys.platform == "win32":
+        raise PvedgeError(
+            "A gateway in a local folder needs Linux. Use --ssh for a Pi, or --port for an ESP32."
+        )
     if destination is None:
         command = python_command(python or sys.executable)
     else:
@@ -51,6 +56,8 @@ def open_linux(
 
 
 class LinuxTarget:
+    chunk_bytes = 1 << 20
+
     def __init__(self, pipe: Pipe, destination: str | None, notify: Notify) -> None:
         self._pipe, self._destination, self._notify = pipe, destination, notify
         self._facts = pipe.call("facts")
@@ -83,7 +90,12 @@ class LinuxTarget:
 
     def activity(self) -> Activity | None:
         found = self.call("activity", unit.RUNTIME_DIRECTORY)
-        return found and Activity(found["number"], **found["report"])
+        return found and Activity(
+            found["number"],
+            **found["report"],
+            plant=found.get("plant"),
+            on_trial=found.get("on_trial", False),
+        )
 
     def prepare(self) -> dict[str, int]:
         self.call("lock")
@@ -94,6 +106,12 @@ class LinuxTarget:
         return room
 
     def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
+        for name, bus in site.buses.items():
+            if re.fullmatch(r"(\\\\\.\\)?COM\d+", bus.port or "", re.IGNORECASE):
+                raise PvedgeError(
+                    f"buses.{name}.port is {bus.port}, a name that only Windows knows. Give the adapter's "
+                    'name on the gateway, such as "/dev/serial/by-id/NAME" or "/dev/ttyUSB0".'
+                )
         scorer = (scorer or ("onnx" if compiled.onnx_only else None)) if compiled.estimators else "python"
         compiled.check_scorer(scorer or "c")
         build_c = self._c_builder(required=scorer == "c") if scorer in (None, "c") else None
@@ -127,7 +145,7 @@ class LinuxTarget:
         deadline = time.monotonic() + version["first_poll_s"]
         while time.monotonic() < deadline:
             activity = self.activity()
-            if activity and activity.number == number and activity.record:
+            if activity and activity.number == number and activity.record and not activity.on_trial:
                 return activity
             failed = self.call("survey")["failed"]
             if failed and failed["number"] == number:

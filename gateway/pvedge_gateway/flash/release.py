@@ -18,6 +18,7 @@ from pvedge_gateway.bundle import ENTRY_POINT, write_bundle
 from pvedge_gateway.device_config import Config, Platform
 from pvedge_gateway.site import Site
 from pvedge_runtime.install.store import MANIFEST
+from pvedge_runtime.installed import TRIAL_MS
 from pvedge_runtime.platforms.host_scorers import FLOAT_RUNTIMES
 
 _NOT_SHIPPED = (ENTRY_POINT, "c/", "pvedge_runtime/install/")  # the launcher stands in for the entry point
@@ -112,7 +113,8 @@ def _first_poll_s(config: Config) -> int:
     reads_ms = sum(
         (len(device["points"]) + 1) * device["timeout_ms"] for bus in buses for device in bus["devices"]
     )
-    return config["boot_window_s"] + (listen_ms + reads_ms) // 1000 + _SPARE_START_S
+    trial_ms = 2 * (TRIAL_MS + reads_ms)  # the wait between its polls doubles
+    return config["boot_window_s"] + (listen_ms + reads_ms + trial_ms) // 1000 + _SPARE_START_S
 
 
 def without_secrets(text: str, site: Site) -> str:
@@ -124,6 +126,6 @@ def without_secrets(text: str, site: Site) -> str:
 def _secrets(value: Any) -> Iterator[str]:
     if isinstance(value, SecretStr) and value.get_secret_value():
         yield value.get_secret_value()
-    elif isinstance(value, dict):
-        for each in value.values():
+    elif isinstance(value, dict | list | tuple):
+        for each in value.values() if isinstance(value, dict) else value:
             yield from _secrets(each)

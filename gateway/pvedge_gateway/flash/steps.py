@@ -1,11 +1,14 @@
 """The steps of a flash and of a rollback. They are the same for every kind of device."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_gateway.flash.plant import PlantState, plant_state
 from pvedge_gateway.flash.release import Release, Version, without_secrets
 from pvedge_gateway.flash.target import Activity, LostContact, Notify, Target, installer_source
 from pvedge_gateway.site import Site
+from pvedge_runtime.install.launcher import KILLED
 from pvedge_runtime.selftest import PASSED
 from pvedge_trainer.errors import PvedgeError
 
@@ -15,6 +18,9 @@ class Status:
     versions: list[Version]  # the current one, then the previous
     activity: Activity | None
     failed: dict[str, int | str] | None = None  # the number and cause of a version that did not start
+    endings: list[dict[str, Any]] = field(default_factory=list)  # of the last starts, newest first
+    loadable: bool = True
+    plant: PlantState | None = None
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,15 @@ def status(target: Target) -> Status:
         raise PvedgeError(
             f"No gateway is installed at {target.name}. Check the place, or run `pvedge flash`."
         )
-    return Status(survey["versions"][:2], target.activity(), survey["failed"])
+    activity, endings = target.activity(), survey["endings"]
+    if survey["unended"] and not activity:
+        endings = [{"number": survey["unended"], "cause": KILLED, "time": None}, *endings]
+    return Status(survey["versions"][:2], activity, survey["failed"], endings, survey["loadable"])
+
+
+def status_with_plant(target: Target) -> Status:
+    found = status(target)
+    return replace(found, plant=plant_state(target, found.activity))
 
 
 def flash(target: Target, compiled: Compiled, site: Site, scorer: str | None, notify: Notify) -> Outcome:
@@ -115,7 +129,7 @@ def _switch(target: Target, versions: list[Version], before: list[Version], noti
         return Status(versions[:2], target.activity())
     version = versions[0]
     notify(
-        f"Starting version {version['number']}; its first poll may take up to {version['first_poll_s']} s."
+        f"Starting version {version['number']}, and waiting up to {version['first_poll_s']} s for it to poll."
     )
     result = target.start(version)
     if isinstance(result, Activity):

@@ -1,4 +1,4 @@
-"""What `flash` and `status` need of a device, and the installer that both kinds are sent."""
+"""What `flash`, `pull` and `status` need of a device, and the installer that both kinds are sent."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -26,12 +26,17 @@ class Activity:
     number: int | None
     record: dict[str, Any] | None = None  # None before its first poll
     problems: list[str] = field(default_factory=list)
+    plant: dict[str, Any] | None = (
+        None  # see Watched.plant in pvedge_runtime.installed; not of early versions
+    )
+    on_trial: bool = False
 
 
 class Target(Protocol):
     name: str
     root: str
     starts_gateway: bool  # false for a plain folder, whose gateway the user starts
+    chunk_bytes: int  # the most to ask for at once
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Runs a method of pvedge_runtime.install.store.Store on the device."""
@@ -49,7 +54,7 @@ class Target(Protocol):
         """What pvedge_runtime.selftest prints."""
 
     def start(self, version: Version) -> Activity | str:
-        """Restarts the gateway. Gives its first poll, or the reason why there was none."""
+        """Restarts the gateway. Gives the poll that proved it, or the reason why none did."""
 
 
 def installer_source(module: str) -> str:

@@ -8,6 +8,7 @@ USER = "pvedge"
 RUNTIME_DIRECTORY = "/run/pvedge"
 
 # PrivateDevices would hide the serial port, and so would ProtectClock under some versions of systemd.
+# adjtimex tells whether the clock is synchronised; without a capability it cannot set it.
 _UNIT = """\
 # Written by `pvedge flash`, which will replace it. To change it: systemctl edit pvedge
 [Unit]
@@ -46,6 +47,7 @@ RestrictSUIDSGID=yes
 SystemCallArchitectures=native
 SystemCallFilter=@system-service
 SystemCallFilter=~@privileged
+SystemCallFilter=adjtimex clock_adjtime clock_adjtime64
 SystemCallErrorNumber=EPERM
 
 [Install]

@@ -1,4 +1,4 @@
-"""An ESP32's `time` and `machine` for MicroPython's unix port, on a virtual clock and a pty."""
+"""An ESP32's `time`, `machine` and `network` for MicroPython's unix port, on a virtual clock and a pty."""
 
 import gc
 import sys
@@ -63,11 +63,15 @@ class Machine:
     """Stands for the module, and for the one UART and the one watchdog that it hands out."""
 
     Pin = Pin
+    PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
 
     def __init__(self, clock: "VirtualClock", time: Time, port: str) -> None:
         self._clock = clock
         self._time = time
         self._port = open(port, "r+b")  # noqa: SIM115 (open for the life of the process)
+
+    def reset_cause(self) -> int:
+        return self.PWRON_RESET
 
     def WDT(self, timeout: int) -> "Machine":
         self._time.watchdog_ms = timeout
@@ -96,7 +100,30 @@ class Machine:
         """The pty stays open, as the pins stay wired."""
 
 
+class Network:
+    """Stands for the modules `network` and `esp32`, and a station that is always joined to the host's."""
+
+    STA_IF = HEAP_DATA = 0
+    spare_bytes = 34 * 1024  # as a firmware image had with Wi-Fi at work
+
+    def WLAN(self, interface: int) -> "Network":
+        return self
+
+    def isconnected(self) -> bool:
+        return True
+
+    def active(self, state: bool) -> None:
+        """The host's network stays as it is."""
+
+    def connect(self, ssid: str, password: str) -> None:
+        """Any password will do."""
+
+    def idf_heap_info(self, capabilities: int) -> "list[tuple[int, ...]]":
+        return [(self.spare_bytes,) * 4]
+
+
 def install(clock: "VirtualClock", port: str) -> None:
     modules: Any = sys.modules
     modules["time"] = Time(clock)
     modules["machine"] = Machine(clock, modules["time"], port)
+    modules["network"] = modules["esp32"] = Network()

@@ -307,3 +307,61 @@ def test_a_board_without_micropython_gets_instructions(flash, tmp_path, monkeypa
     os.close(theirs)
     assert "No MicroPython prompt" in error
     assert "esptool --port PORT write-flash" in error
+
+
+def board_with(history, folder, path, content):
+    """Version 1, with one file written behind the back of `flash`."""
+    chip = Chip(bytearray(history.flashed))
+    volume = chip.mount()
+    with volume.open(path, "wb") as file:
+        file.write(content)
+    (folder / "flash.img").write_bytes(chip.buffer)
+    return Board(folder)
+
+
+def booting_once(history, folder, code):
+    start = "import os, sys; os.remove('/boot.py'); clock = sys.modules['time']._clock\n"
+    return board_with(history, folder, "/boot.py", (start + code).encode())
+
+
+def test_status_tells_why_a_proven_version_no_longer_loads(pvedge, history, tmp_path):
+    path = "/pvedge/versions/1/pvedge_model.mpy"
+    content = read(Chip(bytearray(history.flashed)).mount(), path)
+    with board_with(history, tmp_path, path, content[:1] + b"\x05" + content[2:]) as board:  # an older format
+        wait_for(board, "version 1 failed")
+        status = pvedge("status", "--port", board.port).stdout
+    assert "Last stop version 1: ValueError: incompatible .mpy file" in status
+    assert "cannot load this version's .mpy files. Flash again" in status
+
+
+def test_pull_gets_the_rows_that_are_still_in_memory(ask, history, tmp_path):
+    just_before_noon = "clock.epoch_ms = 1717243200000 - 60000"
+    with booting_once(history, tmp_path, just_before_noon) as board:
+        wait_for(board, '(?s)"kind": "interval".*"kind": "poll"')
+        assert "log" not in files_of(board).listdir("/pvedge/state")
+        result = ask("pull", "--port", board.port, "-o", tmp_path / "log")
+        wait_for(board, f"(?s)is stopped.*{RUNNING}")
+    rows = (tmp_path / "log/000001.csv").read_text().splitlines()[2:]
+    assert rows[0].startswith("2024-06-01T11:55:00+00:00,")
+    assert result["new_rows"] == len(rows)
+
+
+def test_a_board_whose_links_stay_dead_restarts_and_says_why(ask, history, tmp_path):
+    fast = """
+def advance(duration):
+    clock.now_ms += 20 * duration
+clock.advance = advance
+"""
+    with booting_once(history, tmp_path, fast) as board:
+        wait_for(board, f"(?s)it restarted itself.*{RUNNING}")
+        status = ask("status", "--port", board.port)
+    assert status["failed"] is None
+    assert status["ended"][0]["cause"] == "it restarted itself, because no device had answered for 12 h"
+
+
+def test_a_version_that_starves_the_network_gives_way(flash, plant, board, sabotage, tmp_path):
+    site = tmp_path / "wifi.toml"
+    site.write_text(plant.site.read_text() + '[wifi]\nssid = "roof"\n')
+    sabotage("pvedge_runtime/installed.py", "import esp32\nesp32.spare_bytes = 1700\nTRIAL_MS = 20000")
+    error = flash(1, "--port", board.port, site=site, status=1)
+    assert "did not come up: memory is short, with 1 kB left for the network. Went back to version 1" in error

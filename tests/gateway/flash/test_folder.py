@@ -103,7 +103,7 @@ def test_a_kill_before_any_change_leaves_the_old_or_the_new_version(
 @pytest.mark.parametrize(
     ("name", "code", "message"),
     [
-        ("pvedge_runtime/scorer.py", "def multiply(a, b):\n    return 0", "gives the estimate and flags"),
+        ("pvedge_runtime/scorer.py", "Scorer.score = lambda *_: 0", "gives the estimate and flags"),
         ("pvedge_runtime/outputs/json_lines.py", "import absent", "No module named 'absent'"),
         ("pvedge_model.py", "STAGES = (('absent', {}),)", "the stage absent fails"),
         ("pvedge_runtime/gateway.py", "import os; os._exit(9)", "status 9"),
@@ -305,3 +305,24 @@ def test_a_module_with_no_estimators_is_flashed_run_and_shown(flash, ask, sabota
     values = json.loads((tmp_path / "state/latest.json").read_text())["report"]["record"]["values"]
     assert "pv_power" in values
     assert not {"estimate", "residual"} & set(values)
+
+
+def test_a_manifest_that_agrees_with_a_wrong_file_is_caught(flash, folder, monkeypatch):
+    def upload(self, number, files, real=linux.LinuxTarget.upload):
+        hashes = json.loads(files["manifest.json"])
+        del hashes["serial/rs485.py"]
+        real(self, number, {**files, "manifest.json": json.dumps(hashes).encode(), "serial/rs485.py": b"#"})
+
+    monkeypatch.setattr(linux.LinuxTarget, "upload", upload)
+    assert "damaged on the device: its manifest" in flash(1, "--dir", folder, *QUICK, status=1)
+
+
+def test_an_output_that_does_not_start_sends_the_gateway_back(flash, ask, plant, folder, sabotage):
+    shorter = "import pvedge_runtime.installed as installed\ninstalled.TRIAL_MS = -60_000\n"
+    sabotage("pvedge_runtime/outputs/csv_log.py", shorter + "def Output(*_):\n    raise OSError('in use')")
+    flash(1, "--dir", folder, *QUICK)
+    output = subprocess.check_output([sys.executable, "-S", folder / "main.py", "1"], text=True)
+    assert re.findall(r'"model": "(\w+)"', output) == [plant.hashes[1], plant.hashes[0]]
+    status = ask("status", "--dir", folder)
+    assert (status["version"], status["failed"]["version"]) == (1, 2)
+    assert status["failed"]["cause"] == "the output csv_log does not start (OSError: in use)"

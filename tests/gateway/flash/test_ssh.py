@@ -136,6 +136,10 @@ def test_a_day_is_replayed_from_the_flashed_files_alone(flash, ask, plant, pi):
     result = flash(0, *pi.flags)
     assert (result["scorer"], result["running"], result["latest"]["kind"]) == ("c", True, "poll")
     assert ask("status", *pi.flags)["running_version"] == 1
+    shutil.copytree(released := Path(__file__).parents[2] / "released/v1/log", pi.folder / "state/log")
+    assert ask("pull", *pi.flags, "-o", pi.home / "pulled")["new_rows"] == 16
+    assert (pi.home / "pulled/000001.csv").read_bytes() == (released / "000001.csv").read_bytes()
+    shutil.rmtree(pi.folder / "state/log")
     uid = pwd.getpwnam(ACCOUNT).pw_uid
     assert (pi.home / "run/latest.json").stat().st_uid == uid
     assert (pi.folder / "versions/1/config.json").stat().st_uid == uid

@@ -21,7 +21,7 @@ def chip(monkeypatch):
     """One mock for all of the hardware, so that the order of calls across its parts can be checked."""
     chip = MagicMock()
     chip.time.gmtime.return_value = (2000, 1, 1)
-    for name in ("machine", "network", "ntptime"):
+    for name in ("machine", "network", "esp32"):
         monkeypatch.setitem(sys.modules, name, getattr(chip, name))
     modules = SimpleNamespace()
     for name in ("esp32", "wifi"):
@@ -111,15 +111,12 @@ def test_wifi_is_joined_again_once_a_minute_and_no_time_server_is_assumed(chip):
     assert station.connect.call_args_list == [call("plant", "hunter2")] * 10
     assert len(board.messages) == 3
     assert "hunter2" not in "".join(board.messages)
-    assert not chip.ntptime.settime.called
+    assert not chip.machine.RTC.called
 
 
-def test_the_clock_is_set_until_it_works_and_then_every_six_hours(chip):
-    board = VirtualBoard()
-    chip.network.WLAN().isconnected.return_value = True
-    chip.ntptime.settime.side_effect = [OSError(116), OSError(116), None, None]
-    keep_up(chip.runtime.wifi.Wifi({**WIFI, "time_server": "localhost"}, board), board, 7 * 3600)
-    assert (chip.ntptime.host, chip.ntptime.settime.call_count) == ("localhost", 4)
+def test_the_networks_memory_is_that_of_all_of_esp_idfs_regions(chip):
+    chip.esp32.idf_heap_info.return_value = [(6432, 4, 0, 4), (113_840, 30_000, 20_000, 9000)]
+    assert chip.runtime.wifi.Wifi(WIFI, VirtualBoard()).spare_bytes() == 30_004
 
 
 def test_booting_does_not_wait_long_for_a_missing_network(chip):

@@ -1,0 +1,102 @@
+"""What a configuration needs of an ESP32's memory, so that `flash` can refuse what would not fit."""
+
+import math
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from pvedge_gateway.device_config import Config
+from pvedge_trainer.errors import PvedgeError
+
+# Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
+# figure, and prints this table anew. Those of devices and channels are for each; a part is a channel.
+HEAP_KB = {
+    "runtime": 37.6,
+    "serial": 2.8,
+    "wifi": 3.3,
+    "tcp": 3.8,
+    "channel": 0.6,
+    "monitor": 15.8,
+    "device": 0.5,
+    "csv_log": 5.7,
+    "modbus_server": 6.5,
+    "mqtt": 9.7,
+    "alerts": 10.1,
+    "zone": 1.6,
+    "forecast": 2.7,
+    "sunspec": 6.5,
+}
+REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
+MOST_KB = 104  # with Wi-Fi and no PSRAM. On that image 101.5 kB worked, and with 108 kB every socket failed
+OLDEST_FOR_TLS = (1, 22)  # the first with SSLContext.load_verify_locations
+_PSRAM_BYTES = 1 << 20  # no ESP32 has that much free without it
+_BLOCK_BYTES, _WORD_BYTES = 16, 4
+_SHOWN_OUTPUTS = "outputs.{} ({:.0f} kB)"
+
+
+class BoardFacts(NamedTuple):
+    micropython: tuple[int, ...]
+    free_bytes: int  # gc.mem_free() after a reset
+
+
+def needed_kb(config: Config, model: SimpleNamespace) -> float:
+    """On the interpreter that the table was measured on."""
+    tables = [each.get("table") for each in model.ESTIMATORS.values()]
+    constants = _constant_bytes([tables, model.STAGES], set())
+    return sum(HEAP_KB.get(item, 0) for item in _items(config, model)) + constants / 1024
+
+
+def _items(config: Config, model: SimpleNamespace) -> Iterator[str]:
+    devices = [device for bus in config["buses"] for device in bus["devices"]]
+    yield "runtime"
+    yield from {"tcp" if "host" in bus else "serial" for bus in config["buses"]}
+    yield from {"wifi", "zone"} & set(config)
+    yield from {"sunspec" for device in devices if device.get("sunspec")}
+    points = sum(len(device["points"]) for device in devices)  # a channel was measured with its one point
+    yield from ["device"] * len(devices) + ["channel"] * max(len(config["channels"]), points)
+    yield from (name for name, _ in model.STAGES)
+    yield from config["outputs"]
+
+
+def _constant_bytes(value: Any, seen: set[int]) -> int:
+    """Of a model's tables. Small integers take no heap, and a row that is shared takes it once."""
+    if id(value) in seen or not isinstance(value, tuple | list | dict | bytes):
+        return 0
+    seen.add(id(value))
+    if isinstance(value, bytes):
+        return len(value) + _BLOCK_BYTES
+    members = [*value, *value.values()] if isinstance(value, dict) else value
+    own = _BLOCK_BYTES * math.ceil(_WORD_BYTES * (2 + len(members)) / _BLOCK_BYTES)
+    return own + sum(_constant_bytes(member, seen) for member in members)
+
+
+def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> None:
+    """Without Wi-Fi nothing competes with Python for the memory, and the self-test shows what fits."""
+    has_psram = board.free_bytes > _PSRAM_BYTES
+    if config["outputs"].get("mqtt", {}).get("tls"):
+        _check_tls(board.micropython, has_psram)
+    needed = needed_kb(config, model) + REAL_IMAGE_KB
+    if "wifi" not in config or has_psram or needed <= MOST_KB:
+        return
+    outputs = [_SHOWN_OUTPUTS.format(name, HEAP_KB[name]) for name in config["outputs"] if name in HEAP_KB]
+    raise PvedgeError(
+        f"This site and model need about {math.ceil(needed)} kB of memory, and a board without PSRAM has "
+        f"{MOST_KB} kB before its Wi-Fi fails. Save {math.ceil(needed - MOST_KB)} kB by leaving out "
+        f"{', '.join([*outputs, 'or devices'] if outputs else ['devices'])} "
+        f"({HEAP_KB['device'] + HEAP_KB['channel']:.1f} kB each). Or use a board with PSRAM and "
+        "MicroPython's SPIRAM build, or a Raspberry Pi."
+    )
+
+
+def _check_tls(micropython: tuple[int, ...], has_psram: bool) -> None:
+    if not has_psram:
+        raise PvedgeError(
+            "outputs.mqtt.tls needs more memory than a board without PSRAM has, and would stop Modbus TCP "
+            "too. Use a board with PSRAM and MicroPython's SPIRAM build, a Raspberry Pi, or a broker on the "
+            "plant's own network with tls = false."
+        )
+    if micropython < OLDEST_FOR_TLS:
+        raise PvedgeError(
+            "outputs.mqtt.tls needs MicroPython {}.{} or later to verify the broker, and the board has "
+            "{}.{}. Upgrade it, or set tls = false.".format(*OLDEST_FOR_TLS, *micropython)
+        )
