@@ -1,13 +1,12 @@
 """Reading every point of a site once, with the gateway's own Modbus code."""
 
-from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from pvedge_gateway.bus_config import bus_configs
 from pvedge_gateway.commissioning.equipment import choices
-from pvedge_gateway.commissioning.line import Line, hear_out, serial_port_error
+from pvedge_gateway.commissioning.line import any_answers, serial_port_error
 from pvedge_gateway.commissioning.model_fit import model_misfits
 from pvedge_gateway.commissioning.plausibility import Examiner, Spec, plausible_ranges, sign_problems
 from pvedge_gateway.scaling import Scaling, base_unit, channel_unit, point_scaling, term_scaling
@@ -18,7 +17,6 @@ from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.modbus.sunspec import BASES
 from pvedge_runtime.points import GOOD, Point, span
 from pvedge_trainer.channels import TARGET
-from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Model
 
 _ANSWERS = ("refused", "device_error", "wrong_device")  # failures of a device that is there
@@ -271,24 +269,11 @@ def _framing_problems(site: Site, reports: dict[str, DeviceReport], board: Board
     problems = []
     for name, bus in site.buses.items():
         own = [device for device in site.devices if site.bus_of(device) == name]
-        is_mute = all(reports[each].problem and not reports[each].points for each in own)
-        if not (bus.host and own and is_mute) or bus.listen_only:
-            continue
+        is_mute = own and all(reports[each].problem and not reports[each].points for each in own)
+        is_shared = bus.listen_only or any("master" in (reports[each].problem or "") for each in own)
         other = bus.model_copy(update={"framing": "tcp" if bus.is_rtu else "rtu"})
-        try:
-            hear_out(other, board)
-            with closing(Line(other, board)) as line:
-                for device in (site.devices[each] for each in own):
-                    spec = device.spec(next(iter(device.points)))
-                    if (device.unit or not other.is_rtu) and not line.replies:
-                        with suppress(ReadError):
-                            address = spec.get("address", BASES[0])
-                            line.read(
-                                device.unit or 0, spec.get("function", 3), address, 1, device.timeout_ms
-                            )
-        except PvedgeError:  # it cannot be reached, or has a master: the devices' own reports stand
-            continue
-        if line.replies:
+        devices = [site.devices[each] for each in own]
+        if bus.host and is_mute and not is_shared and any_answers(other, devices, board):
             kind = "a serial converter in transparent mode" if other.is_rtu else "a Modbus TCP device"
             problems.append(f'buses.{name} is {kind}. Set framing = "{other.framing}" under [buses.{name}].')
     return problems

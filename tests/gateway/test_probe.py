@@ -7,6 +7,7 @@ from pvedge_gateway.probe import probe
 from pvedge_gateway.site import site_from
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.modbus.protocol import read_request
+from pvedge_runtime.platforms.linux import LinuxBoard
 
 
 def probe_plant(row=None, model=None, **slips):
@@ -138,8 +139,6 @@ def test_a_battery_may_export_at_night(sign, problem):
 
 @pytest.mark.parametrize(("served", "stated"), [("rtu", "tcp"), ("tcp", "rtu")])
 def test_the_other_framing_is_tried(served, stated):
-    from pvedge_runtime.platforms.linux import LinuxBoard
-
     class Hasty(LinuxBoard):
         def uptime_ms(self):
             return self.skipped_ms + super().uptime_ms()

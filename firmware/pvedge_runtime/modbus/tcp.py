@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _HEADER = 6  # transaction, protocol and length
 _EXCEPTION_LENGTH = 3  # unit, function and code
+NOT_MODBUS_TCP = "the reply is not Modbus TCP"
 _NO_REPLY = "no reply; the device is asleep, or check the unit and timeout_ms"
 _NEVER_A_REPLY = '; a serial converter in transparent mode needs framing = "rtu"'
 
@@ -75,7 +76,7 @@ class TcpLink:
         while len(self._data) >= _HEADER + 2:
             transaction, protocol, length, _, function = struct.unpack(">HHHBB", self._data[: _HEADER + 2])
             if protocol or length > 254:
-                raise OSError("the reply is not Modbus TCP")
+                raise OSError(NOT_MODBUS_TCP)
             if function & EXCEPTION:  # whatever the header says: Sungrow's WiNet-S gives 2
                 length = _EXCEPTION_LENGTH
             if len(self._data) < _HEADER + length:

@@ -1,5 +1,8 @@
 """One way of asking on the host or port being scanned, with the gateway's own Modbus code."""
 
+from collections.abc import Iterable
+from contextlib import closing, suppress
+
 from pvedge_gateway.bus_config import link_config
 from pvedge_gateway.profiles import Profile
 from pvedge_gateway.site import Bus
@@ -7,6 +10,8 @@ from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.buses import make_link
 from pvedge_runtime.modbus.converter import Converter
 from pvedge_runtime.modbus.protocol import ReadError
+from pvedge_runtime.modbus.sunspec import BASES
+from pvedge_runtime.modbus.tcp import NOT_MODBUS_TCP
 from pvedge_trainer.errors import PvedgeError
 
 _CONVERTER = Profile(timeout_ms=5000)
@@ -63,6 +68,11 @@ class Line:
         config = link_config(bus, "linux", [_CONVERTER if bus.is_rtu else _TCP_DEVICE], _RECONNECT_S)
         self._link = make_link({**config, "listen_ms": 0}, board)  # hear_out has listened
 
+    @property
+    def is_wrong_way(self) -> bool:
+        """Whether the adapter lacks this baud or parity, or the host speaks in another framing."""
+        return NOT_MODBUS_TCP in self.failure if self.bus.host else bool(self.failure)
+
     def open(self) -> int:
         return 0
 
@@ -78,6 +88,8 @@ class Line:
                 raise PvedgeError(f"The scan stopped, and sends nothing more: {detail}.") from error
             if quality == "no_link" and self.replies and not self.bus.host:
                 raise serial_port_error(detail, "its cable") from error
+            if NOT_MODBUS_TCP in detail:  # it may be a master's traffic, through a converter
+                hear_out(self.bus, self.board)
             self.replies += detail.startswith("exception")
             self.failure = detail if quality == "no_link" else ""
             raise
@@ -86,3 +98,16 @@ class Line:
 
     def close(self) -> None:
         self._link.close()
+
+
+def any_answers(bus: Bus, devices: Iterable[Profile], board: Board) -> bool:
+    """Whether one of the devices replies on `bus`. None is asked beside another master."""
+    with closing(Line(bus, board)) as line, suppress(PvedgeError):
+        hear_out(bus, board)
+        for device in devices:
+            spec = device.spec(next(iter(device.points)))
+            if (device.unit or not bus.is_rtu) and not line.replies:
+                with suppress(ReadError):
+                    request = spec.get("function", 3), spec.get("address", BASES[0]), 1
+                    line.read(device.unit or 0, *request, device.timeout_ms)
+    return bool(line.replies)

@@ -90,7 +90,7 @@ def _is_understood(line: Line, units: list[int], timeout_ms: int) -> bool:
             try:
                 line.read(unit, *opener, timeout_ms)
             except ReadError:
-                if line.failure and not line.bus.host:  # the adapter does not have this baud or parity
+                if line.is_wrong_way:
                     return False
             if line.replies:
                 return True
@@ -114,6 +114,8 @@ class _Sweep:
                 break
             self._progress(done, len(units), f"Unit {unit} ({len(findings.devices)} found)")
             self._visit(unit, patiently=unit in self._likely)
+            if self._line.is_wrong_way and not self._line.replies:
+                return findings
         if not any(each.has("ac_power") or each.has("pv_power") for each in findings.devices):
             for unit in _host_units(self._line.bus, units):
                 self._visit(unit, patiently=True)

@@ -86,7 +86,7 @@ def _bus(bus: Bus) -> Iterator[str]:
         yield "# direction_pin = 4 # to DE and /RE, if the transceiver does not switch by itself"
         yield from (_key(key, getattr(bus, key)) for key in ("baud", "parity", "stop_bits"))
     if bus.is_rtu and bus.listen_s != Bus.model_fields["listen_s"].default:
-        yield _key("listen_s", bus.listen_s)
+        yield _key("listen_s", bus.listen_s, "seconds to listen for another master, as given to the scan")
 
 
 def _lasting_name(port: str) -> str:
