@@ -325,4 +325,6 @@ def test_a_device_that_comes_back_as_another_gives_no_values():
 
 
 def test_neighbouring_addresses_in_two_tables_are_read_apart():
-    assert_all_well(Rig(make_site(devices__weather__points__irradiance={"address": 6, "function": 3})))
+    rig = Rig(make_site(devices__weather__points__irradiance={"address": 6, "function": 3}))
+    assert_all_well(rig)
+    assert [(request[1], request[5]) for _, request in rig.requests_to(WEATHER)] == [(3, 1), (4, 2)]

@@ -188,7 +188,7 @@ def test_a_solaredge_hybrid_that_discharges_at_night_gives_no_pv_power(poller):
 
 
 def test_an_input_that_the_model_is_too_short_for_is_not_read_from_the_next_model(poller):
-    units = Units({1: chain(inputs(("A", 10), ("B", 20)), model(103, W=30))})
+    units = Units({1: chain(inputs(("A", 10), ("B", 20)), common(maker="M" * 32))})
     assert poller(units, sunspec(), pv_power="inverter.string_3").poll() == {"pv_power": "unavailable"}
 
 
@@ -197,3 +197,8 @@ def test_a_point_outlasts_a_later_walk_that_breaks_off_before_its_model(poller):
     gateway.poll()
     del gateway.units.maps[1][HOLDING, 40002]
     assert gateway.polls(10, "pv_power") == [5000] * 10
+
+
+def test_a_scale_factor_beyond_sunspecs_range_gives_no_value_even_for_zero(poller):
+    units = Units({1: chain(model(103, W=0, W_SF=0x7FFF, St=4))})
+    assert poller(units, sunspec(), **PV).poll() == {"pv_power": "unavailable"}
