@@ -108,8 +108,7 @@ class Watched(Gateway):
         """What `pvedge status` needs beyond the latest poll, in JSON."""
         events = []
         for stage in self.stages:
-            if hasattr(stage.instance, "open_events"):
-                events += [dict(each) for each in stage.instance.open_events()]
+            events += [dict(each) for each in stage.call("open_events") or ()]
         for event in events:
             event["utc_offset_s"] = self.utc_offset_at(event["start"])
         return '{"interval": %s, "open_events": %s, "interval_s": %d, "powers": %s}' % (

@@ -43,16 +43,17 @@ class Plugin:
         self._retry_at = self._gateway.board.uptime_ms() + duration_ms
         self._gateway.board.log("%s is %s" % (self.name, self.errors["start"]))
 
-    def call(self, method: str, *arguments: "Any") -> None:
-        """Calls a method, if the instance has it."""
+    def call(self, method: str, *arguments: "Any") -> "Any":
+        """Calls a method, if the instance has it. Gives its result, or None."""
         if not hasattr(self.instance, method):
-            return
+            return None
         try:
-            getattr(self.instance, method)(*arguments)
+            result = getattr(self.instance, method)(*arguments)
         except Exception as error:
             self._failed(method, error)
-        else:
-            self._worked(method)
+            return None
+        self._worked(method)
+        return result
 
     def _failed(self, method: str, error: Exception) -> None:
         self.failures += 1

@@ -160,3 +160,12 @@ def test_the_released_sample_is_taken_up(tmp_path):
     flashed = Flashed(tmp_path, at_ms=300_000)
     flashed.gateway.run(1)
     assert json.loads(flashed.gateway.plant())["interval"]["values"]["pv_power"] == 31_000
+
+
+def test_open_events_come_with_the_offset_of_their_start_and_a_failing_stage_stops_nothing(tmp_path):
+    gateway = Flashed(tmp_path, plant__timezone="Europe/Berlin").gateway
+    winter = {"kind": "outage", "start": NOON - 150 * 86_400}
+    for open_events in (lambda: 1 // 0, lambda: [winter]):
+        gateway.stages.append(stage := Plugin("Stage", "monitor", {}, gateway))
+        stage.instance = SimpleNamespace(open_events=open_events)
+    assert json.loads(gateway.plant())["open_events"] == [{**winter, "utc_offset_s": 3600}]
