@@ -94,3 +94,8 @@ def test_a_value_counts_for_as_long_as_it_lasts_but_not_for_ever(read):
     np.testing.assert_array_equal(log.frame.pv_power[:4], [1350, 2200, np.nan, 700])
     assert log.frame.pv_power["2024-06-01 11:05":].isna().all()
     assert list(log.parts) == ["sensor.east_power", "sensor.west_power"]
+
+
+def test_a_gap_in_polled_weather_is_never_filled(plant, pv, read):
+    weather = plant[["irradiance", "ambient_temp"]].between_time("06:00", "18:00")
+    assert read(weather, pv).frame.irradiance.count() == len(weather)

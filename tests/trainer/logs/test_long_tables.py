@@ -76,3 +76,11 @@ def test_where_on_the_command_line(wide, pvedge, tmp_path):
     assert "Choose from 'A', 'B', 'C'" in pvedge("check", log, "--where", "inverter=D", status=1).stderr
     assert "no column 'roof'" in pvedge("check", log, "--where", "roof=A", status=1).stderr
     assert "COLUMN=VALUE" in pvedge("check", log, "--where", "A", status=2).stderr
+
+
+def test_a_mapped_value_adds_up_over_inverters_but_not_over_quantities(wide, read, same):
+    halves = pd.DataFrame({"East": wide.pv_power / 2, "West": wide.pv_power / 2})
+    rows = halves.melt(var_name="name", ignore_index=False)
+    same(read(rows, mapping={"pv_power": "value:W"}), wide[["pv_power"]])
+    with pytest.raises(PvedgeError, match="numeric columns are"):
+        read(long(wide, "name", "value"), mapping={"pv_power": "value:W"})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pvedge_trainer.channels import PART_PREFIX
+from pvedge_trainer.channels import PART_PREFIX, TARGET
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
@@ -50,7 +50,9 @@ def read_log(
     progress(3, 4, "Checking")
     channels = assemble(joined, options, notes)
     frame = channels.frame
-    measured = [name for name in frame if name in channels.sources or name.startswith(PART_PREFIX)]
+    measured = list(channels.sources)
+    if measured == [TARGET]:  # a file for each inverter, of which some have a value when the sum has none
+        measured += [name for name in frame if name.startswith(PART_PREFIX)]
     if not channels.sources:
         notes.append(
             warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")

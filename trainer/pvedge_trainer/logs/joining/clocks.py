@@ -11,18 +11,14 @@ from pvedge_trainer.phrases import listing, warning
 
 def with_changes_held(
     frames: Sequence[pd.DataFrame],
-    stated: Sequence[bool],
+    stated: Sequence[bool | None],
     matters: Sequence[bool],
     labels: Sequence[str],
     notes: list[str],
 ) -> list[pd.DataFrame]:
-    """Gives a row for each step to those that are written on change, as `stated` or as it seems."""
+    """Gives a row a step to those that are written on change. Where `stated` is None, the rows tell."""
     on_change = [
-        says
-        or (
-            any(rows is not other and overlap(rows.index, other.index) for other in frames)
-            and is_written_on_change(rows)
-        )
+        _seems_on_change(rows, frames) if says is None else says
         for rows, says in zip(frames, stated, strict=True)
     ]
     if not any(on_change):
@@ -40,13 +36,21 @@ def with_changes_held(
     return [new if len(new) else old for new, old in zip(filled, frames, strict=True)]
 
 
+def _seems_on_change(rows: pd.DataFrame, frames: Sequence[pd.DataFrame]) -> bool:
+    return is_written_on_change(rows) and any(
+        rows is not other and overlap(rows.index, other.index) for other in frames
+    )
+
+
 def devices_in_step(
     frame: pd.DataFrame, on_change: bool, energies: list[str], label: str, notes: list[str]
 ) -> pd.DataFrame:
     """A frame by time and device, with the devices on the same times so that they can be added up."""
     devices = {device: rows.droplevel("device") for device, rows in frame.groupby(level="device")}
     frames, everyone = list(devices.values()), [True] * len(devices)
-    frames = with_changes_held(frames, [on_change] * len(frames), everyone, [label] * len(frames), notes)
+    frames = with_changes_held(
+        frames, [on_change or None] * len(frames), everyone, [label] * len(frames), notes
+    )
     if grid := common_grid([rows.index for rows in frames], leaders(frames, everyone)):
         notes.append(
             f"{label}: the devices keep their own times, and are put on steps of {grid.step_ms // 1000} s."

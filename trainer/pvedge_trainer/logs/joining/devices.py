@@ -36,9 +36,8 @@ def find_device_column(table: Sheet, positions: list[int], wall: Times, given: s
     for at in named:
         rows = pd.DataFrame({"time": wall, "device": table.labels(at)})
         devices = rows["device"].nunique()
-        by_device = rows.groupby("device")["time"]
-        spans = (by_device.max() - by_device.min()).sum()  # on their own clocks, devices share no time
-        at_once = len(rows) > 1.2 * times or spans > 1.2 * (rows["time"].max() - rows["time"].min())
+        in_order = rows.sort_values("time")["device"]  # on their own clocks, devices take turns
+        at_once = len(rows) > 1.2 * times or (in_order != in_order.shift()).mean() > 0.75
         is_shared = devices > 1 and at_once and len(rows) > 2 * devices
         if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
             repeats[at] = (rows.duplicated().sum(), devices)

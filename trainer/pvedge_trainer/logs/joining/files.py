@@ -85,7 +85,13 @@ def _in_step(
     labels = [listing(dict.fromkeys(part.name for part in kind), 2) for kind in kinds]
     roles = [_roles(list(frame), columns, options) for frame in frames]
     matters = [any(map(each.get, frame)) for each, frame in zip(roles, frames, strict=True)]
-    filled = with_changes_held(frames, stated, matters, labels, notes)
+    # Only terms of a sum, and the quantities of one table, are suspected. Elsewhere a gap is just a gap.
+    terms = [at for at, frame in enumerate(frames) if "pv_power" in map(roles[at].get, frame)]
+    on_change = [
+        says or (None if labels.count(labels[at]) > 1 or (at in terms and len(terms) > 1) else False)
+        for at, says in enumerate(stated)
+    ]
+    filled = with_changes_held(frames, on_change, matters, labels, notes)
     stamped = [
         Stamped(labels[at], rows, kinds[at][0].facts.stamps, {name: roles[at][name] for name in rows})
         for at, rows in enumerate(filled)

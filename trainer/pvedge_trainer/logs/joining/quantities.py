@@ -25,6 +25,7 @@ _QUANTITY = re.compile(
     r"(entity|statistic|field|measurement|sensor|tag|parameter|variable|metric|quantity|channel"
     r"|(data ?)?point|series|signal|topic|item|kanal|messgrösse) ?(id|name|key)?|name|key"
 )
+_MEASURES = re.compile(r"power|watt|energ|volt|current|amp|temp|irr|freq|soc|load|grid|batt|\b[pvui]?[ad]c\b")
 _BOOKKEEPING = ("result", "table", "start", "stop")  # InfluxDB's
 _MOST_QUANTITIES = 500
 _SAMPLE = 2000
@@ -114,8 +115,8 @@ def _names_quantities(name: str, labels: pd.Categorical) -> bool:
 
 
 def _are_alike(labels: pd.Categorical) -> bool:
-    """As the names of inverters are, which differ in a number or a letter."""
-    return len({re.sub(r"\d+|\b\w\b", "", words(label)) for label in labels.categories}) == 1
+    """As the names of inverters are: they do not differ in what they say is measured."""
+    return len({frozenset(_MEASURES.findall(words(label))) for label in labels.categories}) == 1
 
 
 def _is_mapped(name: str, options: ReadOptions) -> bool:

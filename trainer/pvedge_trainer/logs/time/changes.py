@@ -15,18 +15,19 @@ _HOLD_S = 3600
 _HOLD_AT_LIMIT_S = 8 * 3600  # an inverter that clips
 _HOLD_AT_ZERO_S = 7 * 86_400
 _AT_LIMIT = 0.97  # of the largest value
+_NIGHT = np.timedelta64(4, "h")
 _FEWEST_ROWS = 20
 _LEAST_COVER = 0.5  # of a step
 
 
 def is_written_on_change(rows: pd.DataFrame) -> bool:
-    """No row repeats the one before, and rows either come at any time or pause at zero."""
+    """No row repeats the one before, and rows either come at any time or pause at zero on most nights."""
     values = rows.to_numpy()
     if len(rows) < _FEWEST_ROWS or (values[1:] == values[:-1]).all(axis=1).any():
         return False
     steps = np.diff(rows.index.to_numpy()) / np.timedelta64(interval_of(rows.index), "s")
-    before_long_pauses = values[:-1][steps > max(FINER, steps.max() / 2)]
-    pauses_at_zero = len(before_long_pauses) > 0 and (before_long_pauses == 0).any(axis=1).mean() > 0.5
+    nights = (np.diff(rows.index.to_numpy()) > _NIGHT) & (values[:-1] == 0).any(axis=1)
+    pauses_at_zero = nights.sum() > (rows.index[-1] - rows.index[0]).days / 2
     return bool(pauses_at_zero or np.mean((steps > FINER) | (steps < 1 / FINER)) > 0.4)
 
 
