@@ -211,19 +211,17 @@ def polled_kwh(result: DeviceReplay, schedule: Schedule) -> tuple[dict[date, flo
     return by_means, by_polls
 
 
-def energy_errors(recorded: dict[date, dict[str, float]], polled: dict[date, float]) -> dict[str, Any]:
-    """A day's error is that of its worse counter, as a share of what was polled."""
-    errors = {
-        day: max(abs(kwh - polled[day]) for kwh in counters.values()) / max(polled[day], 1)
-        for day, counters in recorded.items()
-    }
+def energy_errors(
+    recorded: dict[date, dict[str, float]], polled: dict[date, float], counter: str
+) -> dict[str, Any]:
+    """As shares of what was polled, or of 1 kWh on a day with less."""
+    errors = {day: abs(kwh[counter] - polled[day]) / max(polled[day], 1) for day, kwh in recorded.items()}
     worst = max(errors, key=errors.__getitem__)
-    totals = [sum(day[name] for day in recorded.values()) / sum(polled.values()) - 1 for name in COUNTERS]
     return {
         "days_over_1_percent": sum(error > MOST_ENERGY_ERROR for error in errors.values()),
         "worst_day": str(worst),
         "worst_day_error": round(errors[worst], 6),
-        "whole_error": round(max(totals, key=abs), 6),
+        "whole_error": round(sum(kwh[counter] for kwh in recorded.values()) / sum(polled.values()) - 1, 6),
     }
 
 
@@ -249,11 +247,16 @@ def measure(compiled: Compiled, log: Log, name: str) -> dict[str, Any]:
         finally:
             listener.client.loop_stop()
     gap_rows, unexplained = gaps(result, schedule, troubles)
-    by_means, by_polls = (energy_errors(listener.days, each) for each in polled_kwh(result, schedule))
+    by_means, by_polls = (
+        {counter: energy_errors(listener.days, each, counter) for counter in COUNTERS}
+        for each in polled_kwh(result, schedule)
+    )
     wrong = [*result.comparison.unserved, *result.comparison.mismatches]
     kinds = Counter(record["kind"] for record in result.transcript.records)
     return {
-        "passed": not (wrong or unexplained or by_means["days_over_1_percent"]),
+        "passed": not (
+            wrong or unexplained or any(each["days_over_1_percent"] for each in by_means.values())
+        ),
         "days": len(listener.days),
         "rows": result.comparison.rows,
         "scored": result.comparison.scored,

@@ -27,7 +27,7 @@ def test_no_value_is_wrong_every_gap_is_explained_and_the_days_add_up(compiled, 
         pytest.skip(DEVICES[name].lacks() or "needs mosquitto")
     figures = year.measure(compiled, year.simulated_log(2, seed=0), name)
     assert (figures["first_wrong"], figures["unexplained_gaps"]) == ([], [])
-    assert figures["energy_against_means"]["worst_day_error"] <= 0.01
+    assert max(each["worst_day_error"] for each in figures["energy_against_means"].values()) <= 0.01
     assert set(figures["troubles"]) == {*get_args(Kind), "PowerCut", "ClockError"}
     assert (figures["days"], figures["starts"], figures["utc_offsets"]) == (2, 3, ["+01:00", "+02:00"])
     assert figures["rows_with_gaps"] > 10

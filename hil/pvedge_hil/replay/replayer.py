@@ -100,7 +100,8 @@ class Replayer:
         pins = {"uart": 2, "tx_pin": 17, "rx_pin": 16, "direction_pin": 4}
         document = on_one_bus(site, {"port": str(self.port), "listen_s": settling_s, **pins})
         timing = {"poll_s": min(poll_s, 86_400), "boot_window_s": settling_s, "watchdog_s": 3600}
-        document["gateway"] = {**document.get("gateway", {}), **timing}
+        # The gateway's clock is the replay's, whether or not this machine's is synchronised.
+        document["gateway"] = {**document.get("gateway", {}), **timing, "trust_clock": True}
         document["plant"] = (plant or site.plant).model_dump()
         return document
 
