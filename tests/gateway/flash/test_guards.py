@@ -66,9 +66,10 @@ def test_clearing_old_versions_follows_no_link(flash, folder, tmp_path):
 
 
 def test_a_version_that_was_given_up_gets_a_new_trial_when_flashed_again(flash, folder):
-    failures = {number: [launcher.TRIES, "no luck"] for number in "12"}
+    assert flash(2, "--dir", folder, *QUICK)["version"] == 3
+    failures = {number: [launcher.TRIES, "no luck"] for number in "123"}
     (folder / "state/starts.json").write_text(json.dumps({"format": 1, "proven": None, "failures": failures}))
-    assert flash(1, "--dir", folder, *QUICK)["version"] == 3
+    assert flash(2, "--dir", folder, *QUICK)["version"] == 4
 
 
 def test_the_only_version_goes_on_in_spite_of_a_doubt(flash, sabotage, tmp_path):
