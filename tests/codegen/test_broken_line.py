@@ -45,6 +45,11 @@ def test_sets_with_flat_tops_make_a_line():
     assert isinstance(table_of([FALLING, RISING]), Line)
 
 
+def test_an_edge_that_is_steeper_than_a_count_is_within_tolerance():
+    foot, top = 400.00001, 400.00004
+    assert isinstance(table_of([(-900, -900, foot, top), (foot, top, 1900, 1900)]), Line)
+
+
 @pytest.mark.parametrize(
     ("corners", "changes"),
     [

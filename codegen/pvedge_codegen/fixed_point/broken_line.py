@@ -25,7 +25,9 @@ def quantise_line(estimator: Estimator, decimals: Mapping[str, int]) -> Line | N
         return None
     first, *others = (axis_of(channel, decimals[channel.name], []) for channel in estimator.inputs)
     scale = 10**first.decimals
-    knots = sorted({first.low, first.high, *(round(corner * scale) for corner in corners[1:-1])})
+    bends = np.array(corners) * scale
+    # A corner between two counts gives a knot at each, so that the line is straight at every whole count.
+    knots = sorted({int(knot) for knot in (*np.floor(bends), *np.ceil(bends))})
     try:
         value_shift, value_gain = value_scale(estimator, decimals)
     except OverflowError:  # quantise says why
