@@ -45,11 +45,11 @@ def measure(plant: Plant) -> dict[str, list[dict[str, Any]]]:
     """By estimator: our scorer, the same model in float C, then any rivals."""
     compiled = plant.compiled
     delivered, available = (compiled.model.estimators[name] for name in ESTIMATORS)
-    rivals = {
-        "delivered": [(_SAME_IN_FLOAT, _float_anfis(delivered)), *_rivals(delivered, plant)],
-        "available": [(_SAME_IN_FLOAT, _float_line(available))],
-    }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # emlearn builds in ./tmp
+        rivals = {
+            "delivered": [(_SAME_IN_FLOAT, _float_anfis(delivered)), *_rivals(delivered, plant)],
+            "available": [(_SAME_IN_FLOAT, _float_line(available))],
+        }
         write_compiled(compiled, folder)
         return {name: list(_compare(plant, name, rivals[name], Path(folder))) for name in ESTIMATORS}
 
