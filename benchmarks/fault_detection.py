@@ -1,173 +1,226 @@
-"""How soon the monitor notices injected faults, and how often it alarms without one, beside simpler tests.
+"""The monitor on measured plants with injected faults, beside PVWatts with a trailing median.
 
-    python benchmarks/fault_detection.py [DATA]
+    python benchmarks/fault_detection.py [LABELS] [--no-sensor] [--no-model] [--skip DAYS]
 
-DATA is a folder with the logs that docs/monitoring.md lists. Without it, the simulated plant runs alone.
+LABELS is a JSON file that gives, for each plant, its log's `file`, its `position` or null, and its known
+`outages`, `bad_days` and `lasting` losses. Without it, the simulated plant runs alone.
+
+Each plant is trained on 45 days and watched on the rest: once untouched, and once for each kind of fault.
 """
 
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
+import argparse
+import json
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pvlib
 
-from pvedge.api import Log, Model, read_log, train
-from pvedge_gateway.monitoring.offline import LOSSES, monitor_log
+from pvedge.api import Log, TrainSettings, train
+from pvedge_gateway.monitoring.findings import Event
+from pvedge_gateway.monitoring.offline import monitor_log
+from pvedge_gateway.site_plant import Plant as PlantSettings
 from pvedge_hil.demo.simulated_plant import simulate_plant
-from pvedge_runtime.monitor.alarms import KINDS
 
-# The first day that is not trained on, and the first and last of a stretch with no known fault.
-PERIODS = {
-    "india": ("2020-06-03", "2020-06-03", "2020-06-17"),
-    "r15_derate": ("2018-07-01", "2018-07-01", "2018-10-14"),
-    "devon": ("2018-11-02", "2019-02-15", "2019-07-28"),
-    "bangkok_zero_export": ("2024-02-16", "2024-02-16", "2024-02-29"),
-}
-SIMULATED = ("2025-06-01", "2025-06-01", "2025-07-24")
-SHARES = (0.05, 0.1, 0.2, 0.5)
-TRIALS = 5
-LEAD, FAULT = pd.Timedelta(days=1), pd.Timedelta(days=7)
-SUNNY_DAY_WH = 6000  # of irradiation, per m²
+DAY = pd.Timedelta(days=1)
+TRAINED, FIRST_FAULT, FAULT_EVERY = 45 * DAY, 10 * DAY, 28 * DAY
+LOSS, SILENCE = 7 * DAY, 3 * DAY
+SHARES = (0.05, 0.1, 0.2)
+SOILING_A_DAY, WASHED_EVERY_DAYS = 0.01 / 7, 84
+SUNNY_DAY_WH = 6000  # per m²
+DAYLIGHT = 100  # W/m²
+LOSSES = ("outage", "underperformance")
+PVWATTS_SHORT, PVWATTS_DAYS, PVWATTS_LEAST_WH = 0.1, 30, 500
 
-Detector = Callable[[pd.DataFrame], pd.Series]  # whether it is alarming at the end of each row
+
+@dataclass
+class Watch:
+    events: list[Event]
+    booked_kwh: float
 
 
 class Plant:
-    def __init__(self, name: str, frame: pd.DataFrame, until: str, first: str, last: str) -> None:
-        self.name, self.training, self.healthy = name, frame[frame.index < until], frame[first:last]
-        self.model: Model = train(Log.from_frame(self.training, name))
-        days = self.healthy.index.normalize()
-        self.starts = pd.date_range(days[0] + LEAD, days[-1] - FAULT, TRIALS).normalize()
-        self.detectors: dict[str, Detector] = {
-            "pvedge": lambda rows: self.alarms(rows, LOSSES),
-            "PVWatts, 10 %": lambda rows: self._pvwatts_alarms(rows, 0.1),
-            "PVWatts, 5 %": lambda rows: self._pvwatts_alarms(rows, 0.05),
-            f"{len(self.model.main.inputs)}-input residual": self._residual_alarms,
+    def __init__(self, frame: pd.DataFrame, labels: dict[str, Any], options: argparse.Namespace) -> None:
+        frame = frame[frame.index >= frame.index[0] + options.skip * DAY]
+        self.until = frame.index[0].normalize() + TRAINED
+        self.past, self.log = frame[frame.index < self.until], frame[frame.index >= self.until]
+        self.labels, self.options = labels, options
+        self.hours = frame.index.diff().median() / pd.Timedelta(hours=1)
+        light = self.log["irradiance"].where(self.log["pv_power"].notna()).fillna(0).clip(lower=0)
+        self.sunny_days = light.cumsum() * self.hours / SUNNY_DAY_WH
+        starts = pd.date_range(self.until + FIRST_FAULT, frame.index[-1] - LOSS, freq=FAULT_EVERY)
+        self.starts = [time for time in starts if self._sun_between(time, time + LOSS) > 2]
+        self.position = labels["position"] and tuple(labels["position"])
+        self.model = None
+        if not options.no_model:
+            self.model = train(self._as_given(self.past), TrainSettings(position=self.position))
+
+    def pvedge(self, frame: pd.DataFrame) -> Watch:
+        log = self._as_given(frame if self.model else pd.concat([self.past, frame]))
+        findings = monitor_log(self.model, log, plant=PlantSettings(position=self.position))
+        return Watch(findings.events, findings.totals[["lost_kwh", "gradual_kwh"]].sum())
+
+    def pvwatts(self, frame: pd.DataFrame) -> Watch:
+        """Sized on the median of the last days. A day that is short raises an alarm at its end."""
+        rows = pd.concat([self.past, frame]).dropna(subset=["irradiance", "pv_power"])
+        cell = (
+            rows["module_temp"] if "module_temp" in rows else rows["ambient_temp"] + 0.03 * rows["irradiance"]
+        )
+        rows["model"] = pvlib.pvsystem.pvwatts_dc(rows["irradiance"], cell, 1, -0.004)
+        days = rows.groupby(rows.index.normalize()).sum() * self.hours
+        days = days[days["irradiance"] > PVWATTS_LEAST_WH]
+        expected = (days["pv_power"] / days["model"]).rolling(PVWATTS_DAYS, 5).median().shift() * days[
+            "model"
+        ]
+        is_short = days["pv_power"] < (1 - PVWATTS_SHORT) * expected
+        events = [
+            Event("underperformance", run.index[0], run.index[-1] + DAY, run.index[0] + DAY, 0, "")
+            for _, run in days[is_short].groupby((~is_short).cumsum()[is_short])
+        ]
+        return Watch(events, (expected - days["pv_power"])[is_short].sum() / 1000)
+
+    def score(self, watch: Callable[[pd.DataFrame], Watch]) -> dict[str, Any]:
+        untouched = watch(self.log)
+        lit = self.log.index[(self.log["irradiance"] > DAYLIGHT) & self.log["pv_power"].notna()]
+        judged = {day for day in lit.normalize() if not self._is_lasting(day)}
+        healthy = judged - set(pd.to_datetime(self.labels["bad_days"]))
+        events = [each._replace(end=each.end or lit[-1]) for each in untouched.events]
+        events = [each for each in events if each.end >= self.until]
+
+        def days_under(is_chosen: Callable[[str], bool]) -> int:
+            spans = [lit[(lit >= each.start) & (lit <= each.end)] for each in events if is_chosen(each.kind)]
+            return len(healthy & {day for span in spans for day in span.normalize()})
+
+        outage_kinds = LOSSES if watch == self.pvwatts else ("outage",)  # it has only the one kind
+        outages = [tuple(map(pd.Timestamp, span)) for span in self.labels["outages"]]
+        age = np.maximum((self.log.index - self.until - FIRST_FAULT) / DAY, 0)
+        soiled = self._scaled(1 - SOILING_A_DAY * (age % WASHED_EVERY_DAYS))
+        soiled_kwh = (self.log["pv_power"] - soiled["pv_power"]).sum() * self.hours / 1000
+        return {
+            "judged": len(judged),
+            "healthy": len(healthy),
+            "false": sum(each.kind in LOSSES and not self._is_true(each) for each in events),
+            "alarm": days_under(lambda kind: kind in LOSSES),
+            "gradual": days_under(lambda kind: kind == "gradual_loss"),
+            "other": days_under(lambda kind: kind not in (*LOSSES, "gradual_loss", "no_data")),
+            "outages": [
+                any(each.kind in outage_kinds and each.start <= end and each.end >= start for each in events)
+                for start, end in outages
+                if start >= self.until
+            ],
+            **{f"{share}": self._delays(watch, events, 1 - share, LOSS, LOSSES) for share in SHARES},
+            "silence": self._delays(watch, events, np.nan, SILENCE, ("no_data",)),
+            "soiling": [(watch(soiled).booked_kwh - untouched.booked_kwh) / soiled_kwh],
         }
 
-    def alarms(self, rows: pd.DataFrame, kinds: tuple[str, ...]) -> pd.Series:
-        masks = monitor_log(self.model, Log.from_frame(rows, self.name)).rows["alarms"].astype(int)
-        return masks & sum(1 << KINDS.index(kind) for kind in kinds)
+    def _delays(
+        self,
+        watch: Callable[[pd.DataFrame], Watch],
+        untouched: list[Event],
+        left: float,
+        duration: pd.Timedelta,
+        kinds: tuple[str, ...],
+    ) -> list[float]:
+        """In sunny days; NaN unless the fault raised an event that the untouched log lacks."""
+        share = pd.Series(1.0, self.log.index)
+        for start in self.starts:
+            share[(share.index >= start) & (share.index < start + duration)] = left
+        known = [each.raised for each in untouched if each.kind in kinds]
+        raised = [each.raised for each in watch(self._scaled(share)).events if each.kind in kinds]
+        new = [time for time in raised if all(abs(time - other) >= DAY / 2 for other in known)]
+        return [
+            min(
+                (self._sun_between(start, time) for time in new if start < time <= start + duration),
+                default=np.nan,
+            )
+            for start in self.starts
+        ]
 
-    def _pvwatts_alarms(self, rows: pd.DataFrame, threshold: float) -> pd.Series:
-        """A day's energy against PVWatts, which is sized on the training days and told the plant's limit."""
+    def _scaled(self, share: Any) -> pd.DataFrame:
+        """The grid, where it is metered, makes up for the loss."""
+        frame = self.log.assign(pv_power=self.log["pv_power"] * share)
+        if "grid_power" in frame:
+            frame["grid_power"] += (self.log["pv_power"] - frame["pv_power"]).fillna(0)
+        return frame
 
-        def per_watt(frame: pd.DataFrame) -> pd.Series:
-            return pvlib.pvsystem.pvwatts_dc(frame["irradiance"], frame["module_temp"], 1, -0.004)
+    def _as_given(self, frame: pd.DataFrame) -> Log:
+        return Log.from_frame(frame[["pv_power"]] if self.options.no_sensor else frame)
 
-        top = self.training["pv_power"].max()
-        free = self.training[self.training["irradiance"] > 200]
-        if "load_power" in rows:
-            free, top = free[free["grid_power"] > 0.05 * top], rows["load_power"].clip(upper=top)
-        expected = (per_watt(rows) * (free["pv_power"] / per_watt(free)).median()).clip(upper=top)
-        is_day = (rows["irradiance"] > 20) | (rows["pv_power"] > 0.01 * self.model.rated_power)
-        short = ((1 - threshold) * expected - rows["pv_power"])[is_day].dropna()
-        days = short.groupby(short.index.normalize())
-        verdicts = pd.Series(days.sum().to_numpy() > 0, days.tail(1).index)  # known at dusk
-        return verdicts.reindex(rows.index, method="ffill", fill_value=False)
+    def _sun_between(self, start: pd.Timestamp, end: pd.Timestamp) -> float:
+        return self.sunny_days.asof(end) - self.sunny_days.asof(start)
 
-    def _residual_alarms(self, rows: pd.DataFrame) -> pd.Series:
-        """The main estimate is off by three held-out RMSEs for an hour. The alarm lasts a day."""
-        main = self.model.main
-        residual = rows["pv_power"] - main.estimate(main.inputs_from(rows)).values
-        is_off = residual.abs() > 3 * main.validation.rmse
-        lasting = is_off.rolling(max(3600 // self.model.interval_s, 2)).min()
-        return lasting.rolling("1D").max() > 0
-
-    def windows(self) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-        return ((start, self.healthy[start - LEAD : start + FAULT]) for start in self.starts)
-
-
-def with_loss(rows: pd.DataFrame, start: pd.Timestamp, share: float) -> pd.DataFrame:
-    """The grid makes up for it, so the meters still agree."""
-    lost = share * rows["pv_power"] * (rows.index >= start)
-    rows = rows.assign(pv_power=rows["pv_power"] - lost)
-    return rows.assign(grid_power=rows["grid_power"] + lost.fillna(0)) if "grid_power" in rows else rows
-
-
-SENSOR_FAULTS = {
-    "Irradiance frozen": ("irradiance", lambda values: values.dropna().iloc[0]),
-    "Irradiance reads 0": ("irradiance", lambda values: 0.0),
-    "Irradiance reads half": ("irradiance", lambda values: values / 2),
-    "Irradiance reads 20 % high": ("irradiance", lambda values: values * 1.2),
-    "Module temperature frozen": ("module_temp", lambda values: values.dropna().iloc[0]),
-    "Module temperature reads 850 °C": ("module_temp", lambda values: 850.0),
-    "Load meter reads 20 % high": ("load_power", lambda values: values * 1.2),
-}
-
-
-def first_new_alarm(faulty: pd.Series, healthy: pd.Series) -> pd.Timestamp | None:
-    """One that the same rows do not raise without the fault."""
-    new = faulty.index[(faulty.astype(int) & ~healthy.astype(int)) > 0]
-    return new[0] if len(new) else None
-
-
-def cell(delays: list[float | None]) -> str:
-    found = [delay for delay in delays if delay is not None]
-    missed = f", {len(delays) - len(found)} missed" * (len(found) < len(delays))
-    return f"{np.median(found):.1f} ({max(found):.1f}){missed}" if found else "missed"
-
-
-def loss_row(plant: Plant, name: str) -> list[str]:
-    detector, delays = plant.detectors[name], {share: [] for share in SHARES}
-    for start, rows in plant.windows():
-        healthy = detector(rows)
-        sunny_days = (
-            rows["irradiance"][start:].fillna(0).cumsum() * plant.model.interval_s / 3600 / SUNNY_DAY_WH
+    def _is_lasting(self, time: pd.Timestamp) -> bool:
+        return any(
+            pd.Timestamp(first) <= time <= pd.Timestamp(last) for first, last in self.labels["lasting"]
         )
-        for share in SHARES:
-            time = first_new_alarm(detector(with_loss(rows, start, share)), healthy)
-            delays[share].append(time and sunny_days[time])
-    alarms = detector(plant.healthy).astype(bool).astype(int)
-    count, days = (alarms.diff().fillna(alarms) > 0).sum(), alarms.index.normalize().nunique()
-    false_alarms = f"{30 * count / days:.1f} ({count} in {days} days)"
-    return [plant.name, name, *map(cell, delays.values()), false_alarms]
+
+    def _is_true(self, event: Event) -> bool:
+        near = {f"{event.raised + days * DAY:%Y-%m-%d}" for days in (-2, -1, 0, 1)}
+        return bool(near & set(self.labels["bad_days"])) or self._is_lasting(event.raised)
 
 
-def sensor_row(plants: list[Plant], name: str) -> list[str]:
-    channel, corrupt = SENSOR_FAULTS[name]
-    delays: list[list[float | None]] = [[], [], []]
-    first_kinds: Counter[str] = Counter()
-    for plant in (each for each in plants if channel in each.healthy):
-        _, pvwatts, _, residual = plant.detectors.values()
-        for midnight, rows in list(plant.windows())[::2]:
-            start, faulty = midnight + pd.Timedelta(hours=11), rows.copy()
-            faulty.loc[start:, channel] = corrupt(rows.loc[start:, channel])
-            masks = plant.alarms(faulty, KINDS), plant.alarms(rows, KINDS)
-            pairs = [masks, *((detector(faulty), detector(rows)) for detector in (pvwatts, residual))]
-            times = [first_new_alarm(*pair) for pair in pairs]
-            for column, time in zip(delays, times, strict=True):
-                column.append(time and ((time - start).total_seconds() + plant.model.interval_s) / 3600)
-            if times[0]:
-                first_kinds[KINDS[int(masks[0][times[0]] & ~masks[1][times[0]]).bit_length() - 1]] += 1
-    kinds = ", ".join(f"{count} `{kind}`" for kind, count in first_kinds.most_common())
-    return [name, cell(delays[0]), kinds, *map(cell, delays[1:])]
+def score_plant(labels: dict[str, Any], options: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    if "file" in labels:
+        frame = pd.read_csv(options.labels.parent / labels["file"], index_col=0, parse_dates=True)
+    else:
+        frame = simulate_plant(days=130)
+    if frame.index[-1] - frame.index[0] < options.skip * DAY + TRAINED + FIRST_FAULT + LOSS:
+        return {}
+    plant = Plant(frame, labels, options)
+    scores = {"pvedge": plant.score(plant.pvedge)}
+    return scores if options.no_sensor else scores | {"PVWatts": plant.score(plant.pvwatts)}
 
 
-def print_table(header: list[str], rows: Iterator[list[str]]) -> None:
-    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
+def table_row(name: str, scores: list[dict[str, Any]]) -> str:
+    def total(key: str) -> float:
+        return sum(score[key] for score in scores)
+
+    def joined(key: str) -> np.ndarray:
+        return np.array([value for score in scores for value in score[key]], float)
+
+    def found(key: str) -> str:
+        delays = joined(key)[~np.isnan(joined(key))]
+        return (
+            f"{100 * len(delays) / len(joined(key)):.0f} % ({np.median(delays):.1f})"
+            if len(delays)
+            else "0 %"
+        )
+
+    cells = [
+        f"{30 * total('false') / total('judged'):.2f}",
+        " / ".join(f"{100 * total(key) / total('healthy'):.1f}" for key in ("alarm", "gradual", "other")),
+        *(found(f"{share}") for share in SHARES),
+        f"{joined('outages').sum():.0f} of {len(joined('outages'))}",
+        f"{np.isfinite(joined('silence')).sum()} of {len(joined('silence'))}",
+        f"{np.median(joined('soiling')):.2f}",
+    ]
+    return f"| {name} | {' | '.join(cells)} |"
 
 
-def main(data: str | None = None) -> None:
-    plants = [Plant("simulated", simulate_plant(), *SIMULATED)]
-    for name, period in PERIODS.items():
-        if data and (path := Path(data, f"{name}.csv")).exists():
-            plants.append(Plant(name, read_log([path]).frame, *period))
-    print("Delays are the median and, in brackets, the longest: of losses in sunny days, of others in hours.")
-    print_table(
-        ["Plant", "Test", *(f"{100 * share:.0f} % loss" for share in SHARES), "False alarms per 30 days"],
-        (loss_row(plant, name) for plant in plants for name in plant.detectors),
-    )
-    print_table(
-        ["Fault", "pvedge", "Its first event", "PVWatts, 10 %", "Residual"],
-        (sensor_row(plants, name) for name in SENSOR_FAULTS),
-    )
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("labels", type=Path, nargs="?")
+    parser.add_argument("--no-sensor", action="store_true", help="power alone, where the position is known")
+    parser.add_argument("--no-model", action="store_true", help="the monitor learns the first days by itself")
+    parser.add_argument("--skip", type=int, default=0, help="days to leave out, to train in another season")
+    options = parser.parse_args()
+    plants = {"simulated": {"position": [36.5, 3.0], "outages": [], "bad_days": [], "lasting": []}}
+    plants = json.loads(options.labels.read_text()) if options.labels else plants
+    plants = {name: each for name, each in plants.items() if each["position"] or not options.no_sensor}
+    with ProcessPoolExecutor() as pool:
+        results = zip(plants, pool.map(score_plant, plants.values(), [options] * len(plants)), strict=True)
+        scores = {name: result for name, result in results if result}
+    print("| Plant | False alarms in 30 days | Healthy days under loss / gradual / other events (%) ", end="")
+    print("| 5 % loss | 10 % | 20 % | Outages | Silences | Soiling booked |\n|---" + "|--:" * 8 + "|")
+    for name, score in scores.items():
+        print(table_row(name, [score["pvedge"]]))
+    for monitor in next(iter(scores.values())):
+        print(table_row(f"**All, {monitor}**", [score[monitor] for score in scores.values()]))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main()

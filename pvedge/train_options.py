@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pvedge.plant_options import position_option
+
 if TYPE_CHECKING:
     from pvedge_trainer.fitting.training import TrainSettings
 
@@ -46,16 +48,6 @@ def _seconds(ctx: click.Context, param: click.Parameter, text: str | None) -> in
     if not (match := re.fullmatch(r"([1-9][0-9]{0,5}) ?(s|min|h|d)", text)):
         raise click.BadParameter(f"{text!r} is neither a time such as 15min, 1h or 1d, nor 'none'.")
     return int(match[1]) * {"s": 1, "min": 60, "h": 3600, "d": 86_400}[match[2]]
-
-
-def _position(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    try:
-        latitude, longitude = map(float, text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not degrees north and east, as in 50.3,-4.0.") from None
-    return latitude, longitude
 
 
 def _switch(name: str, help: str) -> Callable[..., Any]:
@@ -140,12 +132,7 @@ _OPTIONS = (
     click.option(
         "--wavelet", type=int, metavar="LEVELS", help="Denoise a forecast's lags, causally. Default: 0."
     ),
-    click.option(
-        "--position",
-        metavar="LAT,LON",
-        callback=_position,
-        help="Of the site; adds skill against clear-sky persistence.",
-    ),
+    position_option,
     click.option(
         "--clear-sky-index",
         is_flag=True,

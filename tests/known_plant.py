@@ -48,7 +48,7 @@ def with_loss(frame, start, end, share):
     frame = frame.assign(pv_power=frame["pv_power"] - lost)
     if "grid_power" in frame:
         frame["grid_power"] += lost
-    return frame, lost.sum() * np.diff(frame.index).min() / np.timedelta64(1, "h") / 1000
+    return frame, lost.sum() * (np.diff(frame.index).min() / np.timedelta64(1, "h")) / 1000
 
 
 def trained(frame, **settings):

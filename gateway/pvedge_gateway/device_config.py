@@ -18,6 +18,7 @@ from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
 
 _DEFAULT_DECIMALS = 2
+_MONITOR_KEYS = ("position", "mounting", "sensor", "accept_from")  # of [plant]; they become integers
 
 
 def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer: str) -> Config:
@@ -35,9 +36,10 @@ def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer
         "watchdog_s": site.gateway.watchdog_s,
         "boot_window_s": site.gateway.boot_window_s,
         "plant": {
-            **site.plant.model_dump(exclude_none=True, exclude={"utc_offset"}),
+            **site.plant.model_dump(exclude_none=True, exclude={"utc_offset", *_MONITOR_KEYS}),
             "utc_offset_s": site.plant.utc_offset_s,
         },
+        "monitor": site.plant.monitor_settings(),
         "buses": bus_configs(site, platform, used),
         "channels": [
             channel_config(site, name, channel_decimals(name, channel_unit(site, name), model))

@@ -1,13 +1,15 @@
 """The [plant] table of a site file."""
 
+import datetime
 import re
 import zoneinfo
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from pvedge_gateway.settings import TomlTable, suggest
 from pvedge_gateway.zone_table import winter_offset_s
+from pvedge_trainer.model.monitor import Geometry, Limit, Mounting, Position, SensorPlane
 
 Watts = Annotated[int, Field(ge=0, strict=True)]
 _LIMIT_KEYS = {
@@ -23,6 +25,10 @@ class Plant(TomlTable):
     utc_offset: str = "+00:00"
     timezone: str | None = None  # an IANA name
     limit: Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ramp_rate"] | None = None
+    position: Position | None = None
+    mounting: Mounting | None = None
+    sensor: SensorPlane | None = None
+    accept_from: datetime.date | None = None  # the plant as it is from this day is sound
     export_allowance_w: Watts | None = None
     cap_w: Watts | None = None
     reserve_w: Watts | None = None
@@ -57,6 +63,21 @@ class Plant(TomlTable):
             if getattr(self, key) is None and limit == self.limit != "zero_export":
                 raise ValueError(f'limit = "{limit}" needs {key}')
         return self
+
+    @property
+    def given_limit(self) -> Limit | None:
+        watts = self.export_allowance_w or self.cap_w or self.reserve_w or self.ramp_w_per_min or 0
+        return Limit(kind=self.limit, watts=watts) if self.limit else None
+
+    def monitor_settings(self, has_true_clock: bool = True) -> dict[str, Any]:
+        """Those of the runtime's monitor in which the site overrides the model."""
+        geometry = Geometry(position=self.position, mounting=self.mounting, sensor=self.sensor)
+        settings = geometry.settings(has_true_clock)
+        if limit := self.given_limit:
+            settings["limit"] = (limit.kind, limit.watts)
+        if self.accept_from:
+            settings["accept_from"] = (self.accept_from - datetime.date(1970, 1, 1)).days
+        return settings
 
     @property
     def utc_offset_s(self) -> int:

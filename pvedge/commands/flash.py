@@ -12,7 +12,7 @@ from pvedge.target_options import Place, target_options
 
 
 @click.command()
-@click.argument("model_path", metavar="MODEL", required=False)
+@click.argument("model_path", metavar="[MODEL]", required=False)
 @click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
 @target_options
 @scorer_option(
@@ -32,25 +32,24 @@ def command(
 ) -> None:
     """Install the gateway, test it on the device, and only then switch to it.
 
+    With no MODEL it records, and its monitor learns the plant.
     The previous version stays for --rollback, and logs and state are kept.
 
     \b
     Examples:
-      pvedge flash model.json --site site.toml --port /dev/ttyUSB0
+      pvedge flash --site site.toml --port /dev/ttyUSB0
       pvedge flash model.json --site site.toml --ssh pi@HOST
       pvedge flash --rollback --ssh pi@HOST
     """
     if rollback and (model_path or scorer):
         raise click.UsageError("--rollback goes back to what is on the device. Leave out MODEL and --scorer.")
-    if not (rollback or model_path):
-        raise click.UsageError("Name a MODEL, or use --rollback.")
     if place.port and (scorer not in (None, "python") or no_service):
         raise click.UsageError("An ESP32 has the python scorer only, and no service.")
 
     from pvedge_gateway.flash import steps
     from pvedge_gateway.flash.summary import describe, summary
 
-    inputs = model_path and _read(model_path, site_path, place)
+    inputs = None if rollback else _read(model_path, site_path, place)
     with place.open() as target:
         if place.ssh and not no_service:
             target.use_systemd(lambda: _ask_password(place))
@@ -66,12 +65,16 @@ def command(
         click.echo(describe(outcome.status))
 
 
-def _read(model_path: str, site_path: str, place: Place) -> tuple[Any, Any]:
+def _read(model_path: str | None, site_path: str, place: Place) -> tuple[Any, Any]:
     from pvedge_codegen.fixed_point.compiler import compile_model
     from pvedge_gateway.site import load_site
+    from pvedge_trainer.model import Model
     from pvedge_trainer.model.file import load_model
 
-    compiled, site = compile_model(load_model(model_path)), load_site(site_path)
+    model, site = load_model(model_path) if model_path else Model.untrained(), load_site(site_path)
+    if not model_path:
+        note("With no MODEL, the gateway records and its monitor learns the plant. It estimates nothing.")
+    compiled = compile_model(model)
     if place.port:
         from pvedge_gateway.flash.esp32 import check_fit
 

@@ -1,57 +1,81 @@
 """`pvedge monitor`."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvedge.limit_option import limit_option
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, note, print_json
+from pvedge.plant_options import limit_option, mounting_option, position_option, sensor_option
+from pvedge.progress import progress_bar
 
 if TYPE_CHECKING:
     from pvedge_trainer.model.monitor import Limit
 
+_MODEL_HEAD_BYTES = 200  # in which a model file names its format
 
-@click.command("monitor")
-@click.argument("model_path", metavar="MODEL")
+
+@click.command("monitor", options_metavar="[OPTIONS] [MODEL]")
 @log_options
 @limit_option
-@click.option("--site", "site_path", metavar="FILE", help="Take the limit from this site file's [plant].")
+@position_option
+@mounting_option
+@sensor_option
+@click.option(
+    "--accept-from",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="YYYY-MM-DD",
+    help="Take the plant as it is from this day for sound, as after a string was removed.",
+)
+@click.option("--site", "site_path", metavar="FILE", help="Take all of that from this site file's [plant].")
 @click.option("--report", metavar="FILE", help="Draw it all as one HTML page.")
 @click.option("-o", "--output", metavar="FILE", help="Write every interval's fields as CSV.")
 @json_option
 def command(
-    model_path: str,
     log_source: LogSource,
     limit: "Limit | None",
     site_path: str | None,
     report: str | None,
     output: str | None,
     as_json: bool,
+    accept_from: datetime | None,
+    **geometry: Any,
 ) -> None:
     """Find lost production and faulty sensors in a log.
 
-    It runs the gateway's own monitor, so it shows the events that a gateway would have raised. The exit
-    status is 0 whether or not there are any.
+    It runs the gateway's own monitor, so it shows the events that a gateway would have raised. With
+    no MODEL it learns the plant as it goes. The exit status is 0 whether or not there are events.
 
     \b
-    Example:
+    Examples:
+      pvedge monitor plant.csv --position 47.4,8.5
       pvedge monitor model.json plant.csv --report monitor.html
     """
-    from pvedge_gateway.monitoring.offline import monitor_log, site_limit
+    from pvedge_gateway.monitoring.offline import monitor_log
     from pvedge_gateway.monitoring.summary import as_csv, as_text, facts
     from pvedge_gateway.site import load_site
+    from pvedge_gateway.site_plant import Plant
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.model.file import load_model
 
     if report and report == output:
         raise click.UsageError("--report and --output name the same file.")
     for path in filter(None, (report, output)):
-        refuse_to_overwrite(path, filter(None, (model_path, site_path, *log_source.paths)))
-    model = load_model(model_path)
-    of_site = site_limit(load_site(site_path).plant) if site_path else None
+        refuse_to_overwrite(path, filter(None, (site_path, *log_source.paths)))
+    model, (first, *others) = None, log_source.paths
+    if _is_model(Path(first)):
+        if not others:
+            raise click.UsageError(f"{first} is a model. Name a LOG after it.")
+        model, log_source = load_model(first), replace(log_source, paths=tuple(others))
+    flags = {**geometry, "accept_from": accept_from and accept_from.date()}
+    plant = load_site(site_path).plant if site_path else Plant()
+    plant = plant.model_copy(update={name: value for name, value in flags.items() if value is not None})
     log = log_source.read(model)
-    findings = monitor_log(model, log, limit or of_site)
+    with progress_bar("Monitoring") as progress:
+        findings = monitor_log(model, log, limit, plant, progress)
     for message in findings.notes:
         note(message)
     if output:
@@ -64,3 +88,14 @@ def command(
         print_json(facts(findings, log))
     else:
         click.echo(as_text(findings, log))
+
+
+def _is_model(path: Path) -> bool:
+    """No log is JSON, and a model may have any name."""
+    if path.suffix.lower() in (".json", ".fis"):
+        return True
+    try:
+        with path.open("rb") as file:
+            return b'"pvedge-model"' in file.read(_MODEL_HEAD_BYTES)
+    except OSError:
+        return False

@@ -11,15 +11,19 @@ from pvedge.scorer_option import scorer_option
 
 
 @click.command()
-@click.argument("model_path", metavar="MODEL")
+@click.argument("model_path", metavar="[MODEL]", required=False)
 @click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
 @scorer_option("What to score with.  [default: the fastest that the model and this machine allow]")
 @click.option(
     "--polls", type=click.IntRange(min=1), help="Stop after so many polls.  [default: 1 with --json]"
 )
 @json_option
-def command(model_path: str, site_path: str, scorer: str | None, polls: int | None, as_json: bool) -> None:
+def command(
+    model_path: str | None, site_path: str, scorer: str | None, polls: int | None, as_json: bool
+) -> None:
     """Run the gateway here, and print a JSON line for each record, until Ctrl-C.
+
+    With no MODEL it records, and its monitor learns the plant.
 
     \b
     Example:
@@ -30,9 +34,10 @@ def command(model_path: str, site_path: str, scorer: str | None, polls: int | No
 
     from pvedge_gateway.local_run import run_here
     from pvedge_gateway.site import load_site
+    from pvedge_trainer.model import Model
     from pvedge_trainer.model.file import load_model
 
-    model, site = load_model(model_path), load_site(site_path)
+    model, site = load_model(model_path) if model_path else Model.untrained(), load_site(site_path)
     state = os.path.abspath(os.environ.get("STATE_DIRECTORY", "."))
     note(f"The gateway keeps its log and what it learns in {state}. STATE_DIRECTORY names another folder.")
     if as_json:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvedge.limit_option import limit_option
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
+from pvedge.plant_options import limit_option, mounting_option, sensor_option
 from pvedge.progress import progress_bar
 from pvedge.train_options import train_options
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     "-o", "--output", default="model.json", show_default=True, metavar="FILE", help="The model file."
 )
 @limit_option
+@mounting_option
+@sensor_option
 @train_options
 @log_options
 @json_option

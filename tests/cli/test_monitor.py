@@ -68,8 +68,8 @@ def test_a_malformed_limit_is_a_usage_error(pvedge, model, log, text):
 
 
 def test_a_model_without_a_monitor_says_why(pvedge, model, log):
-    save_model(trained(earlier(), inputs=["module_temp"]), model)
-    assert "because irradiance is not an input" in pvedge("monitor", model, log, status=1).stderr
+    save_model(trained(earlier(), target="module_temp"), model)
+    assert "because the target is not pv_power" in pvedge("monitor", model, log, status=1).stderr
 
 
 def test_no_input_is_overwritten(pvedge, model, log):

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from pvedge_codegen.emit.c_sources import DEFAULT_PREFIX, c_sources, check_prefix
 from pvedge_codegen.emit.forecast_stage import forecast_settings
-from pvedge_codegen.emit.monitor_stage import monitor_settings
 from pvedge_codegen.emit.onnx_file import onnx_model
 from pvedge_codegen.emit.templating import render
 from pvedge_codegen.emit.tflite_file import tflite_model
@@ -14,6 +13,7 @@ from pvedge_codegen.fixed_point.counts import named_channels
 from pvedge_codegen.fixed_point.table import Table
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
+from pvedge_trainer.model.monitor_settings import monitor_settings
 
 Files = dict[str, str | bytes]
 
@@ -22,7 +22,7 @@ _FLOAT_FORMATS = {"onnx": onnx_model, "tflite": tflite_model}
 _LEAST_REPEATS = 8  # fewer save less memory than sharing them costs
 
 # In running order. Each gives the settings of pvedge_runtime/stages/NAME.py, or None if the model lacks it.
-_STAGES = {"monitor": monitor_settings, "forecast": forecast_settings}
+_STAGES = {"monitor": lambda compiled: monitor_settings(compiled.model), "forecast": forecast_settings}
 
 
 def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:

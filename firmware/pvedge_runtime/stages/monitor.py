@@ -2,9 +2,11 @@
 
 import json
 import os
+import sys
 
 from pvedge_runtime.modbus.frames import with_crc
-from pvedge_runtime.monitor.checks import ENERGIES, REGIMES, Monitor
+from pvedge_runtime.monitor.core import REGIMES, VERDICTS, Monitor
+from pvedge_runtime.monitor.ledger import ENERGIES
 from pvedge_runtime.record import Field
 
 TYPE_CHECKING = False
@@ -15,75 +17,71 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.record import Record
 
-VERSION = 1
-_MOST_BYTES = 8192  # more than a state can take
+VERSION = 2
 _SAVE_EVERY_S = 3600  # while the plant runs; each write erases a sector of an ESP32's flash
 
 
-def monitor_fields(model: "Any") -> "list[Field]":
-    powers = [Field(name, "W", model.DECIMALS["pv_power"]) for name in ("expected", "headroom")]
+def monitor_fields(power_decimals: int) -> "list[Field]":
     return (
-        powers
+        [Field(name, "W", power_decimals) for name in ("expected", "headroom")]
         + [Field("regime", labels=REGIMES), Field("alarms")]
         + [Field(name, "kWh", 3) for name in ENERGIES]
+        + [Field("health", "", 3), Field("verdict", labels=VERDICTS), Field("learnt", "", 2)]
+        + [Field("potential", "W", power_decimals)]
     )
+
+
+def start_monitor(settings: "Settings", config: "Settings", interval_s: int) -> Monitor:
+    """`settings` are the model's, and the site's word wins over them."""
+    settings = dict(settings)
+    settings.update(config.get("monitor", {}))
+    monitor = Monitor(settings, {each["name"]: each["decimals"] for each in config["channels"]}, interval_s)
+    monitor.adopt(json.loads(settings.pop("learnt", "{}")))
+    return monitor
 
 
 class Stage:
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
-        model, log = gateway.model, gateway.board.log
-        self.fields = monitor_fields(model)
-        self._monitor = Monitor(settings, model, gateway.config["plant"])
+        log, channels = gateway.board.log, {each["name"]: each for each in gateway.config["channels"]}
+        self.fields = monitor_fields(channels["pv_power"]["decimals"] if "pv_power" in channels else 0)
+        self._monitor = monitor = start_monitor(settings, gateway.config, gateway.model.INTERVAL_S)
         self._path = gateway.board.state_directory + "/monitor.state"
-        derived = {each["name"]: each.get("derived") for each in gateway.config["channels"]}
-        self._setup = "%s %s %d %s" % (
-            model.MODEL_HASH,
-            self._monitor.limit[0],
-            self._monitor.limit[1],
-            " ".join(sorted(derived)),
-        )
-        self._is_changed = self._is_due = False
-        if "pv_power" not in derived:
-            log("the monitor needs the channel pv_power to find a loss")
-        if self._monitor.limit[0] == "zero_export" and not (
-            "load_power" in derived or "grid_power" in derived
-        ):
-            log("the monitor needs the channel load_power or grid_power under an export limit")
-        if derived.get("load_power") or derived.get("grid_power"):
-            log("one meter is derived from the other two, so their check means nothing")
+        limit = monitor.settings.get("limit") or ("none", 0)
+        self._setup = "%s %d %s" % (limit[0], limit[1], " ".join(sorted(channels)))
+        coverage = _borrow("coverage")
+        for note in coverage.blind_spots(monitor.settings, channels):
+            log(note)
+        if any([channels.get(name, {}).get("derived") for name in ("load_power", "grid_power")]):
+            log(coverage.CALCULATED)
         try:
-            self._restore()
+            _borrow("carry_over").resume(monitor, self._read(), self._setup)
         except OSError:  # the first start
             pass
-        except ValueError:
+        except (ValueError, KeyError, TypeError, MemoryError):
             log("monitor.state is damaged or of a newer version; the monitor starts afresh")
-        self._saved_at = self._monitor.memory["time"]
+            self._monitor = start_monitor(settings, gateway.config, gateway.model.INTERVAL_S)
+        self._saved_at, self._is_due = self._monitor.time, False
+
+    def open_events(self) -> "list[dict[str, Any]]":
+        """With what each has cost so far."""
+        return self._monitor.events.entries()
 
     def process(self, record: "Record") -> None:
         monitor = self._monitor
-        if self._is_changed:  # or an event that can no longer be judged would stay open for ever
-            self._is_changed = False
-            monitor.alarms.begin(record, record.time)
-            for kind in sorted(monitor.alarms.events):
-                monitor.alarms.close(kind)
-            monitor.alarms.gauges, monitor.memory["last"] = {}, {}
+        day = monitor.sun.day
         monitor.process(record)
-        self._is_due = self._is_due or record.values["regime"] != 0
-        if record.events or (
-            self._is_due and not 0 <= monitor.memory["time"] - self._saved_at < _SAVE_EVERY_S
-        ):
+        self._is_due = self._is_due or record.values["regime"] != 0 or day != monitor.sun.day
+        if record.events or (self._is_due and not 0 <= monitor.time - self._saved_at < _SAVE_EVERY_S):
             self.close()
 
     def close(self) -> None:
         """Saves the state: a line of JSON, then its CRC."""
         monitor = self._monitor
-        if self._is_changed:
+        if monitor.events.news:  # closed at the start, and not yet announced
             return
-        self._saved_at = monitor.memory["time"]  # after a failure too, the next try is an hour away
-        state = {
-            "version": VERSION,
-            "state": [self._setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events],
-        }
+        self._saved_at = monitor.time  # after a failure too, the next try is an hour away
+        state = {"version": VERSION, "setup": self._setup, "learnt": monitor.production.learnt()}
+        state["monitor"] = monitor.saved()
         with open(self._path + ".new", "wb") as file:
             file.write(with_crc(json.dumps(state).encode() + b"\n"))
             if hasattr(os, "fsync"):  # littlefs commits on closing
@@ -92,12 +90,20 @@ class Stage:
         os.rename(self._path + ".new", self._path)
         self._is_due = False
 
-    def _restore(self) -> None:
+    def _read(self) -> "Settings":
         with open(self._path, "rb") as file:
-            data = file.read(min(os.stat(self._path)[6], _MOST_BYTES))
+            data = file.read()
         state = json.loads(data[:-2]) if with_crc(data[:-2]) == data else {}
-        if state.get("version") != VERSION:
+        if not 1 <= state.get("version", 0) <= VERSION:
             raise ValueError
-        monitor = self._monitor
-        setup, monitor.memory, monitor.alarms.gauges, monitor.alarms.events = state["state"]
-        self._is_changed = setup != self._setup
+        return state
+
+
+def _borrow(name: str) -> "Any":
+    """A module of the monitor that leaves an ESP32's heap again once it has been used."""
+    path = "pvedge_runtime.monitor." + name
+    module = __import__(path, None, None, [name])
+    if sys.implementation.name == "micropython":
+        del sys.modules[path]
+        delattr(sys.modules["pvedge_runtime.monitor"], name)
+    return module

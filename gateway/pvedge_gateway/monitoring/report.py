@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvedge_gateway.monitoring.offline import LOSSES, Event, Findings
+from pvedge_gateway.monitoring.findings import Event, Findings
 from pvedge_gateway.monitoring.summary import event_table, overview, short_time
+from pvedge_runtime.wording import kind_text
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
 from pvedge_trainer.model.file import model_hash
@@ -27,46 +28,49 @@ _LOSS_SPAN: dict[str, Any] = {"label": "Loss event", "color": ORANGE, "alpha": 0
 _OTHER_SPAN: dict[str, Any] = {"label": "Other event", "color": AMBER, "ymin": 0.96}
 
 
-def report_html(findings: Findings, model: Model, log: Log) -> str:
+def report_html(findings: Findings, model: Model | None, log: Log) -> str:
+    source = f"model {model_hash(model)}" if model else "no model"
     last_day = findings.days.index[-1]
-    worst = sorted(findings.events, key=lambda event: -event.lost_kwh)[:_CLOSE_UPS]
+    by_cost = sorted(findings.events, key=lambda event: -event.lost_kwh)
     days = [(f"{day:%Y-%m-%d}", *map(number, energies)) for day, energies in findings.days.iterrows()]
     kinds = Counter(event.kind.replace("_", " ") for event in findings.events)
     return render_page(
         Path(__file__).with_name("report.html.j2"),
         title="Production and losses",
-        subtitle=f"{', '.join(log.files[:5])}{' and more' * (len(log.files) > 5)}; model {model_hash(model)}",
+        subtitle=f"{', '.join(log.files[:5])}{' and more' * (len(log.files) > 5)}; {source}",
         overview=overview(findings),
         kinds=kinds.most_common(),
         still_open=sum(event.end is None for event in findings.events),
         notes=findings.notes,
-        events=event_table(findings, log),
+        events=event_table(by_cost, log),
         daily=_daily(findings),
-        days=HtmlTable(("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)"), days),
+        days=HtmlTable(
+            ("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)", "Gradual (kWh)", "Health"), days
+        ),
         close_ups=[
-            (_caption(event, log), _power(findings, event.start.normalize() - _DAY)) for event in worst
+            (_caption(event, log), _power(findings, event.start.normalize() - _DAY))
+            for event in by_cost[:_CLOSE_UPS]
         ],
         latest=_power(findings, last_day - (_CLOSE_UP_DAYS - 1) * _DAY),
-        settings=[line.strip() for line in monitor_lines(model)[1:]],
-        origin=model.origin,
-        caution=caution(model.main),
+        settings=monitor_lines(model)[1:] if model else [],
+        origin=model and model.origin,
+        caution=model and model.estimators and caution(model.main),
     )
 
 
 def _caption(event: Event, log: Log) -> str:
-    return (
-        f"{event.kind.replace('_', ' ').capitalize()} from {short_time(event.start, log)} ({event.evidence})."
-    )
+    part = f" of {event.part}" if event.part else ""
+    return f"{kind_text(event.kind)}{part} from {short_time(event.start, log)} ({event.evidence})."
 
 
 @inline
 def _daily(findings: Findings) -> Figure:
     figure = new_figure(5)
     energy, ratio = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    days = 1000 * findings.days.asfreq("D").fillna(0)
+    days = 1000 * findings.days.drop(columns="health").asfreq("D").fillna(0)
     scale = Scale.suiting(days.sum(axis=1).max(), "Wh")
     edges, below = days.index.append(days.index[-1:] + _DAY), np.zeros(len(days))
-    for name, colour in (("produced", BLUE), ("lost", ORANGE), ("curtailed", GREY)):
+    for name, colour in (("produced", BLUE), ("lost", ORANGE), ("gradual", AMBER), ("curtailed", GREY)):
         above = below + days[f"{name}_kwh"].to_numpy() / scale.factor
         energy.stairs(above, edges, baseline=below, fill=True, color=colour, label=name.capitalize())
         below = above
@@ -76,6 +80,7 @@ def _daily(findings: Findings) -> Figure:
     shares = 100 * sums["pv_power"] / sums["expected"].where(sums["expected"] > 0)
     ratio.axhline(100, color=INK, linewidth=0.6)
     ratio.plot(sums.index + _DAY / 2, shares.clip(0, 150), ".", color=BLUE, markersize=4, clip_on=False)
+    ratio.plot(findings.days.index + _DAY / 2, 100 * findings.days["health"], color=INK, label="Health")
     ratio.set_ylabel("Output (% of expected)")
     _mark_events(ratio, findings, edges[0], edges[-1])
     figure.legend(loc="outside upper left", ncols=6)
@@ -88,13 +93,13 @@ def _power(findings: Findings, first_day: pd.Timestamp) -> Figure:
     axes = figure.subplots()
     start = max(first_day, findings.days.index[0])
     end = min(start + _CLOSE_UP_DAYS * _DAY, findings.days.index[-1] + _DAY)
-    rows = findings.rows.loc[start:end, ["available", "expected", "pv_power"]]
+    rows = findings.rows.loc[start:end, ["potential", "expected", "pv_power"]]
     step = pd.Timedelta(seconds=findings.interval_s)
     before_gaps = rows.index[:-1][np.diff(rows.index) > 1.5 * step]
     rows = rows.reindex(rows.index.union(before_gaps + step))  # so that no line crosses a gap
     scale = Scale.suiting(rows.max().max(), "W")
     rows /= scale.factor
-    axes.fill_between(rows.index, rows["available"], color=GREY, linewidth=0, label="Available")
+    axes.fill_between(rows.index, rows["potential"], color=GREY, linewidth=0, label="Potential")
     axes.plot(rows.index, rows["expected"], color=SKY, linewidth=1.6, label="Expected")
     axes.plot(rows.index, rows["pv_power"], color=INK, linewidth=0.8, label="Measured")
     axes.set_ylabel(scale.label("Power"))
@@ -107,7 +112,7 @@ def _mark_events(axes: Axes, findings: Findings, start: pd.Timestamp, end: pd.Ti
     for event in findings.events:
         first, last = max(event.start, start), min(event.end or end, end)
         if first < last:
-            style = _LOSS_SPAN if event.kind in LOSSES else _OTHER_SPAN
+            style = _LOSS_SPAN if event.kind in ("outage", "underperformance") else _OTHER_SPAN
             is_first = style["label"] not in axes.get_legend_handles_labels()[1]
             axes.axvspan(first, last, zorder=0, **(style if is_first else {**style, "label": None}))
     axes.set_xlim(start, end)

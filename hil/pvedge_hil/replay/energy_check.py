@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pvedge_hil.replay.readings import Difference
 from pvedge_hil.replay.transcript import START, Record
 from pvedge_runtime.record import INTERVAL
-from pvedge_trainer.channels import PART_PREFIX, SETPOINT, TARGET
+from pvedge_trainer.channels import PART_PREFIX, TARGET
 
 Found = Iterator[tuple[Record, Difference]]
 
@@ -19,7 +19,6 @@ _LOSS_KINDS = ("outage", "underperformance")
 _ROUNDING_KWH = 0.001  # energies are published in whole Wh
 _ROUNDING_KWH_AN_INTERVAL = 1 / 3_600_000  # and added up in whole joules
 _IMPLAUSIBLE = 1.5  # of the rated power: a monitor may leave out a reading beyond it
-_LEARNT_SHARE = 0.2  # by which what a monitor has learnt of the array may differ from `available`
 _HEALTH_SLACK = 0.01  # health is published rounded
 _OUTAGE_COUNTED = 0.75  # of the shortfall at no output, at least; a monitor may discount a doubtful part
 
@@ -61,30 +60,22 @@ class _Plant(NamedTuple):
         return _Range(least_w * self.kwh_per_w, most_w * self.kwh_per_w)
 
     def produced(self, values: Record) -> _Range:
-        """With no total, the parts that answer may count. A draw at night may be taken off, or left out."""
-        if (power := values.get(TARGET)) is None:
-            parts = [each or 0 for name, each in values.items() if name.startswith(PART_PREFIX)]
-            return self._kwh(0, sum(max(each, 0) for each in parts))
-        is_doubted = power > self.ceiling_w or values.get("verdict") == "cannot_tell"
-        return self._kwh(min(power, 0) if is_doubted else power, max(power, 0))
+        """While a part is silent, the others still count. What inverters draw at night does not."""
+        parts = [value or 0 for name, value in values.items() if name.startswith(PART_PREFIX)]
+        power = max(sum(parts) if values.get(TARGET) is None else values[TARGET], 0)
+        rounding = len(parts) * (values.get(TARGET) is None)  # the monitor takes parts in whole watts
+        return self._kwh(0 if power > self.ceiling_w else power - rounding, power)
 
     def curtailed(self, values: Record) -> _Range:
         """What the sun offered beyond what the limit, or else the set-point, allowed."""
-        has_battery = values.get("battery_power") is not None  # whether it had room shows only at dusk
-        if values.get("regime") is None or (values["regime"] == "tracking" and not has_battery):
+        expected, potential = values.get("expected"), values.get("potential")
+        if expected is None or potential is None:
             return _Range(0, 0)
-        expected, power, sun = values.get("expected"), values.get(TARGET), values.get("available")
-        if sun is None and None not in (power, values.get("headroom")):
-            sun = power + values["headroom"]
-        if expected is None or sun is None:
-            return self._kwh(0, self.ceiling_w)
-        limits = expected, values.get(SETPOINT), power if has_battery else None
-        allowed = max(min(each for each in limits if each is not None), 0)
-        least = (1 - _LEARNT_SHARE) * sun * min(values.get("health") or 1, 1) - expected
-        return self._kwh(
-            max(least, 0) if values["regime"] == "curtailed" else 0,
-            max((1 + _LEARNT_SHARE) * max(sun, expected) - allowed, 0),
-        )
+        withheld = potential - expected
+        is_measured = values.get(TARGET) is not None and values[TARGET] <= self.ceiling_w
+        # A battery that fills up all the same turns a shortfall into curtailment.
+        turned = self.most_lost(values, None) / self.kwh_per_w if "battery_power" in values else 0
+        return self._kwh(withheld * is_measured, withheld + turned)
 
     def gradual(self, values: Record) -> _Range:
         """At most what the plant would have given besides, at full health."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pvedge_gateway.bundle import Bundle
-from pvedge_gateway.monitoring.offline import Event, events_of, run_monitor
+from pvedge_gateway.monitoring.findings import Event, events_of
 from pvedge_hil.replay.transcript import Record
-from pvedge_runtime.monitor.checks import Monitor
+from pvedge_runtime import record as runtime
 from pvedge_runtime.record import INTERVAL, Field
-from pvedge_runtime.stages.monitor import monitor_fields
+from pvedge_runtime.stages.monitor import monitor_fields, start_monitor
 from pvedge_trainer.channels import TARGET
 from pvedge_trainer.model.monitor import AVAILABLE
 
@@ -28,11 +28,18 @@ def check_monitor(
     if not (settings := dict(model.STAGES).get("monitor")):
         return MonitorCheck([], [])
     readings = [Field(each["name"], decimals=each["decimals"]) for each in config["channels"]]
-    readings.append(Field(AVAILABLE, decimals=model.DECIMALS[TARGET]))
+    decimals = next((each.decimals for each in readings if each.name == TARGET), 0)
+    readings.append(Field(AVAILABLE, decimals=decimals))
     intervals = [record for record in published if record["kind"] == INTERVAL]
-    monitor, fields, differences = Monitor(settings, model, config["plant"]), monitor_fields(model), []
-    results = run_monitor(monitor, ((record["time"], _counts(record, readings)) for record in intervals))
-    for record, offline in zip(intervals, results, strict=True):
+    monitor, fields, differences = (
+        start_monitor(settings, config, model.INTERVAL_S),
+        monitor_fields(decimals),
+        [],
+    )
+    for record in intervals:
+        offline = runtime.Record(INTERVAL, record["time"])
+        offline.values, offline.utc_offset_s = _counts(record, readings), _utc_offset_s(record)
+        monitor.process(offline)
         figures = [
             (f"the count of {name}", count, offline.values[name])
             for name, count in _counts(record, fields).items()
@@ -42,6 +49,11 @@ def check_monitor(
         differences += [(record["time"], *each) for each in figures if each[1] != each[2]]
     entries = [(record["time"], entry) for record in intervals for entry in record["events"]]
     return MonitorCheck(events_of(entries, monitor, wall, model.INTERVAL_S), differences)
+
+
+def _utc_offset_s(record: Record) -> int:
+    offset = pd.Timestamp(record["timestamp"]).utcoffset() if record["timestamp"] else None
+    return int(offset.total_seconds()) if offset else 0
 
 
 def _counts(record: Record, fields: Sequence[Field]) -> dict[str, int | None]:

@@ -13,7 +13,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.scoring.scorers import SCORERS
 from pvedge_gateway.bundle import Bundle, model_names
 from pvedge_gateway.device_config import channel_decimals, required_channels
-from pvedge_gateway.monitoring.offline import Event
+from pvedge_gateway.monitoring.findings import Event
 from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Plant, Site, site_from
 from pvedge_hil.emulation.faults import Trouble

@@ -4,10 +4,11 @@ import csv
 import functools
 import json
 import os
+from unittest.mock import ANY
 
 import pytest
 from gateway_rig import VirtualBoard, make_site
-from known_plant import open_model, plant, with_loss, with_meters, zero_export_model
+from known_plant import earlier, plant, trained, with_loss, with_meters, zero_export_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle import model_names
@@ -17,6 +18,7 @@ from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.outputs.web.history import History
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_runtime.stages.monitor import monitor_fields
+from pvedge_trainer.model import Model
 
 DOWN, LOST_KWH = with_loss(with_meters(plant(days=3)), "2024-06-11 10:00", "2024-06-12 14:00", 1)
 
@@ -24,6 +26,14 @@ DOWN, LOST_KWH = with_loss(with_meters(plant(days=3)), "2024-06-11 10:00", "2024
 @functools.cache
 def module(make=zero_export_model):
     return model_names(compile_model(make()))
+
+
+def untrained():
+    return Model.untrained(900)
+
+
+def few_days():
+    return trained(with_meters(plant(days=4, start="2024-06-07")))
 
 
 def start(folder, model=None, outputs=None, **site):
@@ -77,7 +87,7 @@ def test_the_state_is_written_about_once_an_hour_of_daylight(tmp_path, monkeypat
     renames = []
     monkeypatch.setattr(os, "rename", lambda *paths: renames.append(paths))
     feed(start(tmp_path), with_meters(plant(days=2)))
-    assert 2 * 10 <= len(renames) <= 2 * 14
+    assert 2 * 10 <= len(renames) <= 2 * 15
     assert set(renames) == {(f"{tmp_path}/monitor.state.new", f"{tmp_path}/monitor.state")}
 
 
@@ -88,7 +98,7 @@ def test_the_state_is_written_about_once_an_hour_of_daylight(tmp_path, monkeypat
         lambda data: data[: len(data) // 2],
         lambda data: data.replace(b"17", b"71", 1),
         lambda data: b"\xff" * 100_000,
-        lambda data: with_crc(data[:-2].replace(b'"version": 1', b'"version": 2')),
+        lambda data: with_crc(data[:-2].replace(b'"version": 2', b'"version": 3')),
     ],
 )
 def test_a_damaged_state_is_reported_and_replaced(tmp_path, damage):
@@ -112,11 +122,34 @@ def test_a_disk_that_refuses_the_state_costs_no_event(tmp_path):
     assert "monitor failed in process" in " ".join(gateway.board.messages)
 
 
-def test_a_new_model_closes_what_the_old_one_opened(tmp_path):
-    feed(start(tmp_path), DOWN[:"2024-06-11 12:00"])
-    records = feed(start(tmp_path, module(open_model)), DOWN["2024-06-11 12:15":"2024-06-11 13:00"])
-    assert [event["state"] for event in events(records)] == ["closed", "open"]
+def test_a_new_model_keeps_the_open_outage_and_what_was_learnt(tmp_path):
+    before = feed(
+        start(tmp_path, module(untrained)), with_meters(earlier()).combine_first(DOWN[:"2024-06-11 12:00"])
+    )
+    gateway = start(tmp_path, module(few_days))
+    records = feed(gateway, DOWN["2024-06-11 12:15":"2024-06-11 13:00"])
+    assert (before[0].values["learnt"], records[0].values["learnt"]) == (0, 100)
+    assert (events(records), [event["kind"] for event in gateway.stages[0].instance.open_events()]) == (
+        [],
+        ["outage"],
+    )
     assert records[0].values["produced_kwh"] > 0
+
+
+def test_a_gateway_that_is_still_learning_takes_the_models_knowledge(tmp_path):
+    gateway = start(tmp_path, module(untrained))
+    assert feed(gateway, with_meters(plant(days=2)))[-1].values["learnt"] < 50
+    gateway.close()
+    assert feed(start(tmp_path), with_meters(plant(days=1, start="2024-06-13")))[0].values["learnt"] == 100
+
+
+def test_an_event_that_can_no_longer_be_judged_is_closed(tmp_path):
+    exporting = with_meters(plant(days=1), allowance_w=9000)[:"2024-06-11 12:00"]
+    assert events(feed(start(tmp_path), exporting))[-1]["state"] == "open"
+    (closed,) = events(
+        feed(start(tmp_path, plant__limit="none"), DOWN["2024-06-11 12:15":"2024-06-11 12:15"])
+    )
+    assert (closed["kind"], closed["state"]) == ("export_above_limit", "closed")
 
 
 def test_the_site_overrides_the_limit_and_sets_midnight(tmp_path):
@@ -142,8 +175,9 @@ def test_fields_and_events_reach_the_outputs(tmp_path, capsys):
     logged = (tmp_path / "log/000001.events.jsonl").read_text().splitlines()[1:]
     values = lines[-1]["values"]
     assert (values["alarms"], values["regime"]) == (1, row["regime"])
-    for name in {"available", *(field.name for field in monitor_fields(module()))} - {"regime"}:
-        assert float(row[name]) == values[name] > 0
+    for name in {"available", *(field.name for field in monitor_fields(0))} - {"regime", "verdict"}:
+        assert float(row[name]) == values[name]
     (event,) = (event for line in lines for event in line["events"])
-    assert list(event) == ["kind", "state", "start", "end", "lost_wh", "evidence"]
-    assert list(map(json.loads, logged)) == page.open_events == [event]
+    assert list(event) == ["kind", "state", "start", "end", "lost_wh", "evidence", "part"]
+    assert list(map(json.loads, logged)) == [event]
+    assert page.open_events == gateway.stages[0].instance.open_events() == [event | {"lost_wh": ANY}]

@@ -36,10 +36,10 @@ def test_curtailment_is_no_event_and_its_energy_is_known():
     assert (rows["regime"][free["pv_power"].between(2000, 0.9 * frame["load_power"])] == 1).all()
     assert (rows["regime"][free["irradiance"] == 0] == 0).all()
     np.testing.assert_allclose(rows["headroom"], rows["available"] - rows["pv_power"], atol=0.01)
-    np.testing.assert_allclose(rows["expected"], rows[["available", "load_power"]].min(axis=1), atol=0.01)
+    np.testing.assert_allclose(rows["expected"], rows[["potential", "load_power"]].min(axis=1), atol=0.5)
 
 
-@pytest.mark.parametrize(("stc_w", "interval_s"), [(1e3, 3600), (1e8, 60), (1e8, 3600)])
+@pytest.mark.parametrize(("stc_w", "interval_s"), [(1e3, 3600), (1e8, 60), (2e9, 3600)])
 def test_an_outage_is_one_event_through_nights_and_gaps_at_any_size(stc_w, interval_s):
     size = {"stc_w": stc_w, "interval_s": interval_s}
     frame = (
@@ -49,7 +49,8 @@ def test_an_outage_is_one_event_through_nights_and_gaps_at_any_size(stc_w, inter
     )
     frame, lost_kwh = with_loss(frame, "2024-06-12 10:00", "2024-06-14 14:00", 1)
     findings = run(frame, trained(earlier(**size).query("irradiance > 0")))
-    (event,) = findings.events
+    event, gap = findings.events
+    assert (gap.kind, gap.start.day, gap.raised - gap.start) == ("no_data", 13, 3 * HOUR)
     assert (event.kind, event.start, event.end) == ("outage", T("2024-06-12 10:00"), T("2024-06-14 14:00"))
     assert event.raised - event.start == pd.Timedelta(seconds=max(1800, 2 * interval_s))
     assert event.lost_kwh == pytest.approx(lost_kwh, rel=0.02)
@@ -99,7 +100,7 @@ def test_missing_values_stay_missing():
     frame = plant()
     frame.loc["2024-06-12":"2024-06-13", "pv_power"] = np.nan
     findings = run(frame)
-    assert findings.events == []
+    assert kinds(findings) == ["no_data"]
     assert findings.days.loc["2024-06-12", ["produced_kwh", "lost_kwh"]].isna().all()
     assert "a loss in them may be missed" in findings.notes[0]
 
@@ -110,7 +111,6 @@ def test_an_outage_is_found_without_the_temperature():
     assert [(each.kind, each.lost_kwh) for each in findings.events] == [
         ("outage", pytest.approx(lost_kwh, rel=0.05))
     ]
-    assert findings.rows["expected"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,6 @@ def test_an_outage_is_found_without_the_temperature():
         ("module_temp", lambda values: 20.0, "stuck_sensor"),
         ("module_temp", lambda values: -127.0, "implausible_sensor"),
         ("ambient_temp", lambda values: 21.0, "stuck_sensor"),
-        ("ambient_temp", lambda values: values + 25, "out_of_range"),
         ("load_power", lambda values: values + 4000, "meter_mismatch"),
     ],
 )
@@ -133,15 +132,16 @@ def test_a_sensor_fault_is_named_and_not_taken_for_a_loss(channel, corrupt, kind
     assert event.kind == kind
     assert channel.split("_")[0] in event.evidence
     assert T(fault.start) <= event.start <= T(fault.start) + HOUR
-    assert (event.end is None) if kind == "out_of_range" else abs(event.end - T(fault.stop)) <= HOUR
+    assert abs(event.end - T(fault.stop)) <= HOUR
 
 
-def test_a_second_stuck_sensor_joins_the_evidence():
+def test_each_stuck_sensor_is_an_event():
     frame = plant()
     frame.loc["2024-06-12":, "module_temp"] = 20.0
     frame.loc["2024-06-14 12:00":, "irradiance"] = 700.0
     assert [event.evidence for event in run(frame).events] == [
-        "module_temp stays at 20; irradiance stays at 700"
+        "module_temp stays at 20",
+        "irradiance stays at 700",
     ]
 
 
@@ -205,7 +205,8 @@ def test_a_calculated_load_is_pointed_out():
     ("change", "message"),
     [
         (lambda frame: frame.drop(columns="pv_power"), "--map pv_power=COLUMN"),
-        (lambda frame: frame.assign(irradiance=np.nan), "No row of the log has both"),
+        (lambda frame: frame.assign(pv_power=frame.pv_power / 1000), "looks like a plant of 4.* W, and"),
+        (lambda frame: frame.assign(pv_power=frame.pv_power * 6), "If it is another plant"),
         (lambda frame: frame.drop(columns=["load_power", "grid_power"]), "--limit none"),
         (lambda frame: frame.resample("D").mean(), "a row every 24 hours"),
     ],

@@ -3,12 +3,12 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pvedge_trainer.anfis import AnfisOptions, AnfisRegressor
 from pvedge_trainer.anfis.options import OptionError
 from pvedge_trainer.channels import TARGET
-from pvedge_trainer.model.monitor import Limit
+from pvedge_trainer.model.monitor import Geometry, Limit, SensorPlane, checked_mounting
 from pvedge_trainer.model.past import MOST_LAGS
 from pvedge_trainer.preparation.wavelet import MOST_LEVELS
 
@@ -32,6 +32,8 @@ class TrainSettings(AnfisOptions):
     rated_power: float | None = None  # None: the target's peak, but for lone spikes
     until: datetime.date | None = None  # train on the days before this one
     limit: Limit | None = None  # what holds the plant back; None: what the log shows
+    mounting: str | None = None  # "one_axis", "two_axis" or "TILT,AZIMUTH"; None: what the log shows
+    sensor: SensorPlane | None = None  # how the irradiance sensor lies; None: what the log shows
     seed: int = 0
     preset: str | None = None  # for the record and for `evaluate`; presets.from_preset applies one
 
@@ -49,7 +51,7 @@ class TrainSettings(AnfisOptions):
     lags: int | Literal["auto"] | None = None  # this or `horizon` makes the model a forecaster
     horizon: int | None = None  # in steps; None is 1
     wavelet: int = 0  # levels of causal denoising
-    position: tuple[float, float] | None = None  # degrees north and east
+    position: tuple[float, float] | None = None  # degrees north and east; for the monitor too
     clear_sky_index: bool = False
     forecast_only: bool = False  # leaves out the estimators and the monitor
 
@@ -64,6 +66,9 @@ class TrainSettings(AnfisOptions):
     def cleaning(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("drop_outliers", "interpolate", "smooth")}
 
+    def geometry(self) -> Geometry:
+        return Geometry(position=self.position, mounting=self.mounting, sensor=self.sensor)
+
     def regressor(self) -> AnfisRegressor:
         return AnfisRegressor(**self.anfis_options(), random_state=self.seed)
 
@@ -75,11 +80,17 @@ class TrainSettings(AnfisOptions):
             value = getattr(self, name)
             if value not in (None, "auto") and not least <= value <= most:
                 raise OptionError(f"The option {name} must be {least} to {most:,}, not {value!r}.")
-        for name in ("wavelet", "position", "clear_sky_index", "forecast_only"):
+        for name in ("wavelet", "clear_sky_index", "forecast_only"):
             if getattr(self, name) and not self.is_forecast:
                 raise OptionError(
                     f"--{name.replace('_', '-')} is for forecasts. Add --lags N or --lags auto."
                 )
+        if self.sensor not in (None, *get_args(SensorPlane)):
+            raise OptionError(f"The option sensor must be in_plane or horizontal, not {self.sensor!r}.")
+        try:
+            checked_mounting("0" if self.mounting is None else self.mounting)
+        except ValueError as error:
+            raise OptionError(f"The option mounting {error}.") from error
         if self.clear_sky_index and not self.position:
             raise OptionError("--clear-sky-index needs the site's position. Add --position LAT,LON.")
         if self.position and not (abs(self.position[0]) <= 90 and abs(self.position[1]) <= 180):

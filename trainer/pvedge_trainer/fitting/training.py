@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvedge_trainer.anfis import Progress
-from pvedge_trainer.channels import INPUTS, WEATHER, unit_of
+from pvedge_trainer.channels import INPUTS, TARGET, WEATHER, unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.families import fit_rows, held_out_days
 from pvedge_trainer.fitting.forecasts import fit_forecaster
@@ -30,9 +30,9 @@ _MOST_OVER_RATED = 5  # any more is a wrong unit
 def train(log: Log, settings: TrainSettings | None = None, progress: Progress | None = None) -> Model:
     settings = settings or TrainSettings()
     log = usable_log(log, settings)
-    model = fit_alone(log, settings, progress)
+    model = _bare(log, settings) if _has_only_power(log, settings) else fit_alone(log, settings, progress)
     if not settings.is_forecast:
-        return with_monitor(model, log, settings.limit)
+        return with_monitor(model, log, settings.limit, settings.geometry())
     return model if settings.forecast_only else _with_estimators(model, log, settings, progress)
 
 
@@ -68,9 +68,27 @@ def fit_alone(log: Log, settings: TrainSettings, progress: Progress | None = Non
     )
 
 
+def _has_only_power(log: Log, settings: TrainSettings) -> bool:
+    is_plain = not settings.is_forecast and settings.inputs is None and settings.target == TARGET
+    return is_plain and bool(settings.position) and not log.frame.filter(INPUTS).count().any()
+
+
+def _bare(log: Log, settings: TrainSettings) -> Model:
+    """With no estimator: only a monitor can be added."""
+    require_columns(log.frame, [TARGET])
+    rated_power = rated_power_of(log.frame[TARGET], settings)
+    facts = {"rated_power": rated_power, "mapping": log.mapping, "origin": origin_of(log)}
+    return Model.untrained(log.interval_s).model_copy(update=facts)
+
+
 def _with_estimators(model: Model, log: Log, settings: TrainSettings, progress: Progress | None) -> Model:
     """Puts what a plain `train` fits before the forecaster. Where the log lacks that, the record says why."""
-    plain = TrainSettings(rated_power=settings.rated_power, limit=settings.limit, seed=settings.seed)
+    plain = TrainSettings(
+        rated_power=settings.rated_power,
+        limit=settings.limit,
+        seed=settings.seed,
+        **settings.geometry().model_dump(),
+    )
     try:
         usual = train(log, plain, progress)
     except PvedgeError as error:
@@ -124,7 +142,8 @@ def input_names(frame: pd.DataFrame, settings: TrainSettings) -> list[str]:
     if not names:
         raise PvedgeError(
             f"The log has nothing to estimate {settings.target} from: none of {', '.join(INPUTS)}. "
-            "Add a log with weather, name a column with --map irradiance=COLUMN, or choose with --inputs."
+            "Add a log with weather, name a column with --map irradiance=COLUMN, or choose with --inputs. "
+            "To monitor from power alone, give --position LAT,LON."
         )
     return names
 

@@ -15,6 +15,7 @@ from pvedge_trainer.model.onnx_system import OnnxSystem
 from pvedge_trainer.model.past import FORECAST, Past
 from pvedge_trainer.schema import Floats, Stored
 
+UNTRAINED_INTERVAL_S = 300
 RANGE_MARGIN = 0.5  # of the training span, added on each side to give the limits
 
 
@@ -132,8 +133,8 @@ EstimatorName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]  # becomes p
 
 
 class Model(Stored):
-    estimators: dict[EstimatorName, Estimator] = Field(min_length=1)  # the main one first
-    rated_power: float = Field(gt=0)  # in the main target's unit; tolerances are shares of it
+    estimators: dict[EstimatorName, Estimator]  # the main one first; none if the model only monitors
+    rated_power: float = Field(ge=0)  # in the main target's unit; tolerances are shares of it
     interval_s: int = Field(gt=0)  # the log's sampling interval
     mapping: dict[str, str] = Field(default_factory=dict)  # channel: "COLUMN[:unit]", as for --map
     origin: Origin | None = None
@@ -141,6 +142,10 @@ class Model(Stored):
 
     @model_validator(mode="after")
     def _can_monitor(self) -> Self:
+        if not (self.estimators or self.monitor):
+            raise ValueError("a model needs an estimator or a monitor")
+        if self.estimators and not self.rated_power:
+            raise ValueError("rated_power must be above 0")
         if self.monitor:
             self.monitor.check_inputs(
                 self.estimators[AVAILABLE].input_names if AVAILABLE in self.estimators else []
@@ -155,6 +160,11 @@ class Model(Stored):
             raise ValueError("the forecast's step must be a whole number of intervals")
         return self
 
+    @classmethod
+    def untrained(cls, interval_s: int = UNTRAINED_INTERVAL_S) -> Self:
+        """What runs where no model is given: a monitor that learns the plant by itself."""
+        return cls(estimators={}, rated_power=0, interval_s=interval_s, monitor=Monitor())
+
     @property
     def past(self) -> Past | None:
         """Of the forecaster, if the model has one."""
@@ -163,6 +173,11 @@ class Model(Stored):
     @property
     def main_name(self) -> str:
         """`delivered`, the estimator behind a gateway's `estimate`, unless the model only forecasts."""
+        if not self.estimators:
+            raise PvedgeError(
+                "This model only monitors: its log had nothing to estimate power from. It works with "
+                "`monitor`, `replay`, `run` and `flash`. For an estimator, train with weather or meters."
+            )
         return next(iter(self.estimators))
 
     @property

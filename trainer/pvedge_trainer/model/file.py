@@ -11,13 +11,14 @@ from pvedge_trainer.files import write_atomically
 from pvedge_trainer.model.definition import Model
 
 FORMAT = "pvedge-model"
-VERSION = 1
+VERSION = 2
 _REMEDY = "Restore it from a copy, or make a new one with `pvedge train`."
 
 
 def model_text(model: Model) -> str:
     # Optional parts are left out while unset, so that adding one changes no older model's hash.
-    document = {"format": FORMAT, "version": VERSION, **model.model_dump(mode="json", exclude_none=True)}
+    version = VERSION if model.monitor and model.monitor.learnt is not None else 1
+    document = {"format": FORMAT, "version": version, **model.model_dump(mode="json", exclude_none=True)}
     return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
 

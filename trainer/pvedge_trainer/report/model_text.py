@@ -106,7 +106,7 @@ def _paragraphs(parts: Iterable[Iterable[str]]) -> str:
 
 def _origin(model: Model) -> Iterator[str]:
     yield f"Model {model_hash(model)}"
-    rated = _quantity(model.rated_power, model.main.target.unit)
+    rated = _quantity(model.rated_power, model.main.target.unit if model.estimators else "W")
     yield f"  Rated at {rated}; a row every {model.interval_s} s"
     if origin := model.origin:
         kind = "simulated rows" if origin.simulated else "rows"

@@ -1,12 +1,18 @@
 """The monitor's settings in words."""
 
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from pvedge_runtime.monitor.coverage import CALCULATED, blind_spots
+from pvedge_runtime.monitor.reference.mounting import IN_PLANE
+from pvedge_trainer.channels import TARGET
 from pvedge_trainer.model import Model
 from pvedge_trainer.model.monitor import NOT_MONITORED, Limit
+from pvedge_trainer.model.monitor_settings import monitor_settings
+from pvedge_trainer.phrases import count, listing
 
-CALCULATED_LOAD = (
-    "Load is only PV plus grid power, so the meters cannot disagree and their check means nothing."
-)
-
+_WIDTH = 110
 _LIMITS = {
     "none": "none",
     "zero_export": "export up to {:,} W",
@@ -28,17 +34,41 @@ def monitor_lines(model: Model) -> list[str]:
     if not (monitor := model.monitor):
         is_explained = NOT_MONITORED in model.main.training
         return [f"There is no monitor, because {why_not_monitored(model)}."] * is_explained
-    rows = monitor.rows
     source = "inferred from the log; --limit overrides it" if monitor.limit_is_inferred else "as given"
-    clipping = f"at {monitor.clipping_w:,.0f} W" if monitor.clipping_w else "not seen"
-    bands = ", ".join(f"{100 * level.band:.0f} % at {level.irradiance:.0f}" for level in monitor.levels[2:-1])
+    lines = [f"Limit: {limit_text(monitor.limit)} ({source})", *_learnt_lines(monitor.learnt or {})]
+    if rows := monitor.rows:
+        lines += [
+            f"Inverter clipping: {f'at {monitor.clipping_w:,.0f} W' if monitor.clipping_w else 'not seen'}",
+            f"available is fitted to {rows.fitted:,} rows. Left out: {rows.curtailed:,} curtailed, "
+            f"{rows.dead:,} dead, {rows.outlying:,} outlying, {rows.dark:,} dark, "
+            f"{rows.incomplete:,} incomplete",
+        ]
+    inputs = model.main.input_names if model.estimators else []
+    lines += blind_spots(monitor_settings(model) or {}, [TARGET, *inputs, "battery_soc"])
+    lines += [CALCULATED] * monitor.load_is_calculated
     return [
         "Monitor",
-        f"  Limit: {limit_text(monitor.limit)} ({source})",
-        f"  Inverter clipping: {clipping}",
-        f"  available is fitted to {rows.fitted:,} rows. Left out: {rows.curtailed:,} curtailed, "
-        f"{rows.dead:,} dead, {rows.outlying:,} outlying, {rows.dark:,} dark, {rows.incomplete:,} incomplete",
-        f"  Healthy output falls short by up to {bands} W/m²",
-        f"  A lasting loss of more than {100 * monitor.drift:.0f} % opens an event",
-        *[f"  {CALCULATED_LOAD}"] * monitor.load_is_calculated,
+        *(textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines),
     ]
+
+
+def mounting_text(mounting: str) -> str:
+    if mounting == IN_PLANE:
+        return "The irradiance sensor seems to lie in the array's plane"
+    array = (
+        f"a {mounting.replace('_', '-')} tracker"
+        if "axis" in mounting
+        else f"a tilt of {mounting.split(',')[0]}°"
+    )
+    return f"The irradiance sensor is taken to be horizontal, beside {array}"
+
+
+def _learnt_lines(learnt: dict[str, Any]) -> Iterator[str]:
+    production = learnt.get("production", {})
+    if "mounting" in (sensor := production.get("sensor", {})):
+        yield f"Learnt from {count(sensor['change']['days'], 'day')} with enough sun"
+        yield mounting_text(sensor["mounting"])
+    elif "sky" in production:
+        yield f"Learnt from {count(production['sky']['days'], 'day')}, against the clear sky"
+    if "peers" in learnt:
+        yield f"Parts, each compared with its peers: {listing(learnt['peers'])}"

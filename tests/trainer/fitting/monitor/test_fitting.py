@@ -79,7 +79,7 @@ def test_free_export_is_no_limit_even_when_clipping_piles_it_up():
     model = trained(frame.assign(grid_power=frame.load_power - frame.pv_power))
     assert (model.monitor.limit, model.monitor.clipping_w) == (Limit(), 36_000)
     assert available(model, plant()).max() == 36_000
-    assert "meters cannot disagree" in model_summary(model)
+    assert "they cannot disagree" in model_summary(model)
 
 
 def test_a_plateau_too_low_for_an_inverter_is_a_cap():
@@ -121,7 +121,6 @@ def test_a_noisy_plant_gets_wider_thresholds():
 @pytest.mark.parametrize(
     ("change", "settings", "reason"),
     [
-        (lambda frame: frame.drop(columns="irradiance"), {}, "irradiance is not an input"),
         (lambda frame: frame, {"target": "module_temp"}, "target is not pv_power"),
         (lambda frame: frame.assign(irradiance=frame.irradiance / 1000), {}, "check its units"),
         (lambda frame: frame.assign(pv_power=np.arange(960) % 11 + 1.0), {}, "does not follow irradiance"),

@@ -4,22 +4,20 @@ import numpy as np
 import pandas as pd
 from scipy.stats import median_abs_deviation
 
+from pvedge_runtime.monitor.watch.sensors import DARK, STUCK_S
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.fitting.monitor.curve import KNOTS, nearest_knot
 from pvedge_trainer.fitting.monitor.limits import MOST_MARGIN
 from pvedge_trainer.logs.log import days_of
-from pvedge_trainer.model.monitor import DARK, DIM, LEAST_SUDDEN, QUIET, SLOW_REACH
 from pvedge_trainer.schema import Floats
 
-_USUAL, _USUAL_DAY = 0.95, 0.99  # the quantiles of healthy rows and days that a threshold must clear
+_USUAL = 0.95  # the quantile of healthy rows that a threshold must clear
 _HEADROOM = 1.25  # above that
 _FEWEST_ROWS = 10
-_DRIFTS = (0.05, 0.25)  # the least is half of the 10 % loss that the slow test is built to find
-_SUNNY_DAY_H = 6  # at the peak
-_LEAST_SUDDEN_H = 0.25
+_DRIFTS = (0.05, 0.25)
 _LEAST_METER_SHARE = 0.04
-_LEAST_STUCK_H = {"irradiance": 2, "pv_power": 2, "module_temp": 6}
-_LEAST_STUCK_H_OTHERWISE = 12  # air temperature or a base load may be level for a night
+_QUIET = 0.02  # of the peak; a power below this may be steady
+_DIM = 0.25  # of the peak; a gap between meters at less power is measured against this
 
 
 def daily_ratios(power: pd.Series, expected: Floats) -> pd.Series:
@@ -53,50 +51,24 @@ def drift(rows: pd.DataFrame) -> float:
     return float(np.clip(1.5 * spread(ratios), *_DRIFTS))
 
 
-def loss_hours(
-    rows: pd.DataFrame, band: Floats, drift: float, peak_w: float, margin_w: float, interval_s: int
-) -> tuple[float, float]:
-    """The sudden and the slow threshold: above what the monitor's sums reach on nearly any healthy day."""
-    band = np.interp(rows["irradiance"], KNOTS, band)
-    available, power = rows["available"].clip(upper=peak_w), rows["pv_power"]
-    most = (rows["ceiling"] - margin_w).clip(lower=0)
-    due = np.minimum(available, most)
-    edge = np.minimum(available * (1 - np.maximum(band, LEAST_SUDDEN)), most * (1 - LEAST_SUDDEN))
-    reach = np.maximum(band, SLOW_REACH * drift) * due
-    sudden = (edge - power) / np.maximum(due, DIM * peak_w)
-    slow = ((due - power).clip(-reach, reach) - drift * due) / peak_w
-    return (
-        max(_HEADROOM * _usual_rise(sudden) * interval_s / 3600, _LEAST_SUDDEN_H),
-        max(_HEADROOM * _usual_rise(slow) * interval_s / 3600, drift * _SUNNY_DAY_H),
-    )
-
-
-def _usual_rise(steps: pd.Series) -> float:
-    """Of a sum that starts afresh each day and cannot fall below 0."""
-    days = days_of(steps)
-    total = steps.groupby(days).cumsum()
-    rises = (total - total.groupby(days).cummin().clip(upper=0)).groupby(days).max()
-    return float(rises.quantile(_USUAL_DAY, interpolation="lower"))
-
-
 def meter_share(frame: pd.DataFrame, peak_w: float) -> float:
-    powers = frame.reindex(columns=["load_power", "pv_power", "grid_power"]).dropna()
-    load, pv, grid = powers.to_numpy().T
-    errors = np.abs(load - pv - grid) / np.maximum(np.maximum(load, pv), DIM * peak_w)
+    powers = frame.reindex(columns=["load_power", "pv_power", "grid_power"])
+    load, pv, grid, battery = powers.assign(battery=frame.get("battery_power", 0)).dropna().to_numpy().T
+    errors = np.abs(load - pv - grid - battery) / np.maximum(np.maximum(load, pv), _DIM * peak_w)
     return float(np.clip(2 * np.quantile(errors, _USUAL) if len(errors) else 0, _LEAST_METER_SHARE, 1))
 
 
 def stuck_seconds(frame: pd.DataFrame, peak_w: float, interval_s: int) -> dict[str, int]:
     """Three times the usual longest run, which a coarse or seldom updated sensor makes long."""
     seconds = {}
-    for channel in (name for name in UNITS if name in frame):
+    for channel in (name for name in STUCK_S if name in frame):
         values = frame[channel].dropna().to_numpy()
         starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
         runs, levels = np.diff(starts, append=len(values)), np.abs(values[starts])
         if channel == "irradiance":
             runs = runs[levels > DARK]
         elif UNITS[channel] == "W":
-            runs = runs[(levels > QUIET * peak_w) & ((levels < 0.95 * peak_w) | (channel != "pv_power"))]
+            runs = runs[(levels > _QUIET * peak_w) & ((levels < 0.95 * peak_w) | (channel != "pv_power"))]
         usual_s = interval_s * (np.quantile(runs, 0.99, method="lower") if len(runs) else 1)
-        seconds[channel] = int(max(3 * usual_s, 3600 * _LEAST_STUCK_H.get(channel, _LEAST_STUCK_H_OTHERWISE)))
+        seconds[channel] = int(max(3 * usual_s, STUCK_S[channel]))
     return seconds

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from pvedge_runtime.monitor.watch.sensors import PLAUSIBLE
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.fuzzy import MEMBERSHIP_FLOOR, FuzzySystem, Rule, Trapezoid
 from pvedge_trainer.model import Channel, Estimator
-from pvedge_trainer.model.monitor import PLAUSIBLE, STANDARD_IRRADIANCE
+from pvedge_trainer.model.monitor import STANDARD_IRRADIANCE
 from pvedge_trainer.schema import Floats
 
 KNOTS = np.array([0.0, 50, 100, 200, 400, 700, 1000, 1600])  # W/m²

@@ -1,30 +1,34 @@
 """Adds `available` and the monitor's settings to a model."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from pvedge_runtime.monitor.watch.sensors import DARK, PLAUSIBLE
+from pvedge_runtime.monitor.watch.sudden import PROOF_S
 from pvedge_trainer.channels import TARGET
+from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.monitor import calibration, limits
 from pvedge_trainer.fitting.monitor.calibration import daily_ratios, spread
 from pvedge_trainer.fitting.monitor.curve import KNOTS, Curve, fit_curve, nearest_knot
+from pvedge_trainer.fitting.monitor.learning import learn
 from pvedge_trainer.logs import Log
 from pvedge_trainer.logs.checks.balance import load_is_calculated
 from pvedge_trainer.logs.log import days_of
 from pvedge_trainer.model import Estimator, Model
 from pvedge_trainer.model.monitor import (
     AVAILABLE,
-    DARK,
     NOT_MONITORED,
-    PLAUSIBLE,
+    Geometry,
     Level,
     Limit,
     Monitor,
     RowCounts,
 )
+from pvedge_trainer.model.monitor_settings import monitor_settings
 
 _SUNNY = 100.0  # W/m²
 _DEAD = 0.05  # of what the sun would give
@@ -33,6 +37,7 @@ _LEAST_CORRELATION = 0.5
 _OUTLYING = 3.5  # robust standard deviations
 _LEAST_OUTLYING = 0.1  # of `available`
 _ROUNDS = 3
+_SUNNY_DAY_H = 6  # at the peak
 
 
 class _CannotMonitorError(Exception):
@@ -45,19 +50,49 @@ class _Fit(NamedTuple):
     faulty: pd.Series  # rows of days that fell far short
 
 
-def with_monitor(model: Model, log: Log, limit: Limit | None = None) -> Model:
+def with_monitor(model: Model, log: Log, limit: Limit | None, geometry: Geometry) -> Model:
     """Where that cannot be done, the main estimator's record says why. `limit` None is inferred."""
-    log = replace(log, frame=log.frame.where(np.isfinite(log.frame)))
+    log, estimators = replace(log, frame=log.frame.where(np.isfinite(log.frame))), dict(model.estimators)
     try:
-        with threadpool_limits(limits=1):  # threads change the last bits
-            available, monitor = _fit(model, log, limit)
+        if estimators and model.main.target.name != TARGET:
+            raise _CannotMonitorError(f"the target is not {TARGET}")
+        if estimators and "irradiance" in model.main.input_names:
+            with threadpool_limits(limits=1):  # threads change the last bits
+                estimators[AVAILABLE], monitor = _fit(model, log, limit)
+        else:
+            log = replace(log, frame=log.frame.drop(columns="irradiance", errors="ignore"))
+            monitor = _without_sensor(log, limit)
     except (_CannotMonitorError, ValueError) as error:  # no numerical trouble here may cost the main fit
         reason = f"its fit failed ({error})" if isinstance(error, ValueError) else str(error)
+        if not estimators:
+            raise PvedgeError(f"There is nothing to learn from the log, because {reason}.") from error
         main = model.main.model_copy(update={"training": {**model.main.training, NOT_MONITORED: reason}})
-        return model.model_copy(update={"estimators": {**model.estimators, model.main_name: main}})
-    return model.model_copy(
-        update={"estimators": {**model.estimators, AVAILABLE: available}, "monitor": monitor}
-    )
+        return model.model_copy(update={"estimators": {**estimators, model.main_name: main}})
+    monitor = monitor.model_copy(update={"geometry": geometry, "learnt": {}})
+    model = model.model_copy(update={"estimators": estimators, "monitor": monitor})
+    learnt = learn(monitor_settings(model) or {}, log)
+    return model.model_copy(update={"monitor": monitor.model_copy(update={"learnt": learnt})})
+
+
+def _without_sensor(log: Log, limit: Limit | None) -> Monitor:
+    running = _require_enough(log.frame[log.frame[TARGET] > 0], "output")
+    _require_meter(limit, log.frame)
+    peak_w = float(running[TARGET].quantile(0.995, interpolation="lower"))
+    return Monitor(limit=limit or Limit(), limit_is_inferred=limit is None, **_of_any_log(log, peak_w))
+
+
+def _of_any_log(log: Log, peak_w: float) -> dict[str, Any]:
+    return {
+        "peak_w": peak_w,
+        "meter_share": calibration.meter_share(log.frame, peak_w),
+        "load_is_calculated": load_is_calculated(log.frame),
+        "stuck_s": calibration.stuck_seconds(log.frame, peak_w, log.interval_s),
+    }
+
+
+def _require_meter(limit: Limit | None, rows: pd.DataFrame) -> None:
+    if limit and limit.kind == "zero_export" and limits.net_import(rows) is None:
+        raise _CannotMonitorError("an export limit needs grid_power or load_power, and the log has neither")
 
 
 def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monitor]:
@@ -84,21 +119,17 @@ def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monito
     healthy = lit.assign(available=fit.curve(lit))[~fit.faulty.reindex(lit.index, fill_value=False)]
     band = calibration.bands(healthy[~held[healthy.index]])
     margin_w, drift = calibration.margin_w(healthy, peak_w), calibration.drift(healthy)
-    sudden_h, slow_h = calibration.loss_hours(healthy, band, drift, peak_w, margin_w, log.interval_s)
     points = zip(KNOTS, fit.curve.at(KNOTS, lit), band, strict=True)
     return fit.curve.estimator(usable), Monitor(
         limit=limit,
         limit_is_inferred=given is None,
         clipping_w=clipping_w,
-        peak_w=peak_w,
         margin_w=margin_w,
         levels=tuple(Level(irradiance=light, typical_w=power, band=share) for light, power, share in points),
         drift=drift,
-        slow_h=slow_h,
-        sudden_h=sudden_h,
-        meter_share=calibration.meter_share(log.frame, peak_w),
-        load_is_calculated=load_is_calculated(log.frame),
-        stuck_s=calibration.stuck_seconds(log.frame, peak_w, log.interval_s),
+        slow_h=drift * _SUNNY_DAY_H,
+        sudden_h=PROOF_S / 3600,
+        **_of_any_log(log, peak_w),
         rows=_row_counts(len(log.frame), len(usable), len(lit), free, fit.fitted),
     )
 
@@ -118,10 +149,6 @@ def _row_counts(rows: int, usable: int, lit: int, free: pd.DataFrame, fitted: pd
 
 def _weather(main: Estimator, frame: pd.DataFrame) -> list[str]:
     """Among the main estimator's inputs, so that the monitor asks no more sensors of a site."""
-    if main.target.name != TARGET:
-        raise _CannotMonitorError(f"the target is not {TARGET}")
-    if "irradiance" not in main.input_names:
-        raise _CannotMonitorError("irradiance is not an input. Name its column with --map irradiance=COLUMN")
     temperatures = [
         name
         for name in ("module_temp", "ambient_temp")
@@ -139,8 +166,7 @@ def _plausible(frame: pd.DataFrame, weather: list[str]) -> pd.DataFrame:
 
 def _under(limit: Limit, rows: pd.DataFrame, interval_s: int) -> pd.DataFrame:
     """Adds the column `ceiling`, and gives a reserve back to the output."""
-    if limit.kind == "zero_export" and limits.net_import(rows) is None:
-        raise _CannotMonitorError("an export limit needs grid_power or load_power, and the log has neither")
+    _require_meter(limit, rows)
     rows = rows.assign(ceiling=limits.ceiling(rows, limit, interval_s)).dropna(subset="ceiling")
     if limit.kind == "fixed_reserve":  # no output then says only that the reserve was not reached
         is_running = rows[TARGET] > 0

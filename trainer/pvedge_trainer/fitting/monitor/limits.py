@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pvedge_runtime.monitor.battery import TAPERS
 from pvedge_trainer.channels import SETPOINT
 from pvedge_trainer.model.monitor import STANDARD_IRRADIANCE, Limit
 from pvedge_trainer.schema import Floats
@@ -23,7 +24,7 @@ def net_import(rows: pd.DataFrame) -> pd.Series | None:
     if "grid_power" in rows and rows["grid_power"].notna().any():
         return rows["grid_power"]
     if "load_power" in rows and rows["load_power"].notna().any():
-        return rows["load_power"] - rows["pv_power"]
+        return rows["load_power"] - rows["pv_power"] - rows.get("battery_power", 0)
     return None
 
 
@@ -65,12 +66,21 @@ def ceiling(rows: pd.DataFrame, limit: Limit, interval_s: int) -> Floats:
     power = rows["pv_power"]
     most = pd.Series(np.inf, rows.index)
     if limit.kind == "zero_export":
-        most = power + net_import(rows) + limit.watts
+        most = power + net_import(rows) + limit.watts + _battery_room(rows)
     elif limit.kind == "constant_cap":
         most[:] = limit.watts
     elif limit.kind == "ramp_rate":
         most = power.shift(fill_value=np.inf) + limit.watts * interval_s / 60
     return np.minimum(most, rows[SETPOINT].fillna(np.inf) if SETPOINT in rows else np.inf).to_numpy()
+
+
+def _battery_room(rows: pd.DataFrame) -> pd.Series | float:
+    """What more the plant could give: in place of the battery's discharge, and to charge it faster."""
+    if "battery_power" not in rows:
+        return 0.0
+    battery = rows["battery_power"]
+    is_taking = (rows["battery_soc"] < TAPERS) & (battery < 0) if "battery_soc" in rows else False
+    return battery.clip(lower=0) + (battery - battery.min()) * is_taking
 
 
 def is_held_back(rows: pd.DataFrame, peak_w: float) -> pd.Series:

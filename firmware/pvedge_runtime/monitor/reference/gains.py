@@ -1,0 +1,71 @@
+"""What a physical model leaves out: shade, reflection, east and west roofs, inverters in dim light.
+
+A table by solar hour and kind of sky holds a gain and its scatter, and follows the seasons.
+"""
+
+from pvedge_runtime.monitor.reference.sun import HOURS
+from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, toward
+
+_SKIES = const(3)  # overcast, broken and clear; a sky between them is interpolated
+_GAIN_RATE = const(1000)  # 10 % of the error a day
+_MOST_ERROR = const(1500)  # 15 %; a settled gain takes no more from one hour
+_MOST_FIRST_ERROR = const(5000)
+_SETTLED = const(30000)  # three whole hours
+_FULLY_SEEN = const(200000)
+_GAINS = (1000, 50000)  # the least and the most
+_SCATTER_RATE = const(500)
+_FIRST_SCATTER = const(1200)
+_MOST_SCATTER = const(3000)
+_FIRST_NOISE = const(400)  # 4 %
+
+
+class Gains(Memory):
+    LEARNT = ("gain", "scatter", "seen", "noise", "noise_seen")
+
+    def __init__(self) -> None:
+        self.scatter = [_FIRST_SCATTER] * (HOURS * _SKIES)  # the mean distance of an hour from its day
+        self.noise = [_FIRST_NOISE] * _SKIES  # and of a day from the level
+        self.noise_seen = [0] * _SKIES
+        self.restart()
+
+    def restart(self) -> None:
+        self.gain = [WHOLE] * (HOURS * _SKIES)
+        self.seen = [0] * (HOURS * _SKIES)  # how many hours each cell rests on, in shares
+
+    def learn_hour(self, hour: int, sky: int, of_level: int, of_day: int) -> None:
+        """`of_level` and `of_day` are the hour's output as shares of what those two predict."""
+        for cell, weight in _cells(hour, sky):
+            seen = self.seen[cell] = min(self.seen[cell] + weight, _FULLY_SEEN)
+            most = _MOST_ERROR if seen > _SETTLED else _MOST_FIRST_ERROR
+            gain = self.gain[cell]
+            target = clip(gain * clip(of_level, WHOLE - most, WHOLE + most) // WHOLE, *_GAINS)
+            self.gain[cell] = toward(gain, target, _rate(weight, seen + WHOLE, _GAIN_RATE))
+            distance = min(abs(of_day - WHOLE), _MOST_SCATTER)
+            self.scatter[cell] = toward(
+                self.scatter[cell], distance, _rate(weight, seen + _SETTLED, _SCATTER_RATE)
+            )
+
+    def learn_day(self, sky: int, distance: int) -> None:
+        for cell, weight in _cells(0, sky):
+            seen = self.noise_seen[cell] = min(self.noise_seen[cell] + weight, _FULLY_SEEN)
+            self.noise[cell] = toward(
+                self.noise[cell], distance, _rate(weight, seen + _SETTLED, _SCATTER_RATE)
+            )
+
+
+def look_up(table: "list[int]", hour: int, sky: int) -> int:
+    """`sky` is a share, from overcast to clear."""
+    cell, beyond = divmod(min(sky, WHOLE - 1) * (_SKIES - 1), WHOLE)
+    cell += hour * _SKIES
+    return table[cell] + (table[cell + 1] - table[cell]) * beyond // WHOLE
+
+
+def _cells(hour: int, sky: int) -> "tuple[tuple[int, int], ...]":
+    cell, beyond = divmod(min(sky, WHOLE - 1) * (_SKIES - 1), WHOLE)
+    cell += hour * _SKIES
+    return (cell, WHOLE - beyond), (cell + 1, beyond)
+
+
+def _rate(weight: int, seen: int, least: int) -> int:
+    """A plain mean at first, and then a moving one."""
+    return weight * max(least, WHOLE * WHOLE // seen) // WHOLE

@@ -1,0 +1,74 @@
+"""The plant against its proven best, which counts the cost of dirt and decay.
+
+It uses only bright hours with the sun well up, and none of the gains that follow the seasons.
+"""
+
+from pvedge_runtime.monitor.shares import WHOLE, Memory, const, toward
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvedge_runtime.monitor.events import Events
+
+_KEY = "gradual_loss"
+_RECENT_DAYS = const(5)  # whose median is the present level
+_PROOF_DAYS = const(16)  # that a level must last, on average, to count as proven
+_DOUBT_A_KELVIN = const(25)  # 0.25 %: how far a module's temperature coefficient may be from ours
+_NOISE = const(200)  # 2 %; less is no measurable loss
+_WORTH_A_VISIT = const(1000)  # 10 %
+_CLEAN = const(500)  # 5 %
+
+
+class Health(Memory):
+    LEARNT = ("recent", "present", "steady", "best", "cell_temp", "best_temp", "days")
+
+    def __init__(self, events: "Events") -> None:
+        self._events = events
+        self.restart("")
+
+    def restart(self, remark: str) -> None:
+        self._events.close(_KEY, remark)
+        self.recent: list[int] = []  # the levels of the last bright days
+        self.present = 0  # their median, when no fall stood
+        self.steady = self.best = self.days = 0
+        self.cell_temp = self.best_temp = 0  # in hundredths of a degree, of late and at the best
+        self.share: int | None = None
+
+    def add_day(self, level: int, cell_temp: int) -> None:
+        self.days += 1
+        self.recent = (self.recent + [level])[-_RECENT_DAYS:]
+        self.cell_temp = toward(self.cell_temp, 100 * cell_temp, WHOLE // min(self.days, _RECENT_DAYS))
+        self.steady = toward(self.steady, self._median(), WHOLE // min(self.days, _PROOF_DAYS))
+        if self.steady > self.best or self.days <= _RECENT_DAYS:
+            self.best, self.best_temp = self.steady, self.cell_temp
+
+    def mend(self) -> None:
+        """A fall is over, so its days say nothing about the present."""
+        self.recent = [self.present] * (_RECENT_DAYS // 2) if self.present else []
+
+    def update(self) -> None:
+        if self.present and self.best:
+            doubt = _DOUBT_A_KELVIN * abs(self.cell_temp - self.best_temp) // 100
+            self.share = min(self.present * (WHOLE + doubt) // self.best, WHOLE) or 1
+
+    def judge(self) -> None:
+        """Once a day, while no fall stands."""
+        self.present = self._median() if self.recent else 0
+        self.update()
+        events, loss = self._events, WHOLE - (self.share or WHOLE)
+        if loss < _CLEAN:
+            events.close(_KEY)
+        elif loss >= _WORTH_A_VISIT and _KEY not in events.open:
+            evidence = "output is %d %% below the plant's proven best" % ((loss + 50) // 100)
+            events.begin(_KEY, events.time, 0, evidence)
+
+    def cost(self, usual: int, most: int) -> "int | None":
+        """What the plant at its best would have added to `usual` under the limit `most`, all in joules."""
+        if self.share is None:
+            return None
+        cost = 0 if self.share > WHOLE - _NOISE else min(usual * WHOLE // self.share, most) - min(usual, most)
+        if _KEY in self._events.open:
+            self._events.confirm(_KEY, cost)
+        return cost
+
+    def _median(self) -> int:
+        return sorted(self.recent)[len(self.recent) // 2]

@@ -1,0 +1,38 @@
+"""How an array faces the sun. A sensor in the array's plane needs none of this; a horizontal one does."""
+
+from pvedge_runtime.monitor.shares import WHOLE, cosine, sine, square_root
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvedge_runtime.interfaces import Settings
+    from pvedge_runtime.monitor.reference.sun import Sun
+
+IN_PLANE = "in_plane"
+# A mounting is a tracker's name, "TILT" in degrees towards the equator, or "TILT,AZIMUTH".
+_USUAL = (IN_PLANE, "20", "35", "one_axis", "two_axis")
+
+
+def candidates(settings: "Settings") -> "tuple[str, ...]":
+    """What the owner's words leave open about the array, as seen from the sensor. The first is assumed."""
+    sensor, mounting = settings.get("sensor"), settings.get("mounting")
+    if sensor == IN_PLANE:
+        return (IN_PLANE,)
+    if not mounting:
+        return _USUAL[1:] + _USUAL[:1] if sensor else _USUAL
+    return (mounting,) if sensor else (IN_PLANE, mounting)
+
+
+def facing(mounting: str, sun: "Sun") -> int:
+    """The share of the sun's beam that the array catches."""
+    if mounting == IN_PLANE:
+        return sun.up
+    if mounting == "two_axis":
+        return WHOLE
+    if mounting == "one_axis":  # level, from north to south
+        return square_root(sun.up * sun.up + sun.west * sun.west)
+    degrees = mounting.split(",")
+    tilt, ahead = 4 * int(degrees[0]), sun.equator
+    if degrees[1:]:
+        azimuth, north = 4 * int(degrees[1]), -ahead if sun.is_north else ahead
+        ahead = (north * cosine(azimuth) - sun.west * sine(azimuth)) // WHOLE
+    return max(sun.up * cosine(tilt) + ahead * sine(tilt), 0) // WHOLE

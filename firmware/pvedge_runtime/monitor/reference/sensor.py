@@ -1,0 +1,219 @@
+"""What the plant usually gives in the light that its sensor measures: a level × a gain × a physical model."""
+
+from pvedge_runtime.monitor.reference.change import Change
+from pvedge_runtime.monitor.reference.gains import Gains, look_up
+from pvedge_runtime.monitor.reference.health import Health
+from pvedge_runtime.monitor.reference.hours import Hours
+from pvedge_runtime.monitor.reference.mounting import IN_PLANE, candidates, facing
+from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, quantile, square_root, toward
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pvedge_runtime.interfaces import Settings
+    from pvedge_runtime.monitor.events import Events
+    from pvedge_runtime.monitor.reading import Reading
+    from pvedge_runtime.monitor.reference.sun import Sun
+
+# Light is in tenths of a W/m², corrected to 25 °C. A level is hundredths of a watt at 1000 W/m².
+_PER_LIGHT = const(1000000)
+_LOSS_A_KELVIN = const(40)  # 0.4 %, as for crystalline silicon
+_LIGHT_A_KELVIN = const(33)  # W/m² that warm a module by one kelvin over the air
+_SOLAR_CONSTANT = const(1367)  # W/m²
+_OVERCAST = const(2500)  # clearness, as in Erbs' model: no beam at 25 %, and most of it from 75 %
+_CLEAR = const(7500)
+_MOST_BEAM = const(8300)  # of the light under a clear sky
+_STRONGEST_BEAM = const(10000)  # 1000 W/m²
+_LOW_SUN = const(1000)  # the sine of 6°; below it nothing is judged
+_DIM = const(50)  # W/m²; nor below this
+_LEAST_DAY = const(500)  # Wh/m² that make a day worth judging
+_HIGH_SUN = const(3800)  # the sine of 22°, above which rows seldom shade each other
+_BRIGHT = const(3500)  # 350 W/m²
+
+_LEAST_SCATTER = const(300)  # 3 %; no hour is weighted as if it were surer
+_LEAST_NOISE = const(100)  # 1 % in any day's level
+_SPREAD_NOISES = const(3)  # a day's hours err together, so their spread counts threefold
+_SHADE_DOUBT = const(10000)  # under a clear sky, for each share by which the noon sun is below _HIGH_SUN
+_CLOCK_DOUBT = const(1200)  # of the light that geometry adds: on the day of a change of time it is wrong
+_DEEP = const(2500)  # 25 %; such a fall stays open until it is mended
+_DOUBT_A_DAY = const(10)  # 0.1 % for each day that the season has moved on unseen
+_MOST_DOUBT = const(1000)
+_DOUBT_LEFT = const(6500)  # after a judged day
+
+_FIT_DAYS = const(50)  # that the error of a mounting is summed over
+_FIT_LEVEL_DAYS = const(10)
+_MOST_MISFIT = const(2500)
+_BETTER = const(8500)  # a mounting takes over at 85 % of the error of the one in use
+_FIRST_FIT_DAYS = const(5)
+
+
+class SensorReference(Memory):
+    LEARNT = ("change", "gains", "health", "mounting", "fits", "air_temp", "doubt", "judged_on")
+    RUNNING = ("hours",)
+
+    def __init__(self, settings: "Settings", events: "Events", sun: "Sun") -> None:
+        self.change, self.gains, self.health = Change(events, "plant"), Gains(), Health(events)
+        self.hours = Hours("power", "light", "beam", "sky", "angle", "temp")
+        self._candidates = candidates(settings)
+        self.mounting = self._candidates[0]
+        self.fits = {name: {"level": 0, "error": 0} for name in self._candidates}
+        self.air_temp = 20  # the last known, for when no temperature is
+        self.doubt = _MOST_DOUBT  # how far the gains may be out, beyond their usual noise
+        self.judged_on = 0
+        self.sky = self.scatter = 0  # of the present interval
+        self._events, self._sun = events, sun
+
+    def restore(self, state: "Settings") -> None:
+        fits = self.fits
+        super().restore(state)
+        self.fits = {name: self.fits.get(name, fits[name]) for name in fits}
+        if self.mounting not in fits:  # the owner has since said how it is
+            self.mounting = self._candidates[0]
+            self.restart()
+        self.health.update()
+
+    def restart(self) -> None:
+        self.change.restart()
+        self.change.level, self.doubt = 0, _MOST_DOUBT
+        self.fits = {name: {"level": 0, "error": 0} for name in self._candidates}
+        self.gains.restart()
+        self.health.restart("accepted")
+        self.hours.clear()
+
+    def begin_day(self) -> None:
+        if self.judged_on:
+            away = abs((self._sun.day - self.judged_on + 182) % 365 - 182)
+            self.doubt = max(self.doubt, min(_DOUBT_A_DAY * (away - 1), _MOST_DOUBT))
+
+    def potential(self, reading: "Reading") -> "int | None":
+        """In W, at the present level; None until there is one."""
+        sun, irradiance = self._sun, reading.irradiance
+        self.scatter, self.sky, self._beam = WHOLE, 0, 0
+        if irradiance <= 0:
+            return 0 if self.change.level else None
+        if reading.module_temp is not None:
+            self.air_temp = reading.module_temp - irradiance // _LIGHT_A_KELVIN
+        elif reading.ambient_temp is not None:
+            self.air_temp = reading.ambient_temp
+        self._temp = self.air_temp + irradiance // _LIGHT_A_KELVIN
+        light = self._light = irradiance * (WHOLE - _LOSS_A_KELVIN * (self._temp - 25)) // 1000
+        if sun.hour is not None:
+            up = max(sun.up, _LOW_SUN)
+            clearness = irradiance * WHOLE // _SOLAR_CONSTANT * WHOLE // up
+            sky = self.sky = clip((clearness - _OVERCAST) * WHOLE // (_CLEAR - _OVERCAST), 0, WHOLE)
+            self._beam = min(light * sky // WHOLE * _MOST_BEAM // up, _STRONGEST_BEAM)
+            on_array = self._on_array(self.mounting, light, self._beam)
+            turned = abs(on_array - light) * _CLOCK_DOUBT // (light or 1)
+            self.scatter = look_up(self.gains.scatter, sun.hour, sky) + turned
+            light = on_array * look_up(self.gains.gain, sun.hour, sky) // WHOLE
+        return self.change.level * light // _PER_LIGHT if self.change.level else None
+
+    def leeway(self) -> int:
+        """How far the present interval may stray, as a share."""
+        return self.scatter + self.doubt // 2
+
+    def add(self, reading: "Reading", most: int) -> None:
+        """Takes an interval in which the plant ran and was not held to `most` W, after `potential`."""
+        hour, hours, change = self._sun.hour, self.hours, self.change
+        if reading.irradiance < _DIM or reading.output <= 0:
+            return
+        if not change.days:  # a first guess, so that the first day's outage has a cost
+            level = reading.output * _PER_LIGHT // self._light
+            change.level = toward(change.level or level, level, min(self._light, WHOLE) // 4)
+        if hour is None or self._sun.up < _LOW_SUN:
+            return
+        allowed = WHOLE
+        if reading.potential and most < reading.potential and change.days:
+            allowed = most * WHOLE // reading.potential
+        hours.count[hour] += 1
+        hours.power[hour] += reading.output
+        hours.light[hour] += self._light * allowed // WHOLE + 1
+        hours.beam[hour] += self._beam * allowed // WHOLE
+        hours.sky[hour] += self.sky
+        hours.angle[hour] += self._sun.angle
+        hours.temp[hour] += self._temp
+
+    def end_day(self, is_usable: bool) -> None:
+        hours, filled = self.hours, self.hours.filled()
+        if is_usable and filled[1:] and sum(hours.light) * self._events.interval_s > 36000 * _LEAST_DAY:
+            self._choose_mounting(filled)
+            self._judge(filled, self._levels(self.mounting, filled))
+            if self.change.is_calm and not self.change.falls:
+                self.health.judge()
+            self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT // WHOLE, self._sun.day
+        else:
+            self.change.skip_day()
+        hours.clear()
+
+    def _on_array(self, mounting: str, light: int, beam: int) -> int:
+        if mounting == IN_PLANE:
+            return light
+        return max(light + beam * (facing(mounting, self._sun) - self._sun.up) // WHOLE, light // 8)
+
+    def _levels(self, mounting: str, filled: "list[int]") -> "list[int]":
+        """Each hour's output for its light, before the gains."""
+        hours, levels = self.hours, []
+        for hour in filled:
+            self._sun.turn(hours.angle[hour] // hours.count[hour])
+            light = self._on_array(mounting, hours.light[hour], hours.beam[hour])
+            levels.append(hours.power[hour] * _PER_LIGHT // (light or 1) + 1)
+        return levels
+
+    def _choose_mounting(self, filled: "list[int]") -> None:
+        """By which would have predicted the last weeks best, with no help from the gains."""
+        change, weights = self.change, [self.hours.light[hour] for hour in filled]
+        for name, fit in self.fits.items():
+            levels = self._levels(name, filled)
+            today = quantile(levels, weights)
+            usual = fit["level"] or today
+            errors = [min(abs(level - usual) * WHOLE // usual, _MOST_MISFIT) for level in levels]
+            error = sum([each * weight for each, weight in zip(errors, weights)]) // sum(weights)
+            fit["error"] += error - fit["error"] // _FIT_DAYS
+            fit["level"] = toward(usual, today, WHOLE // min(change.days + 1, _FIT_LEVEL_DAYS))
+        error, best = min([(fit["error"], name) for name, fit in self.fits.items()])
+        is_settled = change.days >= _FIRST_FIT_DAYS and change.is_calm
+        if is_settled and error * WHOLE < _BETTER * self.fits[self.mounting]["error"] and not change.falls:
+            self.mounting, self.doubt = best, _MOST_DOUBT
+            change.level, change.evidence = self.fits[best]["level"], 0
+            self.gains.restart()
+            self.health.restart("the sun's geometry explains it")
+
+    def _judge(self, filled: "list[int]", raw: "list[int]") -> None:
+        hours, gains, change = self.hours, self.gains, self.change
+        skies = [hours.sky[hour] // hours.count[hour] for hour in filled]
+        levels, weights = [], []
+        for hour, sky, level in zip(filled, skies, raw):
+            levels.append(level * WHOLE // look_up(gains.gain, hour, sky) + 1)
+            weights.append(10 * WHOLE // max(look_up(gains.scatter, hour, sky), _LEAST_SCATTER))
+        today = quantile(levels, weights)
+        spread = _SPREAD_NOISES * quantile([abs(level - today) * WHOLE // today for level in levels], weights)
+        sky_today = sum([sky * hours.light[hour] for hour, sky in zip(filled, skies)]) // sum(hours.light)
+        usual_noise = look_up(gains.noise, 0, sky_today)
+        variance = spread**2 * sum([weight * weight for weight in weights]) // sum(weights) ** 2
+        shade = max(_HIGH_SUN - self._sun.highest, 0) * _SHADE_DOUBT // WHOLE * sky_today // WHOLE
+        noise = square_root(variance + usual_noise**2 + self.doubt**2 + shade**2 + _LEAST_NOISE**2)
+
+        before, falls = change.level or today, len(change.falls)
+        mended_at = falls and change.falls[-1]["before"]
+        change.judge(today, noise, _DEEP, "slow: output is %d %% below its usual level")
+        if len(change.falls) < falls and change.level >= mended_at:
+            self.health.mend()
+        self._add_to_health(filled, raw)
+        if len(change.falls) != falls or change.mending:
+            return
+        if change.is_calm and change.days > 1:
+            distance = abs(today - before) * WHOLE // before
+            gains.learn_day(sky_today, min(distance, 3 * usual_noise + 2 * _LEAST_NOISE))
+        anchor = change.level if change.is_calm else today
+        for hour, sky, level in zip(filled, skies, levels):
+            gains.learn_hour(hour, sky, level * WHOLE // anchor, level * WHOLE // today)
+
+    def _add_to_health(self, filled: "list[int]", raw: "list[int]") -> None:
+        hours, levels, temps = self.hours, [], 0
+        for hour, level in zip(filled, raw):
+            count = hours.count[hour]
+            self._sun.turn(hours.angle[hour] // count)
+            if self._sun.up > _HIGH_SUN and hours.light[hour] > _BRIGHT * count:
+                levels.append(level)
+                temps += hours.temp[hour] // count
+        if levels[1:]:
+            self.health.add_day(quantile(levels, [1] * len(levels)), temps // len(levels))

@@ -1,0 +1,79 @@
+"""The monitor's arithmetic. A share is in hundredths of a per cent, and an angle in minutes of a day."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+WHOLE = 10000
+DAY_S = 86400
+UNLIMITED = 1 << 40  # W
+
+
+def const(value: int) -> int:
+    """MicroPython compiles a private constant that is marked so into the code, where it takes no heap."""
+    return value
+
+
+def clip(value: int, low: int, high: int) -> int:
+    return low if value < low else high if value > high else value
+
+
+def toward(value: int, target: int, rate: int) -> int:
+    """`value`, moved the share `rate` of the way to `target`."""
+    return value + ((target - value) * rate + WHOLE // 2) // WHOLE
+
+
+def square_root(value: int) -> int:
+    root = value
+    while root * root > value:
+        root = (root + value // root) // 2
+    return root
+
+
+def sine(angle: int) -> int:
+    """Bhaskara's formula, which is within 0.002."""
+    angle %= 1440
+    arch = (angle % 720) * (720 - angle % 720) >> 3
+    size = 4 * WHOLE * arch // (81000 - arch)
+    return size if angle < 720 else -size
+
+
+def cosine(angle: int) -> int:
+    return sine(angle + 360)
+
+
+def quantile(values: "list[int]", weights: "list[int]", share: int = WHOLE // 2) -> int:
+    """Weighted, and interpolated between the values on either side. Weights are above 0."""
+    target, passed = 2 * sum(weights) * share // WHOLE, 0
+    below, below_at = min(values), 0
+    for value, weight in sorted(zip(values, weights)):
+        at = passed + weight
+        if at >= target:
+            return below + (value - below) * (target - below_at) // (at - below_at)
+        below, below_at, passed = value, at, at + weight
+    return below
+
+
+class Memory:
+    """A part of the monitor with state. Each name is an attribute that holds plain JSON, or another part."""
+
+    LEARNT: "tuple[str, ...]" = ()  # what a model file carries from training to the gateway
+    RUNNING: "tuple[str, ...]" = ()  # what else outlasts a restart
+
+    def saved(self, is_whole: bool = True) -> "dict[str, Any]":
+        state = {}
+        for name in self.LEARNT + self.RUNNING if is_whole else self.LEARNT:
+            value = getattr(self, name)
+            if value is not None:
+                state[name] = value.saved(is_whole) if isinstance(value, Memory) else value
+        return state
+
+    def restore(self, state: "dict[str, Any]") -> None:
+        """What `state` lacks stays as it is, so that a site can gain or lose a sensor."""
+        for name in self.LEARNT + self.RUNNING:
+            if name in state:
+                part = getattr(self, name)
+                if isinstance(part, Memory):
+                    part.restore(state[name])
+                elif part is not None or not isinstance(state[name], dict):
+                    setattr(self, name, state[name])

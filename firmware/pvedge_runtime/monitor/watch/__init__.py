@@ -1,0 +1,1 @@
+"""The tests that need no more than hours, one to a module."""

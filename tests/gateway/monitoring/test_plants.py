@@ -1,0 +1,207 @@
+"""The monitor through seasons, on simulated plants of other kinds than it was tuned on."""
+
+import datetime
+import functools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from known_plant import trained, with_loss
+from pvlib_plant import POSITION, STC_W, log_of, power, wall_time, weather, with_battery
+
+from pvedge_gateway.monitoring.offline import monitor_log
+from pvedge_gateway.site_plant import Plant
+from pvedge_runtime.monitor.core import VERDICTS, Monitor
+from pvedge_trainer.fitting.monitor.feeding import Intervals
+from pvedge_trainer.logs import Log
+from pvedge_trainer.model.monitor import Limit
+
+T = pd.Timestamp
+DAY = pd.Timedelta(days=1)
+sky_of = functools.cache(weather)
+
+
+def run(frame, model=None, limit=None, **plant):
+    return monitor_log(model, Log.from_frame(frame), limit, Plant(**plant))
+
+
+def told(findings):
+    return [(event.kind, event.part) for event in findings.events]
+
+
+def kwh(watts):
+    return watts.sum() / 2000
+
+
+@pytest.mark.parametrize("start", ["2023-01-05", "2023-07-01"])
+@pytest.mark.parametrize(
+    ("mounting", "sensor"),
+    [
+        ((30, 180), "in_plane"),
+        ((35, 180), "horizontal"),
+        ("one_axis", "horizontal"),
+        ("two_axis", "horizontal"),
+    ],
+    ids=str,
+)
+def test_seasons_and_summer_time_raise_nothing_and_hide_no_loss(start, mounting, sensor):
+    frame = log_of(sky_of(start, 200), mounting, sensor, zone="Europe/Zurich")
+    begins = T(start) + 100 * DAY
+    frame, lost_kwh = with_loss(frame, begins, begins + 4 * DAY, 0.3)
+    (event,) = run(frame, position=POSITION).events
+    assert (event.kind, event.lost_kwh) == ("underperformance", pytest.approx(lost_kwh, rel=0.35))
+    assert begins < event.raised < begins + 3 * DAY
+
+
+@pytest.mark.parametrize(("position", "zone"), [((-33.9, 151.2), "UTC"), ((1.3, 103.8), "Asia/Singapore")])
+@pytest.mark.parametrize("sensor", ["in_plane", None])
+def test_noon_is_found_on_any_clock_with_no_position(position, zone, sensor):
+    frame = log_of(sky_of("2023-03-01", 40, position), (20, 0), sensor, zone)
+    noon = frame.loc["2023-03-30", "pv_power"].idxmax()
+    frame, _ = with_loss(frame, noon, noon + pd.Timedelta(hours=2), 1)
+    (event,) = run(frame).events
+    assert (event.kind, event.start) == ("outage", noon)
+
+
+def test_a_standing_loss_stays_open_hides_no_other_and_can_be_accepted():
+    frame, first_kwh = with_loss(log_of(sky_of("2023-04-01", 70)), "2023-04-21", "2024", 0.35)
+    frame, second_kwh = with_loss(frame, "2023-05-20", "2023-05-24", 0.2)
+    findings = run(frame)
+    standing, further = findings.events
+    assert (standing.end, further.start.day, further.end.day) == (None, 20, 23)
+    assert standing.lost_kwh + further.lost_kwh == pytest.approx(first_kwh + second_kwh, rel=0.1)
+    assert further.lost_kwh == pytest.approx(second_kwh, rel=0.3)
+    assert findings.days["health"].iloc[-1] == pytest.approx(0.65, abs=0.03)
+    assert findings.totals["gradual_kwh"] < 0.02 * findings.totals["lost_kwh"]
+
+    accepted = run(frame, accept_from=datetime.date(2023, 5, 1))
+    assert [event.end.day for event in accepted.events] == [30, 23]
+    assert accepted.days["health"].iloc[-1] > 0.98
+
+
+def test_dirt_is_one_gradual_loss_with_its_cost():
+    clean = log_of(sky_of("2023-04-01", 130))
+    age = (clean.index - T("2023-05-01")) / DAY
+    frame = clean.assign(pv_power=clean["pv_power"] * (1 - np.where((age > 0) & (age < 80), age / 450, 0)))
+    findings = run(frame)
+    (event,) = findings.events
+    assert (event.kind, event.end.month) == ("gradual_loss", 7)
+    assert findings.totals["gradual_kwh"] == pytest.approx(kwh(clean.pv_power - frame.pv_power), rel=0.3)
+    assert (findings.totals["lost_kwh"], findings.days["health"].iloc[-1]) == (0, pytest.approx(1, abs=0.02))
+
+
+@pytest.mark.parametrize("sensor", ["in_plane", None])
+@pytest.mark.parametrize("rows_stay", [True, False], ids=["blank", "gone"])
+def test_a_silent_logger_is_an_event_and_sleep_is_none(sensor, rows_stay):
+    frame = log_of(sky_of("2023-04-01", 20), sensor=sensor)
+    frame.loc[frame["pv_power"] < 20, "pv_power"] = np.nan
+    gone = (frame.index >= T("2023-04-15 11:00")) & (frame.index < T("2023-04-17 14:00"))
+    findings = run(frame.mask(pd.Series(gone, frame.index)) if rows_stay else frame[~gone], position=POSITION)
+    (event,) = findings.events
+    assert (event.kind, event.start, event.end) == ("no_data", T("2023-04-15 11:00"), T("2023-04-17 14:00"))
+    assert event.raised <= T("2023-04-15 12:00" if rows_stay else "2023-04-15 14:00")
+    assert set(findings.rows.loc["2023-04-16":"2023-04-16", "verdict"]) <= {VERDICTS.index("cannot_tell")}
+
+
+def test_power_alone_trains_and_finds_a_large_loss():
+    frame = log_of(sky_of("2023-04-01", 80), sensor=None, zone="Europe/Zurich")
+    model = trained(frame[:"2023-04-30"], position=POSITION)
+    healthy = run(frame["2023-05-01":], model).events
+    assert (model.estimators, len(healthy) <= 1) == ({}, True)  # a hazy week can pass for a loss
+    findings = run(with_loss(frame["2023-05-01":], "2023-05-08", "2023-05-20", 0.25)[0], model)
+    assert findings.events[0].kind == "underperformance"
+    assert T("2023-05-08") < findings.events[0].raised < T("2023-05-15")
+    assert findings.events[0] not in healthy
+    assert "Dirt and decay are not found" in findings.notes[0]
+    assert findings.rows[["expected", "health", "gradual_kwh"]].isna().all(axis=None)
+
+
+def roofs(days=30, sensor=True, azimuths=(90, 270, 180, 180)):
+    sky = sky_of("2023-05-01", days)
+    parts = {
+        f"pv_power.roof{place}": power(sky, (25, azimuth), STC_W * (1 + place % 4), seed=place)
+        for place, azimuth in enumerate(azimuths)
+    }
+    return wall_time(pd.DataFrame(parts).assign(**{"irradiance": sky["ghi"]} if sensor else {}))
+
+
+def summed(frame):
+    return frame.assign(pv_power=frame.filter(like="pv_power.").sum(axis=1, skipna=False))
+
+
+@pytest.mark.parametrize("sensor", [True, False])
+def test_each_fault_of_a_part_is_one_event_that_names_it(sensor):
+    healthy = roofs(sensor=sensor)
+    frame = healthy.copy()
+    frame.loc["2023-05-01 10:00":"2023-05-01 14:00", "pv_power.roof3"] = 0
+    frame.loc["2023-05-12":"2023-05-26", "pv_power.roof0"] = np.nan
+    frame.loc["2023-05-15 09:00":"2023-05-16 12:00", "pv_power.roof1"] = 0
+    frame.loc["2023-05-20":, "pv_power.roof2"] *= 0.88
+    findings = run(summed(frame), position=POSITION)
+    assert told(findings) == [
+        ("outage", "roof3"),
+        ("no_data", "roof0"),
+        ("outage", "roof1"),
+        ("underperformance", "roof2"),
+    ]
+    lost = kwh(healthy - frame)
+    assert findings.events[2].lost_kwh == pytest.approx(lost["pv_power.roof1"], rel=0.3)
+    assert findings.events[3].end is None
+    assert findings.days.loc["2023-05-13", "produced_kwh"] > 0
+    assert run(summed(healthy), position=POSITION).events == []
+
+
+def test_a_part_that_was_removed_can_be_accepted():
+    frame = roofs(12, azimuths=(180, 180))
+    frame.loc["2023-05-05":, "pv_power.roof1"] = 0
+    (event,) = run(summed(frame), accept_from=datetime.date(2023, 5, 8)).events
+    assert (event.part, event.end.day) == ("roof1", 7)
+
+
+def test_one_part_in_200_is_named():
+    frame = roofs(11, azimuths=[180] * 200).copy()
+    lost_kwh = kwh(0.1 * frame.loc["2023-05-07":, "pv_power.roof123"])
+    frame.loc["2023-05-07":, "pv_power.roof123"] *= 0.9
+    (event,) = run(summed(frame)).events
+    assert (event.kind, event.part, event.raised < T("2023-05-09 01:00")) == (
+        "underperformance",
+        "roof123",
+        True,
+    )
+    assert event.lost_kwh == pytest.approx(lost_kwh, rel=0.1)
+
+
+@pytest.mark.parametrize("has_model", [True, False])
+def test_a_battery_under_zero_export(has_model):
+    free = log_of(sky_of("2023-03-01", 75))
+    healthy, watched = with_battery(free), slice("2023-04-01", None)
+    model = trained(healthy[:"2023-03-31"]) if has_model else None
+    findings = run(healthy[watched] if has_model else healthy, model)
+    assert (findings.events, findings.limit) == ([], Limit(kind="zero_export"))
+    curtailed_kwh = kwh((free - healthy)["pv_power"][watched])
+    assert findings.days["curtailed_kwh"][watched].sum() == pytest.approx(curtailed_kwh, rel=0.1)
+
+    faulty = with_battery(with_loss(free, "2023-04-15", "2023-05-05", 0.4)[0])
+    findings = run(faulty[watched] if has_model else faulty, model)
+    assert told(findings) == [("underperformance", None)]
+    assert findings.totals["lost_kwh"] == pytest.approx(kwh((healthy - faulty)["pv_power"]), rel=0.3)
+
+
+def test_three_years_neither_overflow_nor_grow():
+    sky = weather("2021-01-01", 1096, step="1h")
+    frame = log_of(sky).assign(**{f"pv_power.{name}": lambda rows: rows["pv_power"] * 1e5 for name in "ab"})
+    frame = summed(frame)  # 2 GW
+    for month in pd.date_range("2021-03-10", "2023-12-01", freq="90D"):
+        frame.loc[month : month + 2 * DAY, ["pv_power", "pv_power.a", "pv_power.b"]] = 0
+    intervals = Intervals.of(Log.from_frame(frame), 3600)
+    monitor, sizes, kinds, produced_wh = Monitor({}, intervals.decimals, 3600), [], set(), 0
+    for row, record in enumerate(intervals.records()):
+        monitor.process(record)
+        kinds |= {event["kind"] for event in record.events}
+        produced_wh = max(produced_wh, record.values["produced_kwh"])
+        if row % 24 == 12:
+            sizes.append(len(json.dumps(monitor.saved())))
+    assert kinds == {"outage"}
+    assert produced_wh == pytest.approx(frame["pv_power"].resample("D").sum().max(), rel=1e-6)
+    assert max(sizes[730:]) < 1.02 * max(sizes[:365]) < 6000
