@@ -17,6 +17,7 @@ class PointTerm(NamedTuple):
     sign: int
     device: str
     point: str
+    within: str = ""  # the device's own sum, if the channel names that and not the point
 
 
 def operands(text: str, key: str, kinds: str) -> list[tuple[int, str]]:
@@ -42,7 +43,7 @@ def expand(
             terms.append(PointTerm(sign, device, point))
         elif device in devices and point in devices[device].sums:
             inner = operands(devices[device].sums[point], f"sums.{point}", "a point")
-            terms += [PointTerm(sign * its_sign, device, each) for its_sign, each in inner]
+            terms += [PointTerm(sign * its_sign, device, each, point) for its_sign, each in inner]
         else:
             owners = [device] if device in devices else devices
             known = [

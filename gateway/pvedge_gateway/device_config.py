@@ -66,8 +66,8 @@ def _add_parts(config: Config, site: Site, platform: Platform) -> None:
         ]
     elif parts:
         whole = next(each for each in config["channels"] if each["name"] == TARGET)
-        for name, term in parts.items():
-            terms = [_term_config(site, TARGET, term, whole["decimals"])]
+        for name, group in parts.items():
+            terms = [_term_config(site, TARGET, term, whole["decimals"]) for term in group]
             config["channels"].append(
                 {"name": name, "unit": whole["unit"], "decimals": whole["decimals"], "terms": terms}
             )

@@ -10,20 +10,26 @@ MOST_ON_ESP32 = 16
 _BALANCE = ("grid_power", "load_power", "battery_power")
 
 
-def part_channels(site: Site) -> dict[str, PointTerm]:
-    """By channel name: `pv_power.DEVICE`, or `pv_power.DEVICE.POINT` where a device gives several."""
+def part_channels(site: Site) -> dict[str, list[PointTerm]]:
+    """By channel name: `pv_power.DEVICE`, or `pv_power.DEVICE.POINT` where a device gives several.
+
+    A device's own sum, such as a hybrid's AC power less its battery's, is one part.
+    """
     terms = site.terms(TARGET) if TARGET in site.channels else []
-    points = _points(terms)
+    groups: dict[tuple[str, str], list[PointTerm]] = {}
+    for term in terms:
+        groups.setdefault((term.device, term.within or term.point), []).append(term)
     # PV power that is worked out from the meters, as load minus grid, is no sum of arrays.
-    from_meters = any(_points(site.terms(name)) <= points for name in _BALANCE if name in site.channels)
-    if len(points) < max(len(terms), 2) or from_meters:
+    named = _points([term for term in terms if not term.within])
+    from_meters = any(_points(site.terms(name)) <= named for name in _BALANCE if name in site.channels)
+    if len(groups) < 2 or len(_points(terms)) < len(terms) or from_meters:
         return {}
-    given = Counter(term.device for term in terms)
+    given = Counter(device for device, _ in groups)
     parts = {
-        f"{TARGET}.{term.device}" + (f".{term.point}" if given[term.device] > 1 else ""): term
-        for term in terms
+        f"{TARGET}.{device}" + (f".{point}" if given[device] > 1 else ""): group
+        for (device, point), group in groups.items()
     }
-    return {name: term for name, term in parts.items() if name not in site.channels}
+    return {name: group for name, group in parts.items() if name not in site.channels}
 
 
 def _points(terms: list[PointTerm]) -> set[tuple[str, str]]:

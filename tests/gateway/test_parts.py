@@ -57,3 +57,17 @@ def test_replay_checks_the_parts_on_both_devices():
     log = Log.from_frame(plant_frame(6), "plant.csv")
     result = replay(plant_model(), log, ["pi", "esp32"], scorer="python", site=site_with(2))
     assert result.passed, result.summary()
+
+
+@pytest.mark.parametrize("battery_w", [-2400.0, 2400.0])
+@pytest.mark.parametrize("profile", ["sma", "solaredge", "fronius", "sungrow-sh", "solis-hybrid", "growatt"])
+def test_a_hybrid_is_one_part_and_can_be_emulated(profile, battery_w):
+    site = make_site(
+        devices__hybrid={"profile": profile, "unit": 9},
+        channels__pv_power="inverter.ac_power + hybrid.pv_power",
+        channels__battery_power="hybrid.battery_power",
+    )
+    values, _ = Rig(site, logger_for(site, {"pv_power.hybrid": 6000.0, "battery_power": battery_w})).poll()
+    parts = {name: value for name, value in values.items() if "." in name}
+    assert parts == {"pv_power.inverter": 25_000, "pv_power.hybrid": 6000}
+    assert values["battery_power"] == battery_w

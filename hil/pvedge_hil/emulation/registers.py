@@ -32,6 +32,10 @@ class Reading(NamedTuple):
 
 def encode(spec: Spec, value: float) -> Reading:
     """The nearest that the registers can hold; a sentinel for NaN and for what does not fit."""
+    if rule := spec.get("direction"):
+        size, words = encode({**spec, "direction": None}, abs(value))
+        sign = {rule["address"]: rule["negative" if value < 0 else "positive"]}
+        return Reading(size and (-size if value < 0 else size), words and words | sign)
     for exponent in _EXPONENTS if "exponent_address" in spec else [0]:
         try:
             scaled = value / 10.0**exponent
@@ -121,8 +125,10 @@ class Recording:
             ]
             for channel in site.channels
         }
-        for name, term in part_channels(site).items():
-            self.terms[name] = [((term.device, term.point), term_scaling(site, TARGET, term))]
+        for name, group in part_channels(site).items():
+            self.terms[name] = [
+                ((term.device, term.point), term_scaling(site, TARGET, term)) for term in group
+            ]
         used = {key for terms in self.terms.values() for key, _ in terms}
         self.maps = {
             name: DeviceMap(device, {point for owner, point in used if owner == name})
@@ -152,8 +158,14 @@ class Recording:
             for key, (gain, offset) in terms:
                 if key in values:
                     rest = rest - (values[key] * float(gain) + float(offset))
+            # Unsigned registers for import and export, or for charging and discharging, each take one sign.
+            signs = [gain > 0 for _, (gain, _) in free]
+            is_unsigned = any(self.maps[device].specs[point]["type"][0] == "u" for (device, point), _ in free)
             for key, (gain, offset) in free:
-                values[key] = (rest / len(free) - float(offset)) / float(gain)
+                share = rest / len(free)
+                if is_unsigned and len(set(signs)) == 2:
+                    share = (rest.clip(lower=0) if gain > 0 else rest.clip(upper=0)) / signs.count(gain > 0)
+                values[key] = (share - float(offset)) / float(gain)
         return values
 
     def counts(self, channel: str, decimals: int) -> list[int | None]:
