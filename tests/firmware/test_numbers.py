@@ -72,10 +72,8 @@ def test_local_time_agrees_with_datetime():
 def test_what_runs_on_an_esp32_makes_no_floats():
     """Its floats are single precision, which neither of our interpreters would show."""
     for path in Path(pvedge_runtime.__file__).parent.rglob("*.py"):
-        if path.name not in ("linux.py", "host_scorers.py", "host_select.py") and path.parent.name not in (
-            "install",
-            "outputs",
-        ):
+        is_for_linux = path.name.startswith(("linux", "host_"))
+        if not (is_for_linux or {"install", "outputs"} & set(path.parts)):
             for node in ast.walk(ast.parse(path.read_text())):
                 assert not isinstance(node, ast.Div), path.name
                 assert not isinstance(getattr(node, "value", None), float), path.name

@@ -42,5 +42,5 @@ def test_the_page_and_the_metrics(in_outage, port):
         with connection.getresponse() as response:
             return response.read().decode()
 
-    assert "0 W, with 8000 W expected" in get("/")
+    assert "The plant has given nothing since" in get("/")
     assert f'pvedge_event_start_timestamp_seconds{{kind="outage"}} {NOON}' in get("/metrics")

@@ -268,7 +268,7 @@ def test_the_cpu_follows_the_userland(machine, bits, cpu):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["flash", "--dir", "x"],
+        ["flash", "--rollback", "--dir", "x", "--scorer", "c"],
         ["flash", "model.json"],
         ["flash", "model.json", "--dir", ""],
         ["flash", "model.json", "--rollback", "--dir", "x"],

@@ -36,7 +36,9 @@ class Intervals(NamedTuple):
         wall = frame.index.map(lambda time: log.repeated.get(time, time)) if log.repeated else frame.index
         times = pd.DatetimeIndex(wall).as_unit("s").asi8 - offsets_s
         if 2 * log.interval_s > interval_s:
-            return cls(frame, times, offsets_s, log.interval_s)
+            starts = times - (times + offsets_s) % log.interval_s  # a gateway's intervals keep to the clock
+            is_regular = np.ptp(times - starts) == 0
+            return cls(frame, starts if is_regular else times, offsets_s, log.interval_s)
         starts, firsts = np.unique(times - (times + offsets_s) % interval_s, return_index=True)
         groups = frame.groupby(times - (times + offsets_s) % interval_s)
         means = groups.mean().where(2 * groups.count() * log.interval_s >= interval_s)
