@@ -19,6 +19,12 @@ class Battery(Memory):
         self._interval_s = interval_s
         self._clear()
 
+    def _clear(self) -> None:
+        self.charged = 0  # joules today
+        self.lowest = 100  # its state of charge meanwhile
+        self.highest = 0
+        self.withheld = 0  # joules of shortfall that would have gone into it
+
     def intake(self, reading: "Reading", load: int, margin: int) -> int:
         """The most that it would take now, in W. Call it once for each interval."""
         charge, soc = max(-reading.battery_power, 0), reading.battery_soc
@@ -40,9 +46,3 @@ class Battery(Memory):
         refused = self.withheld - lost
         self._clear()
         return lost, refused
-
-    def _clear(self) -> None:
-        self.charged = 0  # joules today
-        self.lowest: int = 100  # its state of charge meanwhile
-        self.highest: int = 0
-        self.withheld = 0  # joules of shortfall that would have gone into it
