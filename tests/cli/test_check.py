@@ -39,6 +39,7 @@ def test_json(pvedge, export):
         "max": 7000,
         "mean": 5500,
         "missing": 1,
+        "wild": 0,
     }
     assert "pv_power is 'AC power' in kW" in result.stderr
 
