@@ -24,17 +24,12 @@ class LogSource:
 
     def read(self, model: "Model | None" = None) -> "Log":
         """Read the log and print its notes. The user's flags win over what `model` remembers."""
+        from pvedge.steps import log_notes, options_for
         from pvedge_trainer.logs import ReadOptions, read_log
-        from pvedge_trainer.logs.checks.doubts import doubts
 
-        flags = dict(self.flags)
-        if model:
-            estimators = model.estimators.values()
-            needed = frozenset(channel.name for each in estimators for channel in (*each.inputs, each.target))
-            flags |= {"remembered": model.mapping, "needed": needed}
         with progress_bar("Reading") as progress:
-            log = read_log(self.paths, ReadOptions(**flags), progress)
-        notes = sorted(log.notes + doubts(log), key=lambda message: message.startswith("Warning"))
+            log = read_log(self.paths, options_for(model, ReadOptions(**self.flags)), progress)
+        notes = log_notes(log)
         if len(notes) > _MOST_NOTES:
             note(
                 f"{len(notes) - _MOST_NOTES} more notes are not shown. Check fewer files at once to see them."

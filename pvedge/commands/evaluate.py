@@ -1,7 +1,6 @@
 """`pvedge evaluate`."""
 
 import os
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,10 +13,7 @@ from pvedge.train_options import train_options
 from pvedge_trainer.errors import PvedgeError
 
 if TYPE_CHECKING:
-    from pvedge_trainer.evaluation.study import Evaluation
     from pvedge_trainer.fitting.training import TrainSettings
-
-_WIDTH = 100
 
 
 def _baseline_names(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...]:
@@ -74,29 +70,23 @@ def command(
       pvedge evaluate plant.csv --report report.html
       pvedge evaluate plant.csv --preset ar-anfis
     """
-    from pvedge_trainer.evaluation.lineup import BASELINES, lineup
-    from pvedge_trainer.evaluation.rivals import compare_rivals, has_own_rivals
+    from pvedge.comparing import compare, idle_choices
     from pvedge_trainer.evaluation.saving import save_models
-    from pvedge_trainer.evaluation.study import evaluate
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.report.evaluation.facts import evaluation_facts
     from pvedge_trainer.report.evaluation.html import evaluation_html
+    from pvedge_trainer.report.evaluation.text import evaluation_text
 
-    if has_own_rivals(settings) and (tune or baselines != BASELINES):
-        raise click.UsageError("--baselines and --tune do not apply to a comparison with its own rivals.")
+    if objection := idle_choices(settings, baselines, tune):
+        raise click.UsageError(objection)
     if report:
         refuse_to_overwrite(report, log_source.paths)
     _require_writable(report, models_folder)
     log = log_source.read()
     with progress_bar("Fitting models") as progress:
-        if has_own_rivals(settings):
-            evaluation = compare_rivals(log, settings, jobs or -1, progress)
-        else:
-            evaluation = evaluate(
-                log, settings, lambda inputs: lineup(inputs, settings, baselines, tune), jobs or -1, progress
-            )
+        evaluation = compare(log, settings, baselines, tune, jobs, progress)
     if not as_json:
-        _print(evaluation)
+        click.echo(evaluation_text(evaluation))
     if report:
         write_atomically(report, evaluation_html(evaluation))
         note(f"Wrote {report}.")
@@ -113,22 +103,3 @@ def _require_writable(report: Path | None, models_folder: Path | None) -> None:
         raise PvedgeError(f"Cannot write {report}. Give --report a file in an existing folder.")
     if models_folder and os.path.isfile(models_folder):
         raise PvedgeError(f"{models_folder} is a file. Give --save-models a folder.")
-
-
-def _print(evaluation: "Evaluation") -> None:
-    from pvedge_trainer.report.evaluation.facts import omissions
-    from pvedge_trainer.report.evaluation.tables import comparison, comparison_legend
-    from pvedge_trainer.report.evaluation.verdict import caution, verdict
-
-    def wrapped(text: str | None) -> str:
-        return textwrap.fill(text or "", _WIDTH, break_on_hyphens=False)
-
-    left_out = [f"  {line}" for line in omissions(evaluation)]
-    parts = [
-        "\n".join(map(wrapped, verdict(evaluation))),
-        comparison(evaluation).as_text(),
-        wrapped(comparison_legend(evaluation)),
-        "\n".join(["Left out for this log:", *left_out]) if left_out else "",
-        wrapped(caution(evaluation)),
-    ]
-    click.echo("\n\n".join(filter(None, parts)))

@@ -30,7 +30,7 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     Example:
       pvedge predict model.json june.csv -o estimates.csv
     """
-    from pvedge.api import predict
+    from pvedge.steps import estimates_table
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.fitting.skill import skill_text, table_skills
     from pvedge_trainer.model.fis import open_model
@@ -39,7 +39,7 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     refuse_to_overwrite(output, [model_path, *log_source.paths])
     model = open_model(model_path)
     log = log_source.read(model)
-    table = predict(model, log, scorer)
+    table = estimates_table(model, log, scorer)
     skill = table_skills(model.past, table) if model.past else {}
     table.index = log.iso_index(" ")
     write_atomically(output, table.to_csv(float_format="%.10g"))

@@ -33,13 +33,12 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
       pvedge train plant.csv --target irradiance --lags 4 --horizon 1 -o forecast.json
       pvedge train plant.csv --preset anfis-ga -o model.json
     """
-    from pvedge_codegen.fixed_point.compiler import compile_model
-    from pvedge_trainer.errors import PvedgeError
+    from pvedge.steps import model_warnings
     from pvedge_trainer.files import refuse_to_overwrite
     from pvedge_trainer.fitting.training import train
     from pvedge_trainer.model.file import save_model
     from pvedge_trainer.model.fis import is_fis
-    from pvedge_trainer.report.model_text import model_facts, model_summary, training_warnings
+    from pvedge_trainer.report.model_text import model_facts, model_summary
 
     if is_fis(output):
         raise click.UsageError("A model is saved as JSON: name it model.json. `pvedge export` writes a .fis.")
@@ -47,12 +46,8 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
     log = log_source.read()
     with progress_bar("Training") as progress:
         model = train(log, settings, progress)
-    for message in training_warnings(model):
+    for message in model_warnings(model):
         warn(message)
-    try:
-        compile_model(model)
-    except PvedgeError as error:
-        warn(f"`pvedge compile` and `pvedge flash` will refuse this model. {error}")
     save_model(model, output)
     if as_json:
         print_json({"output": output, **model_facts(model)})

@@ -50,12 +50,16 @@ def as_text(findings: Findings, log: Log) -> str:
     return "\n".join([*overview(findings), "", events])
 
 
-def as_csv(findings: Findings, log: Log) -> str:
-    rows = findings.rows.assign(
+def worded_rows(findings: Findings) -> pd.DataFrame:
+    return findings.rows.assign(
         regime=findings.rows["regime"].map(dict(enumerate(REGIMES))),
         verdict=findings.rows["verdict"].map(dict(enumerate(VERDICTS))),
         alarms=findings.rows["alarms"].astype(int),
     )
+
+
+def as_csv(findings: Findings, log: Log) -> str:
+    rows = worded_rows(findings)
     times = pd.Index([log.iso(time) for time in rows.index], name="timestamp")
     return rows.set_axis(times).to_csv(lineterminator="\n")
 

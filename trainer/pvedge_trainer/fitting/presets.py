@@ -101,7 +101,7 @@ PRESETS = {
 
 
 def from_preset(name: str, **overrides: Any) -> TrainSettings:
-    """A paper's settings; `overrides` are fields of TrainSettings."""
+    """The settings of a paper's model, as for `--preset`. `overrides` are fields of TrainSettings."""
     if name not in PRESETS:
         raise PvedgeError(f"There is no preset {name!r}. Choose one of {', '.join(PRESETS)}.")
     return TrainSettings(**{**PRESETS[name].settings, **overrides, "preset": name})

@@ -26,6 +26,13 @@ _RANGES = {
 
 @dataclass(kw_only=True)
 class TrainSettings(AnfisOptions):
+    """What to fit, and how. The fields are the flags of `pvedge train`, with the same defaults.
+
+    `inputs`, `target` and `until` choose the data. `limit`, `position`, `mounting`, `sensor` and
+    `rated_power` (W) describe the plant. `family`, `rules`, `membership` and `optimizer` shape the model,
+    and `lags` or `horizon` adds a forecaster. The same log, settings and `seed` give the same model.
+    """
+
     # None: those of the input channels that the log has; for a forecast, no channel but the target.
     inputs: Sequence[str] | None = None
     target: str = TARGET

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pvedge_trainer.channels import PART_PREFIX, TARGET, UNITS
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.sheet import Sheet, sheet_of_frame
 from pvedge_trainer.logs.time import clock
 from pvedge_trainer.logs.time.timestamps import RowTimes
 from pvedge_trainer.phrases import count, quoted
@@ -21,10 +22,25 @@ class FrameError(PvedgeError, ValueError):
     """Also a ValueError, which callers of the first release catch."""
 
 
-def timed_numbers(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | None]:
-    """The numeric columns on sorted times, marked as in `clock`; and the UTC offsets, if there is a zone."""
-    if not isinstance(frame, pd.DataFrame):
-        raise FrameError(f"A log is a pandas DataFrame, not a {type(frame).__name__}. Convert it to one.")
+def table_of(frame: pd.DataFrame | pd.Series) -> Sheet:
+    """For the reader of files, so that a frame gets the same treatment."""
+    if isinstance(frame, pd.Series):
+        if frame.name is None:
+            raise FrameError(
+                "The Series has no name to say what it holds. Give it one, as with "
+                "series.rename('pv_power') for watts, or series.rename('pv_power (kW)')."
+            )
+        frame = frame.to_frame()
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis([" ".join(map(str, levels)) for levels in frame.columns], axis="columns")
+    _require_table(frame)
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):  # which no column of times may rival
+        times = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+        frame = frame.drop(columns="timestamp", errors="ignore").set_axis(times.rename("timestamp"))
+    return sheet_of_frame("DataFrame", frame)
+
+
+def _require_table(frame: pd.DataFrame) -> None:
     if frame.empty:
         raise FrameError(
             "The frame is empty. Give one with a row for each time and a column for each channel."
@@ -33,6 +49,13 @@ def timed_numbers(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | None]:
         raise FrameError(
             "The frame's column names repeat or have levels. Give each column one name of its own."
         )
+
+
+def timed_numbers(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The numeric columns on sorted times, marked as in `clock`; and the UTC offsets, if there is a zone."""
+    if not isinstance(frame, pd.DataFrame):
+        raise FrameError(f"A log is a pandas DataFrame, not a {type(frame).__name__}. Convert it to one.")
+    _require_table(frame)
     if "timestamp" in frame:
         frame = frame.set_index("timestamp")
     times = _times(frame.index)

@@ -23,6 +23,15 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """A plant's measurements in our channel names and units, as `read_log` gives them.
+
+    `frame` has a column for each channel that was found: `pv_power`, `load_power`, `grid_power` (import
+    positive) and `battery_power` (discharge positive) in W, `irradiance` in W/m², `module_temp` and
+    `ambient_temp` in °C, and `battery_soc` in %. Other numeric columns keep their names. Its index is the
+    plant's wall time, with no zone, and a missing value is NaN. `interval_s` is the usual step between
+    rows, `parts` has each inverter's power, and `notes` says what was assumed or left out.
+    """
+
     frame: pd.DataFrame  # float64, NaN for gaps; sorted unique naive index in the plant's wall time
     interval_s: int
     mapping: dict[str, str] = field(default_factory=dict)  # for a model to remember
@@ -43,7 +52,10 @@ class Log:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "DataFrame") -> Self:
-        """A log made in code: our or pvlib's names and units, and times in the index or as `timestamp`."""
+        """A log made in code: our or pvlib's names and units, and times in the index or as `timestamp`.
+
+        Names and units are taken on trust. `read_log(frame)` works them out and checks them.
+        """
         frame, offsets_s = timed_numbers(frame)
         aliases = pvlib_columns(frame)
         frame = frame.rename(columns={alias: channel for channel, alias in aliases.items()})

@@ -8,6 +8,15 @@ Progress = Callable[[float, float, str], None]  # the work done, the work in all
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What a log leaves open. The fields are the commands' reading flags, and an error names the one to set.
+
+    `mapping={"pv_power": "AC_POWER:kW"}` is `--map pv_power=AC_POWER:kW`, `where={"site": "North"}` is
+    `--where site=North`, and `file_timezones={"weather.csv": "UTC"}` is `--timezone weather.csv=UTC`.
+    `timezone` is the plant's IANA zone: give it when the times are in UTC, so that days are the plant's.
+    `date_order`, `decimal`, `encoding`, `sheet`, `sum_by`, `duplicates` and `stamps` are named as their
+    flags. `remembered` and `needed` are filled in from a model.
+    """
+
     mapping: dict[str, str] = field(default_factory=dict)  # channel or "timestamp": "COLUMN[:unit]"
     remembered: dict[str, str] = field(default_factory=dict)  # a model's mapping; applies where it fits
     needed: frozenset[str] | None = None  # any other channel is left out when it is ambiguous

@@ -9,6 +9,7 @@ from pvedge_trainer.channels import PART_PREFIX, TARGET
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
+from pvedge_trainer.logs.frames import table_of
 from pvedge_trainer.logs.joining.files import Joined, join_parts
 from pvedge_trainer.logs.joining.parts import read_parts
 from pvedge_trainer.logs.joining.plants import rows_where
@@ -31,13 +32,25 @@ _IDLE = {  # why a flag may have no effect
 
 
 def read_log(
-    paths: Sequence[str | Path] | Path, options: ReadOptions | None = None, progress: Progress = no_progress
+    paths: Sequence[str | Path] | str | Path | pd.DataFrame | pd.Series,
+    options: ReadOptions | None = None,
+    progress: Progress = no_progress,
 ) -> Log:
-    """Read files and folders as one log. Raises PvedgeError, with the flags to give, rather than guess."""
+    """Read files and folders, or one DataFrame or named Series, as one log.
+
+    Columns and their units are found by name, as in "AC power (kW)" or pvlib's `poa_global`. What was
+    assumed or left out is in the log's `notes`. Raises PvedgeError, with the flags to give, rather than
+    guess. `progress` is called with the work done, the work in all, and what is being done.
+    """
     options = options or ReadOptions()
     notes: list[str] = []
-    files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
-    tables = rows_where(read_tables(files, options, notes, progress), options, notes)
+    if isinstance(paths, pd.DataFrame | pd.Series):
+        tables = [table_of(paths)]
+        names: tuple[str, ...] = (tables[0].name,)
+    else:
+        files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
+        tables, names = read_tables(files, options, notes, progress), tuple(file.name for file in files)
+    tables = rows_where(tables, options, notes)
     progress(1, 4, "Reading times and numbers")
     parts = read_parts(tables, options, notes)
     used = {flag for table in tables for flag in table.used_flags}
@@ -67,7 +80,6 @@ def read_log(
     }
     if "timestamp" in options.mapping:
         mapping["timestamp"] = options.mapping["timestamp"]
-    names = tuple(file.name for file in files)
     return Log.from_marked(
         frame,
         offsets,

@@ -133,6 +133,11 @@ EstimatorName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]  # becomes p
 
 
 class Model(Stored):
+    """A plant's estimators and its monitor, from `train` or `load_model`.
+
+    Treat it as a handle: its fields may change between releases, and its file is the stable form.
+    """
+
     estimators: dict[EstimatorName, Estimator]  # the main one first; none if the model only monitors
     rated_power: float = Field(ge=0)  # in the main target's unit; tolerances are shares of it
     interval_s: int = Field(gt=0)  # the log's sampling interval

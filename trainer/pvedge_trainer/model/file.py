@@ -28,6 +28,7 @@ def model_hash(model: Model) -> str:
 
 
 def save_model(model: Model, path: str | Path) -> None:
+    """Write a model as the JSON file that the commands take. A failed write leaves an older file whole."""
     write_atomically(path, model_text(model))
 
 
@@ -36,6 +37,7 @@ def is_fis(path: str | Path) -> bool:
 
 
 def load_model(path: str | Path) -> Model:
+    """Read a model file of this or any earlier release. Raises PvedgeError if it is damaged or newer."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:

@@ -20,7 +20,10 @@ LimitKind = Literal["none", "zero_export", "constant_cap", "fixed_reserve", "ram
 
 
 class Limit(Stored):
-    """What holds the plant back."""
+    """What holds the plant back, as in `Limit(kind="constant_cap", watts=5000)`.
+
+    The other kinds are "none", "zero_export", "fixed_reserve" and "ramp_rate".
+    """
 
     kind: LimitKind = "none"
     watts: int = Field(default=0, ge=0)  # the export allowance, cap or reserve; for a ramp, W a minute
