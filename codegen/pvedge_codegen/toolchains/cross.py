@@ -12,7 +12,7 @@ from pvedge_codegen.toolchains.native import STRICT_C99, c_files, run_compiler
 from pvedge_runtime.platforms.host_scorers import LIBRARY
 from pvedge_trainer.errors import PvedgeError
 
-INSTALL_HINT = "Install the cross compiler and emulator with `pip install ziglang unicorn pyelftools`."
+INSTALL_HINT = 'Install the cross compiler and emulator: pip install "ziglang==0.17.*" unicorn pyelftools.'
 
 
 @dataclass(frozen=True)

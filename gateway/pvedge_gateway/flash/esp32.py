@@ -107,7 +107,7 @@ class Esp32Target:
     def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
         model = model_names(compiled)
         check_memory(device_config(site, model, "esp32", "python"), model, self._facts)
-        lack = "The Python package mpy-cross is not installed"
+        lack = "mpy-cross is not installed (`pip install mpy-cross`)"
         if importlib.util.find_spec("mpy_cross"):
             release = build_release(compiled, site, "esp32", "python", precompile)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte

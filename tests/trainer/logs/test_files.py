@@ -94,7 +94,7 @@ def test_parquet(plant, read, same, monkeypatch):
     with pytest.raises(PvedgeError, match="damaged"):
         read(data[:200])
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(PvedgeError, match=r"pvedge\[parquet\]"):
+    with pytest.raises(PvedgeError, match="pip install pyarrow"):
         read(data)
 
 

@@ -11,9 +11,7 @@ def read_parquet(name: str, data: bytes) -> Sheet:
     try:
         import pyarrow.parquet
     except ImportError as error:
-        raise PvedgeError(
-            f"{name} is a Parquet file, which needs pyarrow: pip install 'pvedge[parquet]'."
-        ) from error
+        raise PvedgeError(f"{name} is a Parquet file, which needs pyarrow: pip install pyarrow.") from error
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         require_within(MAX_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", name)
