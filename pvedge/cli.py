@@ -1,7 +1,9 @@
 """The `pvedge` command: finds its subcommands and turns expected failures into one message."""
 
 import importlib
+import io
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -35,3 +37,5 @@ def main() -> None:
     Example:
       pvedge demo
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows gives a pipe a code page, which lacks most scripts
+        sys.stdout.reconfigure(errors="backslashreplace")

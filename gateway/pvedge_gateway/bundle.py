@@ -117,7 +117,9 @@ def precompile(directory: Path) -> None:
             continue
         path.write_text(slimmed(path.read_text(encoding="utf-8")), encoding="utf-8")
         command = [mpy_cross.mpy_cross, "-O3", name]  # tracebacks then name functions but no lines
-        result = subprocess.run(command, cwd=directory, capture_output=True, text=True)
+        result = subprocess.run(
+            command, cwd=directory, capture_output=True, encoding="utf-8", errors="replace"
+        )
         if result.returncode:
             raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
         path.unlink()

@@ -55,6 +55,7 @@ def command(
     """Find the devices on one host or serial port, and write a site file for them.
 
     It only reads, and sends nothing on a line that has another master. Scan in daylight.
+
     \b
     Example:
       pvedge scan --port /dev/ttyUSB0 -o site.toml

@@ -23,7 +23,9 @@ _TAKEN = (
 def c_sources(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> dict[str, str]:
     """File name to text. `prefix` starts every public name, so that two models can share a program."""
     check_prefix(prefix)
-    headers = {path.name: path.read_text() for path in sorted(firmware_folder("c").glob("*.h"))}
+    headers = {
+        path.name: path.read_text(encoding="utf-8") for path in sorted(firmware_folder("c").glob("*.h"))
+    }
     indices = {name: input_identifiers(e.input_names) for name, e in compiled.model.estimators.items()}
     sources = {f"{prefix}.h": render("model.h.j2", compiled=compiled, prefix=prefix, indices=indices)}
     for name, part in compiled.estimators.items():

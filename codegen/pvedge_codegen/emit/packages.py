@@ -14,7 +14,7 @@ def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
         return {}
     sources = c_sources(compiled, prefix)
     component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"
-    files = {path.name: path.read_text() for path in firmware_folder("viper").glob("*.py")}
+    files = {path.name: path.read_text(encoding="utf-8") for path in firmware_folder("viper").glob("*.py")}
     for name, text in sources.items():
         files[f"{component}/include/{name}" if name == f"{prefix}.h" else f"{component}/{name}"] = text
         files[f"{library}/src/{name}"] = text

@@ -34,8 +34,10 @@ def score_in_micropython(directory: Path, name: str, counts: Integers) -> tuple[
         raise PvedgeError(f"MicroPython is not installed. {remedy}")
     copy_scorer(directory)
     np.savetxt(directory / "counts.txt", counts, fmt="%d")
-    (directory / "score.py").write_text(_PROGRAM)
+    (directory / "score.py").write_text(_PROGRAM, encoding="utf-8")
     command = [*micropython.command(), "score.py", name]
-    output = subprocess.run(command, cwd=directory, stdout=subprocess.PIPE, text=True, check=True).stdout
+    output = subprocess.run(
+        command, cwd=directory, stdout=subprocess.PIPE, encoding="utf-8", errors="replace", check=True
+    ).stdout
     estimates, flags = np.array(output.split(), dtype=np.int64).reshape(-1, 2).T
     return estimates, flags

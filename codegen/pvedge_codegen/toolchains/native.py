@@ -36,7 +36,7 @@ def build_library(directory: str | Path) -> Path:
 
 
 def run_compiler(command: Sequence[str]) -> None:
-    result = subprocess.run(command, capture_output=True, text=True)
+    result = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
     if result.returncode:
         raise PvedgeError(
             f"The C compiler failed. Check that it works: {shlex.join(command)}\n{result.stderr}"

@@ -20,10 +20,10 @@ _CLOCK_NOT_SET = (
 
 def _terminal_errors() -> "tuple[type[Exception], ...]":
     """pyserial lets these through. `probe` and `scan` open ports on Windows too, which has none."""
-    if sys.platform == "win32":
+    try:
+        import termios
+    except ImportError:
         return ()
-    import termios
-
     return (termios.error,)
 
 

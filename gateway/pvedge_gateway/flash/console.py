@@ -4,7 +4,6 @@ import contextlib
 import io
 import re
 import struct
-import sys
 import time
 from collections.abc import Iterator
 
@@ -29,7 +28,7 @@ _ATTEMPTS = 3
 # If we vanish, this restarts the board, and so the gateway. It also outlasts a shorter one left running.
 _WATCHDOG = "import machine\nmachine.WDT(timeout=120000)"
 _LINK_ERRORS: tuple[type[Exception], ...] = (TransportError, OSError, struct.error)
-if sys.platform != "win32":
+with contextlib.suppress(ImportError):  # Windows has none
     import termios
 
     _LINK_ERRORS += (termios.error,)

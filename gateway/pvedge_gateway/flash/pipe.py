@@ -38,7 +38,7 @@ def ssh_command(destination: str, config: str | None, python: str) -> list[str]:
 class Pipe:
     def __init__(self, command: Sequence[str], name: str) -> None:
         self._name = name
-        self._errors = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 (until close)
+        self._errors = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")  # noqa: SIM115
         try:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors

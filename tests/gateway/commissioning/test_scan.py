@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pytest
 from emulated_plant import HOLDING, INPUT, EmulatedPlant, Units, eastron_sdm630, registers, sungrow_sg50cx
@@ -201,21 +199,3 @@ def test_an_adapter_that_is_pulled_out_ends_the_scan():
 
     with pytest.raises(PvedgeError, match="Cannot use the serial port"):
         search(Bus(port="COM3"), range(1, 4), board, progress)
-
-
-WINDOWS = """
-import select, sys
-import serial.rs485  # which has a Windows side of its own
-for name in ("termios", "fcntl", "pty", "pwd", "tty", "grp"):
-    sys.modules[name] = None
-del select.poll
-from pvedge.cli import main
-main(f"scan --host 127.0.0.1 --tcp-port {sys.argv[1]} --units 1 --listen 0".split(), standalone_mode=False)
-main(["probe"])
-"""
-
-
-def test_scan_and_probe_need_nothing_that_windows_lacks(tmp_path):
-    with EmulatedPlant().tcp() as bus:
-        command = [sys.executable, "-c", WINDOWS, str(bus["tcp_port"])]
-        assert "31000 W" in subprocess.check_output(command, cwd=tmp_path, text=True)

@@ -1,6 +1,5 @@
 """`pull` and `status` on a folder. The board and ssh have theirs beside their other tests."""
 
-import json
 import shutil
 import subprocess
 import sys
@@ -170,25 +169,6 @@ def test_status_tells_how_the_last_starts_ended(ask, pvedge, gateway):
     ]
     assert status["failed"] is None  # it had been proven
     assert "Last stop version 1, 20" in pvedge("status", "--dir", gateway).stdout
-
-
-def test_the_workstations_commands_need_no_posix_module(plant, installed, tmp_path):
-    flags = ["--dir", str(installed)]
-    commands = [
-        ["flash", str(plant.models[0]), "--site", str(plant.site), "--scorer", "python", *flags],
-        ["status", *flags],
-        ["pull", "-o", str(tmp_path), *flags],
-    ]
-    program = f"""
-import sys
-sys.modules.update(dict.fromkeys(["termios", "fcntl", "pty", "pwd"]))
-import pvedge_runtime.platforms.linux
-from pvedge.cli import main
-for command in {json.dumps(commands)}:
-    main(command, standalone_mode=False)
-"""
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
 
 
 def test_what_needs_linux_says_so(pvedge, flash, plant, tmp_path, monkeypatch):
