@@ -53,6 +53,8 @@ def command(
 ) -> None:
     """Serve a log as a Modbus logger, to try a gateway with no plant.
 
+    `scan` recognises makers' devices only. To try it, give --site a file from `pvedge init`.
+
     \b
     Example:
       pvedge simulate plant.csv -o simulated-site.toml &

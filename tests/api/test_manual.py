@@ -5,13 +5,14 @@ from pathlib import Path
 import pytest
 
 from pvedge import api
+from pvedge_hil.demo.run import LOG_FILE
 
 PAGE = (Path(__file__).parents[2] / "docs/reference/python-api.md").read_text()
 
 
 def test_the_examples_run(frame, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frame.to_csv("plant.csv")
+    frame.to_csv(LOG_FILE)
     names = {}
     for example in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(example, names)

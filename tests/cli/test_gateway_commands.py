@@ -124,3 +124,12 @@ def test_probe_and_run_against_a_simulated_logger(pvedge, options):
         if "--tcp" in options:
             with running("run", "model.json", "--site", "sim.toml") as first_line:
                 assert json.loads(first_line)["kind"] == "start"
+
+
+def test_scan_recognises_the_simulated_inverter_and_meter_of_the_template(pvedge):
+    pvedge("init")
+    with running("simulate", "plant.csv", "--site=site.toml", "--tcp=0", "--seconds-per-row=600"):
+        port = load_site("simulated-site.toml").buses["main"].tcp_port
+        place = ["--host=127.0.0.1", f"--tcp-port={port}", "--units=1-3", "--listen=0", "--timeout=15"]
+        found = json.loads(pvedge("scan", *place, "-o", "scanned.toml", "--json").stdout)
+    assert [device["profile"] for device in found["devices"].values()] == ["sungrow-sg-cx", "eastron-sdm630"]

@@ -94,7 +94,13 @@ class DeviceMap:
             words = encode(spec, constants.get(name, math.nan)).words
             if name in used:  # mapped, even if it has no sentinel
                 words = {**dict.fromkeys(range(*span(spec)), 0), **words}
-            self.fixed.update({(spec["function"], address): word for address, word in words.items()})
+            self._fix(spec, words)
+        for hint in device.recognition.hints:  # such as mains voltage, by which `scan` knows a meter
+            spec = device.spec_of(hint)
+            self._fix(spec, encode(spec, float(sum(hint.range) / 2 / hint.scale)).words)
+
+    def _fix(self, spec: Spec, words: dict[int, int]) -> None:
+        self.fixed.update({(spec["function"], address): word for address, word in words.items()})
 
     def _lay_out_sunspec(self, specs: dict[str, Spec]) -> None:
         places = {name: spec["places"][0] for name, spec in specs.items()}
