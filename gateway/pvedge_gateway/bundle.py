@@ -33,8 +33,8 @@ from pvedge_runtime.start import main
 main(directory, int(sys.argv[1]) if sys.argv[1:] else None)
 '''
 _LEFT_OUT = {  # by the start of the file's name, or of its folders and name
-    "linux": ("interfaces", "esp32", "wifi"),
-    "esp32": ("interfaces", "linux", "host_", "outputs/web/", "through_apprise."),
+    "linux": ("interfaces", "py.typed", "esp32", "wifi"),
+    "esp32": ("interfaces", "py.typed", "linux", "host_", "outputs/web/", "through_apprise."),
 }
 
 
