@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from pvedge.linux_only import require_linux
 from pvedge.output import json_option, note, print_json
 from pvedge.replay_output import conclude_replay, print_replay
 
@@ -28,6 +29,7 @@ def command(output: Path, as_json: bool) -> None:
     Example:
       pvedge demo
     """
+    require_linux("demo")
     from pvedge_hil.demo.plot import demo_png
     from pvedge_hil.demo.run import LOG_FILE, MODEL_FILE, PLOT_FILE, REPLAYED_DAYS, SCORERS_FOLDER, run_demo
     from pvedge_trainer.files import write_atomically

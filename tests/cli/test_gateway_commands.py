@@ -89,8 +89,10 @@ def test_simulate_starts_only_inside_the_log(pvedge, start):
     assert "runs from 2024-06-01 12:00:00 to 2024-06-01 12:15:00" in said
 
 
-@pytest.mark.parametrize("arguments", [["replay", "model.json", "plant.csv"], ["simulate", "plant.csv"]])
-def test_replay_and_simulate_say_that_they_need_linux(arguments):
+@pytest.mark.parametrize(
+    "arguments", [["replay", "model.json", "plant.csv"], ["simulate", "plant.csv"], ["demo"]]
+)
+def test_the_emulators_say_that_they_need_linux(arguments):
     elsewhere = "import sys; from pvedge.cli import main; sys.platform = 'darwin'; "
     elsewhere += "sys.modules.update(termios=None, fcntl=None); main()"
     result = subprocess.run([sys.executable, "-c", elsewhere, *arguments], capture_output=True, text=True)
