@@ -8,7 +8,7 @@ import pytest
 from gateway_rig import VirtualBoard, make_site
 
 from pvedge import api
-from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.compiler import compile_model  # as the first release had it
 from pvedge_gateway.bundle import model_names
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.site import load_site

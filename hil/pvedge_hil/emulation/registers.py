@@ -3,6 +3,7 @@
 import math
 import struct
 from fractions import Fraction
+from statistics import mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ class DeviceMap:
             self._fix(spec, words)
         for hint in device.recognition.hints:  # such as mains voltage, by which `scan` knows a meter
             spec = device.spec_of(hint)
-            self._fix(spec, encode(spec, float(sum(hint.range) / 2 / hint.scale)).words)
+            self._fix(spec, encode(spec, float(mean(hint.range) / hint.scale)).words)
 
     def _fix(self, spec: Spec, words: dict[int, int]) -> None:
         self.fixed.update({(spec["function"], address): word for address, word in words.items()})
