@@ -44,7 +44,7 @@ _SPELLINGS = (
     (r"kilo", "k"),
     (r"mega", "m"),
     (r"-?hours?$", "h"),
-    (r"(?<=[whj])(/|_|per|_per_)?(m-?2|meter2|sqm|qm)$", "/m2"),
+    (r"(?<=[whj])(/|_|per|_per_)?(m-?2|meter2|sq\.?m|qm)$", "/m2"),
     (r"^([^ -~]{1,2}|o|deg(rees?)?_?)(?=[cfk])", ""),  # the degree sign, in whichever code page
     (r"(?<=c)elsius$|(?<=f)ahrenheit$|(?<=k)elvin$|(?<=w)[ad]c$", ""),
 )

@@ -106,6 +106,11 @@ def _require_measurements(joined: Joined, label: str) -> None:
         raise PvedgeError(f"{label} has times but no numbers. Export the log with its measurements.")
     known = {name: column.match.role for name, column in joined.columns.items() if column.match}
     if known and usual_step_s(joined.frame.index) >= _LONGEST_STEP_S:
+        if any(joined.columns[name].conflicts for name in known):
+            raise PvedgeError(
+                f"{label} has several rows for each date, but no time of day such as 13:05. "
+                "If a column has it, give --map timestamp=DATE+COLUMN. Otherwise export the log with times."
+            )
         is_energy = any(column.unit and column.unit.is_energy for column in joined.columns.values())
         lacks = "" if "irradiance" in known.values() else ", and no weather"
         raise PvedgeError(

@@ -82,7 +82,8 @@ def part_values(source: Expression, units: list[Unit], joined: Joined) -> dict[s
     for term, unit in zip(source.terms, units, strict=True):
         suffix = f" {term.column}" if len(source.terms) > 1 else ""
         devices = {device + suffix: column for device, column in joined.columns[term.column].devices.items()}
-        for name, column in (devices or {term.column.removeprefix(PART_PREFIX): term.column}).items():
+        whole = {term.column.removeprefix(PART_PREFIX): term.column}
+        for name, column in (devices if len(devices) > 1 else whole).items():
             parts[PART_PREFIX + name] = ColumnTerm(column, term.sign), unit
     return {
         name: channel_values(TARGET, Expression((term,)), [unit], joined, [])

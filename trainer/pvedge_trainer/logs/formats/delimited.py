@@ -104,7 +104,10 @@ def _separator(head: list[str]) -> str:
     if head and (declared := re.match(r'"?sep=(.)', head[0], re.IGNORECASE)):
         return declared[1]
     lines = [line for line in head if line.strip() and not line.startswith("#")]
-    return max(_SEPARATORS, key=lambda separator: _fit([line.split(separator) for line in lines]))
+    fits = {separator: _fit([line.split(separator) for line in lines]) for separator in _SEPARATORS}
+    best = max(fits, key=fits.__getitem__)
+    is_spaced = not any(fits[best]) and all(_fit([line.split() for line in lines]))
+    return " " if is_spaced else best
 
 
 def _fit(rows: list[Row]) -> tuple[bool, bool, bool]:
@@ -119,7 +122,8 @@ def _fit(rows: list[Row]) -> tuple[bool, bool, bool]:
 
 
 def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    lines = (line.strip(" \n") for line in lines) if separator == " " else lines
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:

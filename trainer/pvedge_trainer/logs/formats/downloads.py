@@ -6,11 +6,27 @@ from dataclasses import dataclass, field
 from pvedge_trainer.logs.formats.header import Heading, Row, site_rows
 from pvedge_trainer.logs.syntax.dates import parse_clock
 from pvedge_trainer.logs.syntax.names import words
-from pvedge_trainer.units import parse_unit
+from pvedge_trainer.units import parse_unit, split_unit
 
 _DEGREES = r"\b(?:\s*\([^)]*\))?[\s:=]*(-?\d{1,3}(?:[.,]\d+)?)(?![\d°'.,])(?!\s*[NSEW]\b)"
-_ZONE = re.compile(r"(?i)\b(?:in|time ?(?:zone|reference|standard):?)\s+((?:utc|gmt)\b( ?[+-][\d:]+)?)")
+_ZONE = re.compile(
+    r"(?i)\b(?:in|time ?(?:zone|reference|standard)(?: \(hour\))?:?)\s+(?:utc?|gmt)\b( ?[+-][\d:]+)?"
+)
 _DEGREES_AN_HOUR = 15
+_SUN, _SUN_SUM, _AIR = "GHI (W/m²)", "GHI (J/cm²)", "Air temperature (°C)"
+# Weather offices, whose files say nothing of themselves. Their times are UTC, and end each period.
+_OFFICES = {  # by the columns that tell each, what its codes mean
+    ("STATIONS_ID", "MESS_DATUM"): {
+        "GS_10": _SUN_SUM,
+        "FG_LBERG": _SUN_SUM,
+        "TT_10": _AIR,
+        "TT_TU": _AIR,
+    },  # DWD
+    ("# STN", "YYYYMMDD", "HH"): {"Q": _SUN_SUM},  # KNMI
+    ("gre000z0",): {"gre000z0": _SUN, "tre200s0": _AIR},  # MeteoSwiss, by ten minutes
+    ("gre000h0",): {"gre000h0": _SUN, "tre200h0": _AIR},  # and by the hour
+    ("valid_time", "ssrd"): {"ssrd": "GHI (J/m²)", "t2m": "Air temperature (K)"},  # ERA5
+}
 
 
 @dataclass
@@ -32,32 +48,38 @@ def stated_facts(above: list[Row], names: list[str]) -> Facts:
         text += f"\nlatitude {site.get('latitude')} longitude {site.get('longitude')}"
     facts = Facts(position=_position(text))
     # With an offset but no site, it may be the winter name of a clock that follows daylight saving.
-    if (zone := _ZONE.search(text)) and (facts.position or not zone[2]):
-        clock = parse_clock(f"0:00 {zone[1]}")
+    if (zone := _ZONE.search(text)) and (facts.position or not zone[1]):
+        clock = parse_clock(f"0:00 UTC{zone[1] or ''}")
         facts.utc_offset_s = clock and clock.offset_s
 
     if "utc offset seconds" in site:  # Open-Meteo, whose radiation is the mean of the period before
         is_mean = any(re.search("radiation|irradiance", name) and "instant" not in name for name in names)
-        facts.utc_offset_s, facts.zone = _number(site["utc offset seconds"]), site.get("timezone")
+        if len({tuple(row[-3:]) for row in rows[1:]}) == 1:  # of several sites, each may have its own zone
+            facts.utc_offset_s, facts.zone = _number(site["utc offset seconds"]), site.get("timezone")
         facts.stamps = "end" if is_mean else "middle"
     elif "time zone" in site and (hours := _number(site["time zone"])) is not None:  # NSRDB
         facts.utc_offset_s, facts.stamps = 3600 * hours, "middle"
-        facts.meanings = {"Temperature": "Air Temperature"}
+        facts.meanings = {"Temperature": _AIR, "GHI": _SUN}
     elif {"T2m", "WS10m"} <= set(names):  # PVGIS
         facts.utc_offset_s, facts.stamps = 0, "middle"
-        facts.meanings = {"P": "P estimate"}
+        facts.meanings = {"P": "P estimate", "T2m": _AIR}
     elif {"YEAR", "MO", "DY"} <= set(names):  # NASA POWER
         facts.stamps = "start"
         if facts.position and re.search(r"\bLST\b", text):
             facts.utc_offset_s = 3600 * round(facts.position[1] / _DEGREES_AN_HOUR)
     facts.is_download = facts.stamps is not None
+    for columns, meanings in _OFFICES.items():
+        if set(columns) <= set(names):
+            facts.utc_offset_s, facts.stamps, facts.meanings = 0, "end", meanings
     return facts
 
 
 def as_stated(heading: Heading, above: list[Row], facts: Facts) -> Heading:
-    """With the unit that a download's legend gives, as in `T2M  Temperature at 2 Meters (C)`."""
+    """With the unit that its service uses, or that a legend gives, as in `T2M  Air at 2 m (C)`."""
+    if heading.name in facts.meanings:
+        return heading._replace(unit=heading.unit or split_unit(facts.meanings[heading.name])[1])
     if facts.is_download and not heading.unit:
-        for line in (" ".join(row).strip() for row in above):
+        for line in (" ".join(row).strip() for row in above if heading.name not in row):
             if legend := re.fullmatch(rf"{re.escape(heading.name)}\s.*\((.*)\)", line):
                 heading = heading._replace(unit=parse_unit(legend[1].replace("MJ/hr", "MJ/m2")))
     return heading

@@ -35,12 +35,18 @@ def find_header(head: list[Row]) -> Header | None:
     is_data = _data_rows(head)
     if not any(is_data):
         return None
+    for at in range(_preface_rows(head, is_data)):
+        head[at], is_data[at] = [], False
     width = max(_filled(row) for row, data in zip(head, is_data, strict=True) if data)
     wordy = [index for index, row in enumerate(head) if not is_data[index] and _is_wordy(row, width)]
     start = next((index for index, data in enumerate(is_data) if data and wordy and index > wordy[0]), None)
     if start is None:
         return None
-    names_at = max((index for index in wordy if index < start), key=lambda at: (_name_score(head[at]), at))
+    wordy = [index for index in wordy if index < start]
+    plain = [index for index in wordy if not head[index][0].startswith("#")]
+    if any(is_time_name(cell) for index in plain for cell in head[index]):  # else the header is a remark too
+        wordy = plain
+    names_at = max(wordy, key=lambda at: (_name_score(head[at]), at))
     while start - 1 > names_at and _is_numeric(head[start - 1], least=1):  # a damaged time, or no values
         start -= 1
     above = head[names_at - 1] if names_at else []
@@ -57,6 +63,18 @@ def site_rows(head: list[Row]) -> range:
                 if later > at + 1 and not any(map(_NUMBER.fullmatch, below)) and _filled(below) > 1:
                     return range(at, later)
     return range(0)
+
+
+def _preface_rows(head: list[Row], is_data: list[bool]) -> int:
+    """Those up to the real header, if a table of one row comes first, such as the weather of the moment."""
+    first = is_data.index(True)
+    following = [at for at in range(first + 1, len(head)) if any(head[at])]
+    if len(following) < 3 or not all(is_data[at] for at in following[1:3]):
+        return 0
+    names, values = (head[at] for at in following[:2])
+    is_header = not any(_NUMBER.fullmatch(cell) or is_stamp(cell) for cell in names)
+    is_new = names not in head[:first] and any(map(is_time_name, names))
+    return following[0] if is_header and is_new and _filled(names) >= _filled(values) else 0
 
 
 def _filled(row: Row) -> int:

@@ -123,6 +123,8 @@ def fill_table(table: Sheet, rows: Iterator[NumberedRow], notes: list[str], *, r
         even = [row if len(row) == width else (row + [""] * width)[:width] for _, row in chunk]
         blocks.append([np.strings.strip(np.array(cells, dtype=TEXT)) for cells in zip(*even, strict=True)])
         require_within(MAX_CELLS, len(blocks) * _CHUNK_CELLS, "cells", name)
+    if later := next((line for line, row in rows if any(map(is_stamp, row[:2]))), None):
+        notes.append(f"{name}: only its first table is read, and not the rows from line {later}.")
     if not blocks:
         raise NoTableError(f"{name} has no rows of data under its header. Export it again.")
     table.columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in range(width)]

@@ -16,6 +16,7 @@ from pvedge_trainer.logs.formats.limits import MAX_BYTES, MAX_FILES, require_wit
 from pvedge_trainer.logs.formats.parquet import read_parquet
 from pvedge_trainer.logs.formats.sheet import NoTableError, Sheet, skipping_non_tables
 from pvedge_trainer.logs.formats.stations import read_station, station_layout
+from pvedge_trainer.logs.formats.wide import with_a_row_per_time
 from pvedge_trainer.logs.formats.workbook import XLS_MARK, read_workbook
 from pvedge_trainer.logs.options import Progress, ReadOptions
 from pvedge_trainer.phrases import count, listing
@@ -24,6 +25,7 @@ _LOG_NAME = re.compile(
     r".*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz|zip|epw)(\.\d+|\.old)?", re.IGNORECASE
 )
 _ZIP_MARK, _EMPTY_ZIP_MARK = b"PK\x03\x04", b"PK\x05\x06"
+_OTHER_ARCHIVE = re.compile(rb"(?s)BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]")  # the last is tar
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 AnyPath = TypeVar("AnyPath", bound=PurePath)
@@ -66,7 +68,8 @@ def read_tables(files: list[Path], options: ReadOptions, notes: list[str], progr
         budget -= len(data)
         require_within(MAX_BYTES, MAX_BYTES - budget, "bytes", "The log, unpacked,")
         if (archive := _archive(name, data)) is None:
-            return _tables(name, data, options, notes, progress)
+            tables = _tables(name, data, options, notes, progress)
+            return [with_a_row_per_time(table, notes) for table in tables]
         if not may_unzip:
             raise NoTableError(f"{name} is an archive within an archive. Unpack it.")
 
@@ -132,6 +135,8 @@ def _tables(
 ) -> list[Sheet]:
     if data.startswith((_ZIP_MARK, XLS_MARK)):
         return read_workbook(name, data, options.sheet, notes, progress)
+    if _OTHER_ARCHIVE.match(data):
+        raise NoTableError(f"{name} is an archive, but neither zip nor a single gzipped file. Unpack it.")
     if data.startswith(b"PAR1"):
         return [read_parquet(name, data)]
     if layout := station_layout(data):

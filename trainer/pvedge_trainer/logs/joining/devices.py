@@ -1,22 +1,27 @@
 """Logs with a row per inverter."""
 
 import re
+import shlex
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from pvedge_trainer.channels import WEATHER
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.sheet import Sheet
+from pvedge_trainer.logs.syntax.dates import is_clock
 from pvedge_trainer.logs.syntax.names import TEMPERATURE, words
 from pvedge_trainer.logs.time.timestamps import Times
-from pvedge_trainer.phrases import count, listing, quoted
+from pvedge_trainer.phrases import count, listing, quoted, warning
 
 _DEVICE_NAME = re.compile(
     r"((inverter|inv|device|equipment|unit|source|wechselrichter|wr|gerät|serial) ?"
     r"(id|key|name|no|nr|number|serial|serial number|sn)?)|id|name|sn|s n|seriennummer|manageobject"
 )
 _TOTAL = re.compile(r"|(plant |site )?total|sum|summe|gesamt|all|plant|site")
+_SAMPLE, _FEWEST_TURNS = 2000, 10  # rows
+_IN_TURN = 0.7  # of the rows
 
 
 def is_device_name(name: str) -> bool:
@@ -42,6 +47,32 @@ def find_device_column(table: Sheet, positions: list[int], wall: Times, given: s
         if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
             repeats[at] = (rows.duplicated().sum(), devices)
     return min(repeats, key=repeats.__getitem__, default=None)
+
+
+def turn_warnings(table: Sheet, positions: list[int], wall: Times) -> list[str]:
+    """For columns of text whose few values come round in turn, as the names of devices or plants do."""
+    if not positions or len(wall) < _FEWEST_TURNS:
+        return []
+    earliest = np.argsort(wall, kind="stable")[:_SAMPLE]
+    if len(np.unique(wall[earliest])) < len(earliest) / 1.2:  # rows of one time raise a question of their own
+        return []
+    sample, warnings = table.rows(earliest), []
+    for at in positions:
+        labels, name = sample.labels(at), table.headings[at].name
+        kinds = len(labels.categories)
+        if not 1 < kinds <= len(labels) / _FEWEST_TURNS or any(map(is_clock, labels.categories)):
+            continue
+        comes_round, changes = labels.codes[kinds:] == labels.codes[:-kinds], np.diff(labels.codes) != 0
+        if min(comes_round.mean(), changes.mean()) > _IN_TURN:
+            warnings.append(
+                warning(
+                    f"{table.name}: the rows take turns by {quoted(name)} "
+                    f"({listing(map(quoted, labels.categories), 3)}), but are read as one series. "
+                    f"If these are inverters, give --sum-by {shlex.quote(name)}. "
+                    "To read one, give --where COLUMN=VALUE."
+                )
+            )
+    return warnings
 
 
 def total_devices(

@@ -11,7 +11,7 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.downloads import Facts
 from pvedge_trainer.logs.formats.numbers import read_numbers
 from pvedge_trainer.logs.formats.sheet import TEXT, Cells, Sheet
-from pvedge_trainer.logs.joining.devices import find_device_column
+from pvedge_trainer.logs.joining.devices import find_device_column, turn_warnings
 from pvedge_trainer.logs.joining.periods import TO_MIDDLE
 from pvedge_trainer.logs.joining.plants import require_one_plant
 from pvedge_trainer.logs.joining.quantities import split_quantities
@@ -132,13 +132,16 @@ def _part(
     units = {heading.name: heading.unit for heading in numbers}
     if set(_PVGIS_COMPONENTS) <= set(frame) and "G(i)" not in frame:
         frame["G(i)"], units["G(i)"] = frame[_PVGIS_COMPONENTS].sum(axis="columns", skipna=False), None
+    texts = [at for at in positions if table.headings[at].name not in frame]
+    if devices is None:
+        notes += turn_warnings(table, texts, times.wall)
     return Part(
         table.name,
         frame,
         units,
         pd.Series(times.offsets_s, index)[stated],
         devices,
-        [table.headings[at].name for at in positions if table.headings[at].name not in frame],
+        [table.headings[at].name for at in texts],
         table.from_gateway,
         table.facts,
         on_change,

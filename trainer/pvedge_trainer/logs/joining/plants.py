@@ -17,7 +17,8 @@ from pvedge_trainer.phrases import count, listing, quoted, warning
 
 _PLANT_NAME = re.compile(
     r"(pv |solar |power )?(site|plant|station|system|location|park|farm|project|facility"
-    r"|building|customer|anlage|standort|ss) ?(id|name|no|nr|number|code|key)?"
+    r"|building|customer|anlage|standort|ss|city|town|household|installation|stn|stations)"
+    r" ?(id|name|no|nr|number|code|key|abbr)?|pv ?id"
 )
 _MOST_OFFERED = 12
 _FEWEST_ROWS = 10  # of a plant, on average

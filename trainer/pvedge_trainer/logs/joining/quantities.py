@@ -24,6 +24,7 @@ _VALUE = re.compile(
 _QUANTITY = re.compile(
     r"(entity|statistic|field|measurement|sensor|tag|parameter|variable|metric|quantity|channel"
     r"|(data ?)?point|series|signal|topic|item|kanal|messgrösse) ?(id|name|key)?|name|key"
+    r"|(\w+ )?category"
 )
 _MEASURES = re.compile(r"power|watt|energ|volt|current|amp|temp|irr|freq|soc|load|grid|batt|\b[pvui]?[ad]c\b")
 _BOOKKEEPING = ("result", "table", "start", "stop")  # InfluxDB's

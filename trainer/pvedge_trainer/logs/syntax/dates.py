@@ -14,6 +14,12 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ :-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
+_COMPACT_TO_THE_HOUR = re.compile(r"((?:19|20)\d{6})(\d\d):(\d\d)()")
+PERIOD = re.compile(
+    r"(?P<start>.*?\d:\d\d(?: ?[ap]m)?)(?: ?[-\u2013~] ?| to )"
+    r"(?P<end>(?:\S+ )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?P<zone>.*)",
+    re.IGNORECASE,
+)
 _DOTTED_CLOCK = re.compile(r"(\S+,? )(\d\d?)\.(\d\d)(?:\.(\d\d))?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})\s?([-/.年_])\s?(\d\d?)\s?[-/.月_]\s?(\d{1,4})[.日]?")
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
@@ -30,6 +36,7 @@ _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
     "nov",
     "d[eéi][cz]",
 )
+_LONGEST = 80  # characters
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 
 
@@ -47,12 +54,24 @@ class Day(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the clock time in a cell. Either may be empty."""
-    if match := _COMPACT.fullmatch(text) or (":" not in text and _DOTTED_CLOCK.fullmatch(text)):
+    match = _COMPACT.fullmatch(text) or _COMPACT_TO_THE_HOUR.fullmatch(text)
+    if match := match or (":" not in text and _DOTTED_CLOCK.fullmatch(text)):
         day, hour, minute, second, *zone = match.groups("")
         return day, f"{hour}:{minute}:{second or '00'}{''.join(zone)}"
     if match := _CLOCK.search(text):
         return text[: match.start()] + text[match.end() :], match[0]
     return text, ""
+
+
+def period_start(text: str) -> str:
+    """Of `08:00 - 08:15`, with or without dates; any other text as it is."""
+    match = PERIOD.fullmatch(text)
+    return match["start"] + match["zone"] if match else text
+
+
+def without_zone_name(text: str) -> str:
+    """A name in brackets, such as (CET/CEST), gives no offset. (UTC) does, and only loses its brackets."""
+    return re.sub(r"(?i) \((?:(utc|gmt)([-+][\d:]+)?|[^\d()]+)\)$", r" \1\2", text).rstrip()
 
 
 def parse_clock(text: str) -> Clock | None:
@@ -115,7 +134,14 @@ def _unambiguous(day: date | None) -> Day | None:
 
 def is_stamp(text: str) -> bool:
     """Whether a cell holds a date, with or without a time. Bare digits are numbers until a name says more."""
-    return len(text) < 64 and not text.isdigit() and parse_day(split_stamp(text)[0]) is not None
+    if len(text) > _LONGEST or text.isdigit():
+        return False
+    return parse_day(split_stamp(period_start(without_zone_name(text)))[0]) is not None
+
+
+def is_clock(text: str) -> bool:
+    """Whether a cell holds a time of day, or a period between two."""
+    return len(text) <= _LONGEST and parse_clock(period_start(text)) is not None
 
 
 def possible_orders(days: Collection[Day]) -> list[str]:

@@ -65,6 +65,7 @@ _OTHER_TEMPERATURE = re.compile(
 _MODULE = re.compile(r"mod|panel|cell|\bbom\b|tbom|back|\bt?pv\b|array|^t ?m$|组件")
 _AMBIENT = re.compile(
     r"amb|\bt?air|air ?t|outdoor|outside|exter|environ|umgebung|aussen|luft|^t ?a$|dry ?bulb|环境"
+    r"|temperature 2 ?m\b"
 )
 _IRRADIANCE = re.compile(
     r"irr[ae]|\birr\b|radia|insol|\b(poa|ghi|gti|gpoa)|plane of array|global horiz|pyrano|strahl|辐照"
@@ -101,6 +102,7 @@ _ANY_POWER = re.compile(r"(total )?(active |real )?(power|leistung|energy|p)( av
 _SMA_AC_POWER = re.compile(r"gridms totw( avg)?")  # measured at the inverter's grid terminals
 _TIME = re.compile(
     r"time|date|stamp|epoch|unix|datum|zeit|fecha|hora|heure|^(ts|t|utc|measured on)$|时间|日期"
+    r"|yyyy ?mm|aaaa ?mm"
 )
 
 

@@ -11,6 +11,7 @@ from pvedge_trainer.logs.time.clock import interval_of, usual_step_s
 
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
 FINER = 1.5  # times; steps that differ by less are the same, but for jitter
+_JITTER = 1.1  # times; what it may change a median step by
 _COMPARED = 3  # each clock is compared with this many, which cover the longest periods
 _FEWEST_ROWS = 10  # from which to tell a step
 _DAILY_S = 20 * 3600
@@ -34,7 +35,7 @@ class Grid(NamedTuple):
         return rows.groupby(self.ticks(rows.index, late_ms)).mean()
 
     def is_coarser_than(self, times: pd.Index) -> bool:
-        return self.step_ms > FINER * 1e3 * usual_step_s(times) > 0
+        return self.step_ms > _JITTER * 1e3 * usual_step_s(times) > 0
 
 
 def leaders(frames: Sequence[pd.DataFrame], matters: Sequence[bool]) -> list[int]:
