@@ -99,3 +99,36 @@ def test_a_value_counts_for_as_long_as_it_lasts_but_not_for_ever(read):
 def test_a_gap_in_polled_weather_is_never_filled(plant, pv, read):
     weather = plant[["irradiance", "ambient_temp"]].between_time("06:00", "18:00")
     assert read(weather, pv).frame.irradiance.count() == len(weather)
+
+
+def test_inverters_of_unlike_models_are_added_up(plant, read):
+    half = pd.DataFrame({"Serial": "A", "Pac (W)": plant.pv_power / 2})
+    log = read(half, half.assign(Serial="B", **{"Pdc2 (W)": 1.0}).shift(40, freq="s"))
+    np.testing.assert_allclose(log.frame.pv_power, plant.pv_power)
+    assert list(log.parts) == ["A", "B"]
+
+
+def test_columns_of_one_table_on_their_own_clocks(plant, read, same):
+    rows = pd.concat([plant[["pv_power"]], plant[["irradiance"]].shift(70, freq="s")]).sort_index()
+    same(read(rows), plant[["irradiance", "pv_power"]])
+
+
+def test_sums_of_a_slightly_shorter_period_keep_their_size(plant, read):
+    times = pd.date_range(plant.index[0], plant.index[-1], freq="20min", name="timestamp")
+    log = read(plant[["load_power"]], pd.DataFrame({"GHI (Wh/m²)": 100.0}, times))
+    assert set(log.frame.irradiance.dropna()) == {300}
+
+
+def test_a_mark_is_not_averaged_over_devices(plant, read, says):
+    rows = pd.concat([plant[["irradiance", "pv_power"]].assign(Inverter=f"I{at}") for at in range(20)])
+    rows.iloc[24, 0] = 6553.5
+    log = read(rows)
+    np.testing.assert_allclose(log.frame.irradiance, plant.irradiance)
+    says(log, "6,553.5")
+
+
+def test_rows_that_take_turns_under_an_unknown_name(plant, read, says):
+    rows = plant[["pv_power"]].assign(Logger=["east", "west"] * 72)
+    says(read(rows), "take turns", "--sum-by Logger")
+    winds = np.random.default_rng(0).choice(["N", "E", "S", "W"], len(rows))
+    assert not read(rows.assign(Logger=winds)).notes

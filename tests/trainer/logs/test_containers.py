@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import tarfile
 import zipfile
 
 import openpyxl
@@ -122,3 +123,16 @@ def test_progress_is_reported(plant, tmp_path):
     reports = []
     read_log([path], None, lambda *report: reports.append(report))
     assert (path.stat().st_size, path.stat().st_size, "Reading a.csv") in reports
+
+
+def test_cells_apart_by_spaces(plant, read, same):
+    rows = (f" {time:%Y-%m-%d  %H:%M} {power:9.1f}\n" for time, power in plant.pv_power.items())
+    same(read("date time pv_power\n" + "".join(rows)), plant[["pv_power"]])
+
+
+def test_a_tar_archive_is_not_read_as_one_file(plant, read, tmp_path):
+    plant.to_csv(tmp_path / "log.csv")
+    with tarfile.open(tmp_path / "logs.tar.gz", "w:gz") as archive:
+        archive.add(tmp_path / "log.csv", "log.csv")
+    with pytest.raises(PvedgeError, match="Unpack it"):
+        read((tmp_path / "logs.tar.gz").read_bytes())

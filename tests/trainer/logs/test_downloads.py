@@ -146,3 +146,68 @@ def test_layouts_that_pvlib_reads(hourly, read):
 def test_pvsyst_counts_export_as_positive(plant, read):
     log = read(pd.DataFrame({"GlobInc (W/m²)": plant.irradiance, "E_Grid (W)": plant.pv_power}))
     assert log.frame.grid_power.equals(0 - plant.pv_power)
+
+
+def dwd(hourly):
+    return "STATIONS_ID;MESS_DATUM;QN;FG_LBERG;TT_TU;MESS_DATUM_WOZ;eor\n" + lines(
+        hourly.assign(irradiance=0.36 * hourly.irradiance),
+        8,
+        "  7;{time:%Y%m%d%H}:00;  1;{sun};{air};{time:%Y%m%d}01:00;eor",
+    )
+
+
+def knmi(hourly):
+    rows = hourly.irradiance.shift(7, freq="h").items()
+    return "# HH : the hour, 1 to 24, in UT\n# STN,YYYYMMDD,   HH,    Q\n\n" + "".join(
+        f"  1,{time:%Y%m%d},{time.hour + 1:5},{0.36 * sun}\n" for time, sun in rows
+    )
+
+
+def meteoswiss(hourly):
+    return "station_abbr;reference_timestamp;tre200h0;gre000h0\n" + lines(
+        hourly, 8, "AAA;{time:%d.%m.%Y %H:%M};{air};{sun}"
+    )
+
+
+def era5(hourly):
+    joules = hourly.assign(irradiance=3600 * hourly.irradiance)
+    return "valid_time,t2m,ssrd\n" + lines(joules, 8, "{time},290,{sun}")
+
+
+def with_the_weather_of_the_moment(hourly):
+    return open_meteo(hourly).replace("\n\ntime,", "\n\ntime,is_day ()\n2024-03-07T10:15,1\n\ntime,", 1)
+
+
+def under_remarks_with_commas(hourly):
+    remarks = "# Made up, for a test\n# time in UTC, irradiance in W/m², air temperature in °C\n"
+    return remarks + "time (UTC),ghi\n" + lines(hourly, 7, "{time},{sun}")
+
+
+@pytest.mark.parametrize(
+    "service", [dwd, knmi, meteoswiss, era5, with_the_weather_of_the_moment, under_remarks_with_commas]
+)
+def test_other_sources_of_weather(hourly, read, service):
+    log = read(service(hourly), hourly[["pv_power"]], timezone=ZONE)
+    assert log.frame.index.equals(hourly.index)
+    np.testing.assert_allclose(log.frame.irradiance, hourly.irradiance, atol=1e-4)
+    assert not [note for note in log.notes if "Warning" in note]
+
+
+def test_one_of_several_sites_in_a_download(hourly, read, says):
+    text = (
+        "location_id,latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "0,40.0,-105.0,1600.0,0,GMT,GMT\n1,41.0,-104.0,1500.0,0,GMT,GMT\n\n"
+        "location_id,time,shortwave_radiation (W/m²)\n"
+        + lines(hourly, 8, "0,{time:%Y-%m-%dT%H:%M},{half}\n1,{time:%Y-%m-%dT%H:%M},{sun}")
+        + "\nlocation_id,time,temperature_2m_max (°C)\n0,2024-03-04,30\n"
+    )
+    log = read(text, where={"location_id": "1"})
+    assert log.frame.irradiance.tolist() == hourly.irradiance.tolist()
+    says(log, "only its first table")
+
+
+@pytest.mark.parametrize("weather_marks", ["start", "end"])
+def test_the_sun_tells_what_coarser_times_mark_where_no_file_says(plant, hourly, read, says, weather_marks):
+    log = read(hourly[["irradiance"]].shift(int(weather_marks == "end"), freq="h"), plant[["pv_power"]])
+    np.testing.assert_allclose(log.frame.pv_power, 8 * log.frame.irradiance, atol=1)
+    says(log, f"a.csv are taken to mark the {weather_marks}")

@@ -163,3 +163,42 @@ def test_first_rows_with_a_day_number_and_no_value_are_kept(read):
         + "".join(f"{43966 + row / 96},{row if row > 9 else ''}\n" for row in range(59))
     )
     assert (len(log.frame), log.frame["irradiance"].count()) == (59, 49)
+
+
+@pytest.mark.parametrize(
+    ("names", "spelling"),
+    [
+        ("Time", "{0:%d.%m.%Y %H:%M} - {1:%d.%m.%Y %H:%M} (CET/CEST)"),
+        ("Time", "{0:%Y-%m-%d %H:%M}-{1:%H:%M}"),
+        ("Time", "{0:%a %b %d %Y %H:%M:%S} GMT+0100 (Central European Standard Time)"),
+        ("Date,Time", "{0:%Y-%m-%d},{0:%I:%M %p} to {1:%I:%M %p}"),
+        ("Date,Time", "{0:%Y%m%d},{2}"),
+        ("Date,Hora UTC", "{0:%Y/%m/%d},{0:%H%M} UTC"),
+        ("Date,Hour,Minute", "{0:%Y-%m-%d},{0.hour},{0.minute}"),
+        ("Year,DOY,MST", "{0.year},{0.day_of_year},{2}"),
+        ("Year,Month,Day,Time", "{0.year},{0.month},{0.day},{0:%H:%M}"),
+    ],
+)
+def test_periods_packed_clocks_and_days_of_the_year(names, spelling, plant, read, same):
+    rows = (
+        spelling.format(time, time + pd.Timedelta("30min"), 100 * time.hour + time.minute) + f",{power}\n"
+        for time, power in plant.pv_power.items()
+    )
+    same(read(f"{names},pv_power\n" + "".join(rows)), plant[["pv_power"]])
+
+
+def test_a_date_with_its_hour_is_not_unix_time(plant, read, same):
+    hourly = plant[::2]
+    same(read(stamped(hourly, hourly.index.strftime("%Y%m%d%H"))), hourly)
+
+
+def test_a_column_for_each_time_of_day(plant, read, same):
+    days = plant.pv_power.groupby(plant.index.strftime("%Y-%m-%d")).apply(list)
+    ends = (plant.index[:48] + pd.Timedelta("30min")).strftime("%H:%M")
+    table = pd.DataFrame(days.tolist(), days.index.rename("date"), ends)
+    same(read(table, mapping={"pv_power": "value:W"}), plant[["pv_power"]].shift(30, freq="min"))
+
+
+def test_rows_of_a_day_without_a_time_are_not_daily_totals(plant, read):
+    with pytest.raises(PvedgeError, match="no time of day"):
+        read(stamped(plant, plant.index.strftime("%Y-%m-%d")))

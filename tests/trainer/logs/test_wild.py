@@ -4,6 +4,7 @@ import pytest
 
 from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.channels import INPUTS
+from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.training import TrainSettings, fit_alone, usable_log
 from pvedge_trainer.logs import Log
 
@@ -102,3 +103,18 @@ def test_a_failed_sensor_stays_in_the_log_but_is_not_trained_on(month):
     log = Log.from_frame(frame)
     assert log.frame.module_temp.min() == -127
     assert usable_log(log, TrainSettings()).frame.module_temp.min() == month.module_temp[:2000].min()
+
+
+@pytest.mark.parametrize(("hours", "least", "most"), [([17, 18, 19], 5, 100), ([1], 0.5, 0.9)])
+def test_spikes_that_the_sun_cannot_explain(month, read, hours, least, most):
+    frame = month[["irradiance", "pv_power"]][::12].ffill()
+    marked = frame.index.hour.isin(hours)
+    spikes = frame.pv_power.max() * np.random.default_rng(0).uniform(least, most, len(frame))
+    log = read(frame.assign(pv_power=np.where(marked, spikes, frame.pv_power)))
+    pd.testing.assert_series_equal(log.frame.pv_power, frame.pv_power.mask(marked), check_freq=False)
+
+
+def test_marks_do_not_settle_a_unit(plant, read):
+    kilowatts = (plant.pv_power / 1000).mask(np.arange(len(plant)) % 50 == 20, 655350)
+    with pytest.raises(PvedgeError, match=r"Output power:kW' +0\.0 to \d,\d\d\d\.\d W"):
+        read(kilowatts.to_frame("Output power"))

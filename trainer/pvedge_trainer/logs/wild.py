@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge_trainer.channels import PART_PREFIX, TARGET, UNITS, unit_of
-from pvedge_trainer.phrases import count, warning
+from pvedge_trainer.phrases import count, quoted, warning
 from pvedge_trainer.schema import Floats
 
 Mask = NDArray[np.bool_]
@@ -25,7 +25,9 @@ POSSIBLE = {
 SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
 _HOUSEHOLD_W = 3000.0  # what any meter may see, however quiet it has been
 _LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows
-_FULL_SUN_W_M2 = 1200.0
+_FULL_SUN_W_M2, _DARK_W_M2 = 1200.0, 5.0
+_IDLE, _HIGH, _BRIGHT = 0.01, 0.2, 0.3  # shares of the peak
+_FOLLOWS = 0.5  # a correlation
 _BEYOND_ANY_SENSOR = 5000.0
 _NINES = (99, 99.9, 99.99, 999)
 _METERS = {"load_power": 1, "pv_power": -1, "grid_power": -1, "battery_power": -1}  # signs in the balance
@@ -81,16 +83,42 @@ def wild_alone(channel: str, column: pd.Series) -> Mask:
     return wild
 
 
+def without_marks(frame: pd.DataFrame, names: list[str], label: str, notes: list[str]) -> pd.DataFrame:
+    """For columns in any unit: blanks the ends of registers' ranges, where they are far above the rest."""
+    for name in names:
+        if (marks := _far_sentinels(np.abs(frame[name].to_numpy()), SMALLEST_PEAK_W)).any():
+            readings = frame[name][marks].set_axis(frame.index.get_level_values("timestamp")[marks])
+            notes.append(wild_warning(f"{label}, column {quoted(name)}", readings, ""))
+            frame = frame.assign(**{name: frame[name].mask(marks)})
+    return frame
+
+
+def without_absurd(column: pd.Series) -> pd.Series:
+    """For a column in any unit, whose size or shape is to be judged."""
+    return column.mask(beyond_gap(np.abs(column.to_numpy()), _METER_GAP))
+
+
 def wild_warning(name: str, readings: pd.Series, unit: str) -> str:
-    shown = (f"{value:,.10g} {unit} at {time:%Y-%m-%d %H:%M}" for time, value in readings.iloc[:3].items())
+    unit = unit and f" {unit}"
+    shown = (f"{value:,.10g}{unit} at {time:%Y-%m-%d %H:%M}" for time, value in readings.iloc[:3].items())
     return warning(
         f"{name}: left blank {count(len(readings), 'reading')} that the plant cannot have given "
         f"({'; '.join(shown)}{'; ...' * (len(readings) > 3)})."
     )
 
 
-def beyond_gap(values: Floats, gap: float, floor: float = 0.0, *, even_if_varying: bool = False) -> Mask:
-    """The few values that are over `gap` times both `floor` and all the others."""
+def beyond_gap(
+    values: Floats,
+    gap: float,
+    floor: float = 0.0,
+    *,
+    even_if_varying: bool = False,
+    sun: Floats | None = None,
+) -> Mask:
+    """The few values that are over `gap` times both `floor` and all the others.
+
+    Those that vary are measurements, unless `sun` is given and they do not follow it.
+    """
     nothing = np.zeros(len(values), bool)
     if not _may_have_gap(values, gap, floor):
         return nothing
@@ -100,7 +128,15 @@ def beyond_gap(values: Floats, gap: float, floor: float = 0.0, *, even_if_varyin
         above = values > top
         if not _varies(values, above) or (even_if_varying and above.sum() < _RARE * len(ranked)):
             return above
+        if sun is not None and _ignores_the_sun(values[above], sun[above]):
+            return above
     return nothing
+
+
+def _ignores_the_sun(power: Floats, sun: Floats) -> bool:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = pd.Series(power).corr(pd.Series(sun), min_periods=3)
+    return bool(correlation < _FOLLOWS or (sun < _DARK_W_M2).all())
 
 
 def _may_have_gap(values: Floats, gap: float, floor: float) -> bool:
@@ -183,7 +219,8 @@ def _absurd(sizes: Floats, floor: float) -> Mask:
 def wild_pv(power: Floats, sun: Floats | None) -> Mask:
     wild = _absurd(np.abs(power), SMALLEST_PEAK_W)
     power = np.where(wild, np.nan, power)
-    far, suspect = (beyond_gap(power, gap, SMALLEST_PEAK_W) for gap in (_PV_GAP, _SUSPECT_GAP))
+    far = beyond_gap(power, _PV_GAP, SMALLEST_PEAK_W, sun=sun)
+    suspect = beyond_gap(power, _SUSPECT_GAP, SMALLEST_PEAK_W)
     suspect |= is_lone(_is_sentinel(power))
     top = np.nanmax(power, initial=SMALLEST_PEAK_W, where=~(far | suspect))
     if sun is not None and (far | suspect).any():
@@ -191,8 +228,29 @@ def wild_pv(power: Floats, sun: Floats | None) -> Mask:
         if lit.sum() >= _FEWEST_ROWS:
             most = _SUSPECT_GAP * np.quantile(power[lit] / sun[lit], 0.99) * np.maximum(sun, 0) + 0.05 * top
             far = np.where(np.isnan(sun), far, (far | suspect) & (power > most))
+    if sun is not None:
+        far |= _spikes_at_night(power / top, sun) | _beyond_any_sun(power, sun)
     drawn = -power > 0.5 * top  # an inverter draws little, unless the column has the opposite sign
     return wild | far | (drawn & (drawn.sum() < _RARE * len(power) + 1 and not _varies(power, drawn)))
+
+
+def _beyond_any_sun(power: Floats, sun: Floats) -> Mask:
+    """Far more than the plant gives in the log's best sun. Spikes of every size leave no gap to find."""
+    best_sun = np.fmax.reduce(sun, initial=0)
+    bright = np.flatnonzero((sun > _BRIGHT * best_sun) & (power > 0))
+    bright = bright[:: len(bright) // _SAMPLE + 1]
+    if len(bright) < _FEWEST_ROWS or best_sun < _BRIGHT * _FULL_SUN_W_M2:
+        return np.zeros(len(power), bool)
+    full_power = np.quantile(power[bright] / sun[bright], _LEAST_BULK) * best_sun
+    above = power > _PV_GAP * max(full_power, SMALLEST_PEAK_W)
+    return above & bool(above.any() and _ignores_the_sun(power[above], sun[above]))
+
+
+def _spikes_at_night(shares: Floats, sun: Floats) -> Mask:
+    """Lone rows of high output in the dark. A failed sensor would show output in the rows beside them too."""
+    is_night = np.pad((sun < _DARK_W_M2) & (shares < _IDLE), 2, constant_values=True)
+    amid_night = is_night[:-4] & is_night[1:-3] & is_night[3:-1] & is_night[4:]
+    return amid_night & (sun < _DARK_W_M2) & (shares > _HIGH)
 
 
 def _wild_meter(sizes: Floats, floor: float) -> Mask:

@@ -12,7 +12,7 @@ from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
 from pvedge_trainer.logs.syntax.names import PVLIB_NAMES, own_channel, words
 from pvedge_trainer.logs.time.clock import usual_step_s
-from pvedge_trainer.logs.wild import wild_alone, wild_warning
+from pvedge_trainer.logs.wild import wild_alone, wild_warning, without_absurd
 from pvedge_trainer.phrases import quoted
 from pvedge_trainer.units import Unit, unit_named
 
@@ -26,7 +26,7 @@ def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
     stated = joined.columns[name].unit
     if stated or own_channel(name.split("@")[0]) or name.startswith(PART_PREFIX) or ours.name == "%":
         return [stated or ours]
-    values = joined.frame[name].dropna()
+    values = without_absurd(joined.frame[name]).dropna()
     if channel == "irradiance":
         # A whole day that stays under 2 is not in W/m².
         spans_a_day = len(values) and values.index[-1] - values.index[0] >= pd.Timedelta(hours=12)

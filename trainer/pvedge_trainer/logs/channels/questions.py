@@ -10,6 +10,7 @@ from pvedge_trainer.logs.checks.plausibility import likelier_unit
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression, parse_expression
 from pvedge_trainer.logs.syntax.names import recognise
+from pvedge_trainer.logs.wild import without_absurd
 from pvedge_trainer.phrases import map_flag, quoted
 from pvedge_trainer.units import Unit
 
@@ -115,7 +116,7 @@ def _offer(
     channel: str, source: Expression, joined: Joined, pattern: str | None, units: list[Unit] | None = None
 ) -> tuple[str, str]:
     units = [source.unit] * len(source.terms) if source.unit else units or []
-    values = channel_values(channel, source, units, joined, [])
+    values = without_absurd(channel_values(channel, source, units, joined, []))
     written = source._replace(terms=(ColumnTerm(pattern),)) if pattern else source
     return map_flag(channel, str(written)), f"{values.min():,.1f} to {values.max():,.1f} {UNITS[channel]}"
 

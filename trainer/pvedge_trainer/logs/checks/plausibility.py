@@ -10,6 +10,7 @@ from pvedge_trainer.phrases import count, map_flag, warning
 from pvedge_trainer.units import Unit, unit_named
 
 _USUAL = POSSIBLE | {"ambient_temp": (-60.0, 56.0)}
+_SPIKES = 0.005  # of the rows
 _REVERSED = {
     "grid_power": "seems to count export as positive, where pvedge counts import",
     "battery_power": "seems to count charging as positive, where pvedge counts discharge",
@@ -18,7 +19,7 @@ _REVERSED = {
 
 def peak(values: pd.Series) -> float:
     """The largest magnitude, but for a few spikes."""
-    return float(values.abs().quantile(0.995)) if values.notna().any() else 0.0
+    return float(values.abs().quantile(1 - _SPIKES)) if values.notna().any() else 0.0
 
 
 def fits(channel: str, values: pd.Series) -> bool:
@@ -39,9 +40,10 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
         return None
     low, high = (2.0, 20_000.0) if channel == "irradiance" else (SMALLEST_PEAK_W, LARGEST_PLANT_W)
     smaller = unit.name.lstrip("kM")
-    if smaller != unit.name and peak(values) > high:
-        return unit_named(smaller)
-    if smaller == unit.name and not unit.name.startswith("m") and 0 < peak(values) < low:
+    if smaller != unit.name:
+        return unit_named(smaller) if peak(values) > high else None
+    is_large = (values.abs() > low).mean() > 2 * _SPIKES  # which spares sorting a long log
+    if not is_large and not unit.name.startswith("m") and 0 < peak(values) < low:
         return unit_named(f"k{unit.name}")
     return None
 

@@ -62,7 +62,7 @@ def stated_facts(above: list[Row], names: list[str]) -> Facts:
         facts.meanings = {"Temperature": _AIR, "GHI": _SUN}
     elif {"T2m", "WS10m"} <= set(names):  # PVGIS
         facts.utc_offset_s, facts.stamps = 0, "middle"
-        facts.meanings = {"P": "P estimate", "T2m": _AIR}
+        facts.meanings = {"P": "P estimate", "T2m": _AIR, "G(h)": _SUN}
     elif {"YEAR", "MO", "DY"} <= set(names):  # NASA POWER
         facts.stamps = "start"
         if facts.position and re.search(r"\bLST\b", text):
@@ -77,7 +77,7 @@ def stated_facts(above: list[Row], names: list[str]) -> Facts:
 def as_stated(heading: Heading, above: list[Row], facts: Facts) -> Heading:
     """With the unit that its service uses, or that a legend gives, as in `T2M  Air at 2 m (C)`."""
     if heading.name in facts.meanings:
-        return heading._replace(unit=heading.unit or split_unit(facts.meanings[heading.name])[1])
+        return heading._replace(unit=split_unit(facts.meanings[heading.name])[1] or heading.unit)
     if facts.is_download and not heading.unit:
         for line in (" ".join(row).strip() for row in above if heading.name not in row):
             if legend := re.fullmatch(rf"{re.escape(heading.name)}\s.*\((.*)\)", line):

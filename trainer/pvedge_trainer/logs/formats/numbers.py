@@ -170,7 +170,9 @@ def _parse(text: str) -> tuple[float, float, Unit | None]:
 
 
 def _blank_markers(values: Floats, label: str, notes: list[str]) -> None:
-    suspect = np.isin(values, _MARKERS + _OUTLYING_MARKERS)
+    markers = np.array(_MARKERS + _OUTLYING_MARKERS)
+    lowest, highest = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+    suspect = np.isin(values, markers[(lowest <= markers) & (markers <= highest)])
     if not suspect.any():
         return
     others = values[~suspect & np.isfinite(values)]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvedge_trainer.logs.joining.clocks import devices_in_step, with_changes_held
+from pvedge_trainer.logs.joining.columns import by_schedule
 from pvedge_trainer.logs.joining.devices import require_device_column, total_devices, without_subtotals
 from pvedge_trainer.logs.joining.parts import Part
 from pvedge_trainer.logs.joining.periods import Stamped, on_the_same_periods
@@ -16,6 +17,7 @@ from pvedge_trainer.logs.syntax.expression import parse_expression
 from pvedge_trainer.logs.syntax.names import Match, recognise
 from pvedge_trainer.logs.time.alignment import Grid, Rows, common_grid, grid_of, leaders, snapped
 from pvedge_trainer.logs.time.clock import interval_of
+from pvedge_trainer.logs.wild import without_marks
 from pvedge_trainer.phrases import count, listing, quoted
 from pvedge_trainer.units import Unit
 
@@ -51,9 +53,7 @@ def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joi
     _agree_on_names(parts, notes)
     _separate_namesakes(parts, notes)
     columns: dict[str, Column] = {}
-    kinds = defaultdict(list)
     for part in parts:
-        kinds[frozenset(part.units), part.devices is None].append(part)
         for name, unit in part.units.items():
             if name not in columns:
                 meaning = part.facts.meanings.get(name, name)
@@ -63,12 +63,25 @@ def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joi
             column = columns[name]
             column.files.add(part.name)
             column.from_gateway |= part.from_gateway
-    # A quantity whose values are all words has no column.
-    alike = [kind for kind in kinds.values() if kind[0].units] or list(kinds.values())
+    roles = _roles(list(columns), columns, options)
+    alike = _kinds([each for part in parts for each in by_schedule(part, roles)], roles)
     frames = [_join_kind(kind, columns, options, notes) for kind in alike]
     frames, grid = _in_step(alike, frames, columns, options, notes)
     frame = _merge_rows(pd.concat(frames), columns, options.duplicates) if len(frames) > 1 else frames[0]
     return Joined(frame, columns, text_columns, len(frames), grid)
+
+
+def _kinds(parts: list[Part], roles: dict[str, str | None]) -> list[list[Part]]:
+    """Files with the same columns. Inverters of unlike models need only share a column of PV power."""
+    kinds = defaultdict(list)
+    first_with: dict[str, frozenset[str]] = {}
+    for part in parts:
+        powers = [name for name in part.units if part.devices is not None and roles[name] == "pv_power"]
+        names = next((first_with[name] for name in powers if name in first_with), frozenset(part.units))
+        first_with = dict.fromkeys(powers, names) | first_with
+        kinds[names, part.devices is None].append(part)
+    # A quantity whose values are all words has no column.
+    return [kind for kind in kinds.values() if kind[0].units] or list(kinds.values())
 
 
 def _in_step(
@@ -177,9 +190,11 @@ def _join_kind(
         if others := int(frame.index.duplicated().sum()) - exact:
             notes.append(f"{label}: merged {count(others, 'row')} into others of the same time.")
     frame = _merge_rows(frame, columns, options.duplicates)
+    roles = _roles(list(frame), columns, options)
+    if devices or parts[0].on_change:  # whose rows are averaged, which would hide a mark
+        frame = without_marks(frame, [name for name in frame if roles[name]], label, notes)
     if not devices:
         return frame
-    roles = _roles(list(frame), columns, options)
     energies = [name for name in frame if roles[name] and (unit := columns[name].unit) and unit.is_energy]
     frame = devices_in_step(
         without_subtotals(frame, label, notes), parts[0].on_change, energies, label, notes

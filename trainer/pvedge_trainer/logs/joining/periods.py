@@ -9,10 +9,9 @@ import pandas as pd
 
 from pvedge_trainer.logs.time.alignment import grid_of, overlap
 from pvedge_trainer.logs.time.clock import interval_of
-from pvedge_trainer.logs.wild import beyond_gap
+from pvedge_trainer.logs.wild import without_absurd
 
 TO_MIDDLE = {"start": 0.5, "end": -0.5, "middle": 0.0}  # in steps
-_WILD_GAP = 3.0  # times the next value; the columns are not yet in our units, nor cleaned
 _COMPARED = {"irradiance", "pv_power"}
 _CLEARLY_BETTER = 0.95  # of the variance of power that irradiance leaves unexplained
 
@@ -88,8 +87,7 @@ def _misfit(assumed: _Assumed, beside: list[Stamped], base: Stamped) -> float:
     for kind in beside:
         for name, role in kind.roles.items():
             if role in _COMPARED and role not in series:
-                values = _moved(kind, base, assumed)[name]
-                series[role] = grid.means(values.mask(beyond_gap(values.abs().to_numpy(), _WILD_GAP)))
+                series[role] = grid.means(without_absurd(_moved(kind, base, assumed)[name]))
     if len(series) < len(_COMPARED):
         return np.nan
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -19,12 +19,13 @@ from pvedge_trainer.phrases import quoted
 from pvedge_trainer.units import parse_unit, split_unit
 
 _VALUE = re.compile(
-    r"(measured |sensor |data |tag )?(value|val|reading)|state|(mess)?wert|valeur|valor|valore|mean"
+    r"(measured |sensor |data |tag |numeric |float |double )?(value|val|reading)|state|(mess)?wert"
+    r"|valeur|valor|valore|mean|volume|amount"
 )
 _QUANTITY = re.compile(
     r"(entity|statistic|field|measurement|sensor|tag|parameter|variable|metric|quantity|channel"
     r"|(data ?)?point|series|signal|topic|item|kanal|messgrösse) ?(id|name|key)?|name|key"
-    r"|(\w+ )?category"
+    r"|(\w+ )?category|register"
 )
 _MEASURES = re.compile(r"power|watt|energ|volt|current|amp|temp|irr|freq|soc|load|grid|batt|\b[pvui]?[ad]c\b")
 _BOOKKEEPING = ("result", "table", "start", "stop")  # InfluxDB's

@@ -54,8 +54,8 @@ class Day(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the clock time in a cell. Either may be empty."""
-    match = _COMPACT.fullmatch(text) or _COMPACT_TO_THE_HOUR.fullmatch(text)
-    if match := match or (":" not in text and _DOTTED_CLOCK.fullmatch(text)):
+    compact = _COMPACT.fullmatch(text) or _COMPACT_TO_THE_HOUR.fullmatch(text)
+    if match := compact or (":" not in text and _DOTTED_CLOCK.fullmatch(text)):
         day, hour, minute, second, *zone = match.groups("")
         return day, f"{hour}:{minute}:{second or '00'}{''.join(zone)}"
     if match := _CLOCK.search(text):

@@ -58,7 +58,7 @@ def _split_at_one_character(texts: Cells, split: Split) -> None:
         before, _, after = texts[row].partition(cut)
         return (before + cut, after) if after and split_stamp(texts[row]) == (before + cut, after) else None
 
-    befores, _, afters = np.strings.partition(raw, cut.encode())
+    befores, afters = _on_each_side(raw, cut.encode())
     for side, (parts, numbers) in enumerate(((befores, split.days), (afters, split.clocks))):
         codes, first_rows = _factorized(parts)
         found = [
@@ -66,6 +66,17 @@ def _split_at_one_character(texts: Cells, split: Split) -> None:
             for row in first_rows
         ]
         split.codes[:, side] = np.array(found)[codes]
+
+
+def _on_each_side(raw: NDArray[np.bytes_], cut: bytes) -> tuple[NDArray[np.bytes_], NDArray[np.bytes_]]:
+    """Where the cut is in one place throughout, no text needs to be searched or copied."""
+    at, width = raw[0].find(cut), raw.dtype.itemsize
+    if 0 < at < width - 1:
+        fields = raw.view([("before", f"S{at}"), ("cut", "S1"), ("after", f"S{width - at - 1}")])
+        if (fields["cut"] == cut).all() and cut not in fields["before"].tobytes():
+            return fields["before"], fields["after"]
+    befores, _, afters = np.strings.partition(raw, cut)
+    return befores, afters
 
 
 def _factorized(raw: NDArray[np.bytes_]) -> tuple[Codes, Codes]:
