@@ -17,7 +17,8 @@ from pvedge_trainer.evaluation.splits import plan_splits
 from pvedge_trainer.evaluation.study import evaluate
 from pvedge_trainer.fitting.training import TrainSettings
 from pvedge_trainer.logs import Log
-from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.logs.log import days_of, interval_of
+from pvedge_trainer.logs.wild import POSSIBLE
 from pvedge_trainer.report.evaluation.verdict import caution, loss_shown
 
 INPUTS = ["irradiance", "module_temp", "grid_power", "load_power"]
@@ -25,7 +26,7 @@ INPUTS = ["irradiance", "module_temp", "grid_power", "load_power"]
 
 def study(frame, baselines=(), tune=False, **settings):
     settings = TrainSettings(budget=3, **settings)
-    log = Log.from_frame(frame, "plant.csv")
+    log = Log(frame, interval_of(frame.index), files=("plant.csv",))  # as it is, with any wild readings
     return evaluate(log, settings, lambda inputs: lineup(inputs, settings, baselines, tune))
 
 
@@ -53,7 +54,8 @@ def test_corrupting_test_days_changes_no_fitted_model(plant, monkeypatch, name):
     tested = days_of(frame).isin(before.split.test)
     # Folds are dealt by the days' rank in irradiance, so there it has to stay.
     columns = frame.columns.drop("irradiance") if name == "CV" else frame.columns
-    corrupt.loc[tested, columns] = np.random.default_rng(1).uniform(0, 1e6, (tested.sum(), len(columns)))
+    highest = [POSSIBLE[each][1] if each in POSSIBLE else 1e6 for each in columns]  # or rows would be dropped
+    corrupt.loc[tested, columns] = np.random.default_rng(1).uniform(0, highest, (tested.sum(), len(columns)))
     after = study(corrupt, BASELINES, tune=True).lead
 
     assert len(after.runs) == len(BASELINES) + 1
