@@ -33,13 +33,15 @@ class Counters:
         """Takes an interval record. It is counted even if saving raises OSError."""
         day = (record.time + record.utc_offset_s) // 86400 if record.clock_set else None
         is_new_day = None not in (day, self._day) and day != self._day
+        # A clock that is set back begins no day: Home Assistant would miss a second reset so soon.
+        is_reset = is_new_day and day > self._day
         before = (self._day, self._seen[:])
         gained = 0
         for at, name in enumerate(ENERGIES):
             figure = self._scaled(record, name, 1000)
             gain = self._gain(record, at, figure, is_new_day)
             self.total[at] += gain
-            self.today[at] = gain if is_new_day else self.today[at] + gain
+            self.today[at] = gain if is_reset else self.today[at] + gain
             if figure is not None or is_new_day:
                 self._seen[at] = figure or 0
             gained += gain

@@ -65,6 +65,14 @@ def test_a_draw_at_night_is_not_production_and_midnight_loses_none(produce, brok
         assert (recorder.sum, recorder.refused) == (pytest.approx(1.85), [])
 
 
+def test_a_clock_that_jumps_to_tomorrow_and_back_loses_none(produce, broker):
+    produce(NOON, [0, 4000, 4400])
+    produce(NOON + 86_400, [4800])
+    produce(NOON + 4 * 900, [5200, 5600])
+    for name in ("Produced today", "Produced in total"):
+        assert recorded(broker, name).sum == pytest.approx(6)
+
+
 def test_totals_take_in_jumps_and_days_that_the_broker_missed(start, broker, until):
     gateway = start("esp32", script=[], outputs__mqtt=broker.settings())
     for time, lost in [(NOON, 0), (NOON + 300, 9.5), (MIDNIGHT, None), (MIDNIGHT + 36_000, 12)]:
