@@ -1,4 +1,5 @@
 import os
+import socket
 
 import pytest
 from click.testing import CliRunner
@@ -16,6 +17,12 @@ def pvedge():
         return result
 
     return run
+
+
+@pytest.fixture
+def port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 @pytest.hookimpl(wrapper=True)

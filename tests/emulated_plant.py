@@ -196,6 +196,20 @@ class EmulatedPlant(Units):
         }
 
 
+class RecordedPlant(EmulatedPlant):
+    """The logger of a replay's session. `frame` has a row for each sample, and the keywords of `set`."""
+
+    def __init__(self, frame):
+        super().__init__()
+        self._rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+        self.row, self.rows = 0, len(frame)
+
+    def read(self, *request):
+        if self.values != self._rows[self.row]:
+            self.set(**self._rows[self.row])
+        return super().read(*request)
+
+
 if __name__ == "__main__":
     plant = EmulatedPlant()
     with plant.pty() if "--pty" in sys.argv else plant.tcp() as bus, suppress(KeyboardInterrupt):

@@ -32,7 +32,7 @@ def main(bundle: str, cpu: str, *descriptors: str) -> None:
         _score_on(cpu)
     os.chdir(bundle)
     del sys.argv[1:]
-    runpy.run_path(os.path.join(bundle, "main.py"))
+    runpy.run_path(os.path.join(bundle, "main.py"), run_name="__main__")
 
 
 def _score_on(cpu: str) -> None:

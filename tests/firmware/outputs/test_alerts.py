@@ -1,16 +1,12 @@
 import base64
-import email
-import email.policy
 import json
 import shutil
 import socket
 import ssl
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from aiosmtpd.controller import Controller
+from alert_servers import Server, http_server, smtp_server
 from gateway_rig import NOON
 from plant_events import closed, opened
 
@@ -22,50 +18,16 @@ OPENING = "Röof: west has given nothing since 13:30, about 14 kWh lost so far"
 CLOSING = "Röof: west is producing again; it gave nothing from 13:30 to 15:00, about 40 kWh lost"
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body, status = self.rfile.read(int(self.headers["Content-Length"])).decode(), self.server.status
-        if status == 200:
-            self.server.requests.append((self.command, self.path, self.headers, body))
-        self.send_response(status)
-        self.send_header("Content-Length", "2")
-        self.end_headers()
-        self.wfile.write(b"{}")
-
-    do_GET = do_POST
-
-    def log_message(self, *_):
-        pass
-
-
-class Server(ThreadingHTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.requests, self.status, self.place = [], 200, f"127.0.0.1:{self.server_port}"
-
-    def texts(self):
-        return [json.loads(body)["message"] if body[0] == "{" else body for *_, body in self.requests]
-
-
 @pytest.fixture
 def server():
-    with Server() as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with http_server() as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
 def mailbox(port):
-    class Mailbox(list):
-        async def handle_DATA(self, server, session, envelope):
-            self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-            return "250 OK"
-
-    controller = Controller(Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost")
-    controller.start()
-    yield controller.handler
-    controller.stop()
+    with smtp_server(port) as mailbox:
+        yield mailbox
 
 
 @pytest.fixture
