@@ -73,6 +73,7 @@ class Monitor(Memory):
         values, reading, events = record.values, self._reading, self.events
         values.setdefault("pv_power", None)
         self._advance(record)
+        events.is_suspicious = False
         production = self.production
         self.sensors.read(values, reading, production.peak, production.size())
         power = self._count_production(values, reading)
@@ -81,6 +82,7 @@ class Monitor(Memory):
         reading.output = power
         if power is None:
             is_unseen = self.silence.miss(reading.irradiance) if values["pv_power"] is None else True
+            is_unseen = is_unseen or values.get("grid_power", 0) is None  # a meter does not sleep at night
         else:
             if self.peers:
                 reading.output = self.peers.watch(production.peak, reading)
@@ -226,6 +228,6 @@ class Monitor(Memory):
             return _CANNOT_TELL
         if alarms & LOSS_BITS:
             return _LOSING
-        if alarms & NO_DATA_BIT or self.production.is_blinded:
+        if alarms & NO_DATA_BIT or self.production.is_blinded or self.events.is_suspicious:
             return _CANNOT_TELL
         return _LEARNING if is_learning else _FINE

@@ -42,6 +42,7 @@ class Events(Memory):
         self.time = 0  # the start of the present interval
         self.news: list[Event] = []  # announced in it
         self.lost = 0  # confirmed in it
+        self.is_suspicious = False  # it spoke for an outage or a silence, which may not be proved yet
 
     def step(self, duration_s: int) -> int:
         """The amount that fills a gauge in that time."""
@@ -52,6 +53,8 @@ class Events(Memory):
 
     def push(self, key: str, amount: int, shortfall: int = 0) -> bool:
         """Moves a gauge. Returns whether its event is due, which no one interval can bring about."""
+        if amount > 0 and (key.startswith("outage") or key.startswith("no_data of")):
+            self.is_suspicious = True
         gauge = self.gauges.get(key)
         if not gauge:
             if amount <= 0:

@@ -1,10 +1,8 @@
 """What Home Assistant makes of the messages: its problem sensor, and its sums of energy."""
 
-import json
-
-import jinja2
 import pytest
 from gateway_rig import NOON
+from home_assistant import entities, problem_sensor, render
 from known_plant import zero_export_model
 from plant_events import TWO_INVERTERS, opened
 from recorder_sum import RecorderSum
@@ -12,15 +10,6 @@ from recorder_sum import RecorderSum
 from pvedge_codegen.fixed_point.compiler import compile_model
 
 MIDNIGHT = NOON + 12 * 3600
-
-
-def entities(broker):
-    configs = [json.loads(payload) for topic, payload in broker.heard if topic.startswith("homeassistant/")]
-    return {config["name"]: config for config in configs}
-
-
-def render(config, state):
-    return jinja2.Template(config["value_template"]).render(value_json=state)
 
 
 def recorded(broker, name):
@@ -97,10 +86,7 @@ def test_the_problem_sensor_is_off_only_while_the_plant_is_seen(start, platform,
         mark = next(marks)
         gateway.poll(ambient_temp=mark, **values)
         until(lambda: broker.on("state")[-1:] and broker.on("state")[-1]["ambient_temp"] == mark)
-        problem, state = entities(broker)["Problem"], broker.on("state")[-1]
-        will, is_seen = problem["availability"]
-        assert (will, problem["availability_mode"]) == ({"topic": "pvedge/my_plant/status"}, "all")
-        return render(problem, state) if render(is_seen, state) == "online" else "unavailable"
+        return problem_sensor(broker)
 
     assert shown() == "unavailable"  # nothing has been judged yet
     gateway.judge(NOON)
