@@ -68,6 +68,16 @@ _EVENTS = {
 }
 KINDS = tuple(_EVENTS)
 _OTHER_EVENT = ("", "{title}{of} {when}", "{title}{of} is over; it lasted {when}")  # of a user's own stage
+_FALSE_ALARM = "the sun's geometry explains it"
+# By the remark that ends its evidence, what is said of an event that the monitor closed with no recovery.
+_UNMENDED = {
+    "it has not recovered, and is now the usual level": (
+        "{who} has not recovered; the lower output that it gave {when} now counts as usual"
+    ),
+    "accepted": "{title}{of} {when} is closed, because the plant now counts as sound as it is",
+    "it is no longer watched": "{title}{of} {when} is no longer watched, and may not be over",
+    _FALSE_ALARM: "{title}{of} {when} was a false alarm: " + _FALSE_ALARM,
+}
 _VERDICTS = {
     "fine": "The plant is fine",
     "losing": "The plant is losing production",
@@ -133,18 +143,34 @@ def kind_text(kind: str) -> str:
     return _EVENTS[kind][0] if kind in _EVENTS else kind[:1].upper() + kind[1:].replace("_", " ")
 
 
+def unmended_remark(event: "dict[str, Any]") -> str:
+    """Why an event was closed although its fault was not seen to end; empty for any other."""
+    remark = (event.get("evidence") or "").split("; ")[-1]
+    return remark if event.get("end") is not None and remark in _UNMENDED else ""
+
+
+def evidence_text(evidence: str) -> str:
+    """The monitor's, with "17116 W" as "17.1 kW"."""
+    words: list[str] = []
+    for word in evidence.split(" "):
+        if word.rstrip(",;") == "W" and words and words[-1].lstrip("-").isdigit():
+            word = power_text(int(words.pop())) + word[1:]
+        words.append(word)
+    return " ".join(words)
+
+
 def event_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None" = None) -> str:
     """One sentence with no full stop. It is about an open event if `end` is null."""
     kind, part, end = event["kind"], event.get("part"), event.get("end")
     _, while_open, once_closed = _EVENTS.get(kind, _OTHER_EVENT)
-    when = span_text(event, offset_at, now)
-    text = (while_open if end is None else once_closed).format(
+    when, remark = span_text(event, offset_at, now), unmended_remark(event)
+    text = (while_open if end is None else _UNMENDED.get(remark, once_closed)).format(
         who=part or "The plant", of=" of " + part if part else "", when=when, title=kind_text(kind)
     )
-    if (event.get("lost_wh") or 0) > 0:
+    if (event.get("lost_wh") or 0) > 0 and remark != _FALSE_ALARM:
         text += ", %s lost%s" % (loss_text(event["lost_wh"]), " so far" if end is None else "")
     if kind not in LOSSES and event.get("evidence"):  # which names the sensor or the device
-        text += " (%s)" % event["evidence"]
+        text += " (%s)" % evidence_text(event["evidence"])
     return text
 
 

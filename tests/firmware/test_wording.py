@@ -8,6 +8,7 @@ import pytest
 
 from pvedge_codegen.toolchains import micropython
 from pvedge_runtime import wording
+from pvedge_runtime.monitor.reference.steps import UNMENDED
 
 MORNING = int(datetime(2024, 6, 1, 7, 15, tzinfo=UTC).timestamp())
 OUTAGE = {"kind": "outage", "start": MORNING, "end": None, "lost_wh": 14_321, "evidence": "0 W"}
@@ -51,6 +52,29 @@ def test_an_outage_of_a_part_and_of_the_plant():
     assert opened == "inverter 2 has given nothing since 09:15, about 14 kWh lost so far"
     closed = wording.event_text({**OUTAGE, "end": MORNING + 86_400, "lost_wh": 0}, berlin, MORNING + 90_000)
     assert closed == "The plant is producing again; it gave nothing from 1 Jun 09:15 to 2 Jun 09:15"
+
+
+@pytest.mark.parametrize(
+    ("remark", "words"),
+    [
+        (UNMENDED, "west has not recovered; the lower output that it gave from 09:15 to 11:15 now counts as"),
+        ("accepted", "Low output of west from 09:15 to 11:15 is closed, because the plant now counts as"),
+        ("it is no longer watched", "may not be over, about 14 kWh lost"),
+        ("the sun's geometry explains it", "was a false alarm"),
+    ],
+)
+def test_an_event_that_closes_with_no_recovery_claims_none(remark, words):
+    monitor = "".join(path.read_text() for path in Path(wording.__file__).with_name("monitor").rglob("*.py"))
+    assert f'"{remark}"' in monitor
+    event = {**OUTAGE, "kind": "underperformance", "part": "west", "end": MORNING + 7200}
+    text = wording.event_text({**event, "evidence": f"20 % less; {remark}"}, berlin, MORNING)
+    assert words in text
+    assert ("lost" in text) == ("false alarm" not in text)
+
+
+def test_powers_in_evidence():
+    evidence = "-12 W, with 3412000 W expected in 1200 W/m²"
+    assert wording.evidence_text(evidence) == "-12 W, with 3.4 MW expected in 1200 W/m²"
 
 
 def test_each_time_is_on_the_clock_of_its_own_season():

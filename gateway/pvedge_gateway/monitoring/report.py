@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pvedge_gateway.monitoring.findings import Event, Findings
 from pvedge_gateway.monitoring.summary import event_table, overview, short_time
-from pvedge_runtime.wording import kind_text
+from pvedge_runtime.wording import evidence_text, kind_text
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
 from pvedge_trainer.model.file import model_hash
@@ -60,7 +60,8 @@ def report_html(findings: Findings, model: Model | None, log: Log) -> str:
 
 def _caption(event: Event, log: Log) -> str:
     part = f" of {event.part}" if event.part else ""
-    return f"{kind_text(event.kind)}{part} from {short_time(event.start, log)} ({event.evidence})."
+    start, evidence = short_time(event.start, log), evidence_text(event.evidence)
+    return f"{kind_text(event.kind)}{part} from {start} ({evidence})."
 
 
 @inline

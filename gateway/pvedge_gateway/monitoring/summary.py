@@ -6,7 +6,7 @@ import pandas as pd
 
 from pvedge_gateway.monitoring.findings import Event, Findings
 from pvedge_runtime.monitor.core import REGIMES, VERDICTS
-from pvedge_runtime.wording import energy_text, verdict_text
+from pvedge_runtime.wording import energy_text, evidence_text, verdict_text
 from pvedge_trainer.logs import Log
 from pvedge_trainer.phrases import count
 from pvedge_trainer.quantities import number
@@ -87,7 +87,7 @@ def event_table(events: list[Event], log: Log) -> HtmlTable:
             short_time(event.start, log),
             "still open" if event.end is None else short_time(event.end, log),
             number(event.lost_kwh) if event.lost_kwh else "",
-            event.evidence,
+            evidence_text(event.evidence),
         )
         for event in events
     ]

@@ -70,6 +70,15 @@ def test_one_message_as_an_event_opens_and_one_as_it_closes(
     assert not [path for path in tmp_path.rglob("*.*") if TOKEN.encode() in path.read_bytes()]
 
 
+def test_an_event_that_was_only_accepted_is_not_called_over(alerting, server):
+    gateway = alerting(urls=[f"json://{server.place}"])
+    gateway.judge(NOON, closed(part="west", evidence="0 W; accepted"))
+    gateway.deliver()
+    [message] = [json.loads(body) for *_, body in server.requests]
+    assert (message["title"], message["type"]) == ("Röof: Outage is closed", "info")
+    assert "again" not in message["message"]
+
+
 def test_messages_outlive_a_refusal_and_a_power_cut(alerting, platform, server):
     server.status = 403
     gateway = alerting(platform)

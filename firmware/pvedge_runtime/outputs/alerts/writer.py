@@ -29,9 +29,13 @@ class Writer:
 
     def about(self, events: "list[Event]") -> "Settings":
         first = min(events, key=_weight)
-        is_open = first.get("end") is None
-        title = wording.kind_text(first["kind"]) + ("" if is_open else " is over")
-        return self._message(title, "warning" if is_open else "success", self._sentences(events))
+        if first.get("end") is None:
+            state, kind = "", "warning"
+        elif wording.unmended_remark(first):
+            state, kind = " is closed", "info"
+        else:
+            state, kind = " is over", "success"
+        return self._message(wording.kind_text(first["kind"]) + state, kind, self._sentences(events))
 
     def summary(self, events: "list[Event]") -> "Settings":
         count = self._record.values.get("verdict")
@@ -53,7 +57,7 @@ class Writer:
         rest: dict[str, list[str]] = {}
         for event in events[_MOST_SENTENCES:]:
             what = wording.kind_text(event["kind"]) + (
-                " also at" if event.get("end") is None else " also over at"
+                " also at" if event.get("end") is None else " also closed at"
             )
             rest.setdefault(what, []).append(event.get("part") or "the plant")
         for what in sorted(rest):

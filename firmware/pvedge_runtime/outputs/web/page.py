@@ -80,11 +80,13 @@ class _Page:
             reasons.append("%d more events are open" % (len(events) - _MOST_EVENTS))
         if verdict == "learning":
             reasons.append("Until that is done, small losses may go unnoticed")
+        elif verdict == "fine" and "irradiance" not in self._fields:
+            reasons.append("With no irradiance sensor, a small loss of the whole plant does not show")
         elif verdict == "cannot_tell":
             silent = [each for each in self._gateway.devices if each.state != GOOD and each.detail]
             reasons += [doubt] if doubt and not any(each["kind"] == "no_data" for each in events) else []
             reasons += ["%s: %s" % (each.name, each.detail.rstrip(".")) for each in silent[:_MOST_EVENTS]]
-            reasons = reasons or ["The readings are not enough to judge by"]
+            reasons = reasons or [self._suspicion() or "The readings are not enough to judge by"]
         failing = [each.name for each in self._gateway.stages + self._gateway.outputs if each.errors]
         return verdict, reasons + [
             "The gateway has trouble with %s; see the details" % name for name in failing
@@ -92,7 +94,8 @@ class _Page:
 
     def powers(self) -> str:
         texts = {"Power now": wording.power_text(self.scaled("pv_power"))}
-        if "expected" in self._fields:  # of the same minutes, or a passing cloud would look like a fault
+        if "expected" in self._fields and "irradiance" in self._fields:
+            # Of the same minutes, or a passing cloud would look like a fault.
             interval, decimals = self._latest.values(INTERVAL), self._fields["expected"].decimals
             minutes = "Last %.3g min" % (self._gateway.model.INTERVAL_S / 60)
             for title, name in ((minutes, "pv_power"), ("Expected", "expected")):
@@ -103,14 +106,20 @@ class _Page:
             title = "Battery" + ("" if not battery else " giving" if battery > 0 else " taking")
             texts[title] = wording.power_text(battery and abs(battery))
         if self.scaled("battery_soc") is not None:
-            texts["Battery charge"] = "%s %%" % self.scaled("battery_soc")
+            texts["Charge"] = "%s %%" % self.scaled("battery_soc")
         return tiles(texts)
 
     def energies(self) -> str:
         today = self._history.days.get(self.today, {})
         always = [name for name in ("produced_kwh", "lost_kwh") if name in self._fields]
         shown = [name for name in _ENERGIES if name in always or today.get(name)]
-        return tiles({_ENERGIES[name]: wording.energy_text(today.get(name)) for name in shown})
+        was_silent = any(
+            event["kind"] == "no_data"
+            and self._history.day_and_second(event.get("end") or self._now)[0] == self.today
+            for event in self._history.open_events + self._history.past_events
+        )
+        caveat = element("p", "These leave out the time with no readings.", "quiet") if was_silent else ""
+        return tiles({_ENERGIES[name]: wording.energy_text(today.get(name)) for name in shown}) + caveat
 
     def health(self) -> str:
         percent = self.scaled("health", 100)
@@ -139,7 +148,8 @@ class _Page:
             title = ": ".join(filter(None, (wording.kind_text(event["kind"]), event.get("part"))))
             cost = wording.loss_text(event["lost_wh"]) + " lost" if event.get("lost_wh") else ""
             span = wording.span_text(event, self._gateway.utc_offset_at, self._now)
-            note = "; ".join(filter(None, (span[:1].upper() + span[1:], event.get("evidence"))))
+            evidence = wording.evidence_text(event.get("evidence") or "")
+            note = "; ".join(filter(None, (span[:1].upper() + span[1:], evidence)))
             items.append(
                 "<li>%s%s%s</li>" % (element("b", title), element("span", cost), element("p", note, "quiet"))
             )
@@ -151,12 +161,24 @@ class _Page:
         poll = self._latest.fresh(POLL)
         if not poll and self._latest.age_s(POLL) is not None:
             return "Polling has stopped"
-        if poll and poll.values.get("pv_power") is None and self._label("regime") != "night":
+        may_sleep = self._label("regime") == "night" and self._values.get("grid_power", 0) is not None
+        if poll and poll.values.get("pv_power") is None and not may_sleep:
             age_s = poll.age_s.get("pv_power")
             if age_s is None or age_s > _UNSEEN_S:
                 return "PV power cannot be read"
         if not self._latest.fresh(INTERVAL):
             return "The gateway has just started, and judges at the end of each interval"
+        return ""
+
+    def _suspicion(self) -> str:
+        """What the monitor has seen, but not for long enough to open an event."""
+        values = self._latest.values(INTERVAL)
+        for name in ("pv_power", *(field.name for field in self._history.parts)):
+            count = values.get(name)
+            if count is not None and count <= 0:
+                return "%s gives nothing. If that lasts, it is an outage" % (
+                    name.partition(".")[2] or "The plant"
+                )
         return ""
 
     def _label(self, name: str) -> str:
@@ -169,4 +191,4 @@ class _Page:
     def _event_text(self, event: "Event") -> str:
         text = wording.event_text(event, self._gateway.utc_offset_at, self._now)
         is_left_out = event["kind"] in wording.LOSSES and event.get("evidence")
-        return text + (" (%s)" % event["evidence"] if is_left_out else "")
+        return text + (" (%s)" % wording.evidence_text(event["evidence"]) if is_left_out else "")
