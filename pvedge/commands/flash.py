@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pvedge.output import json_option, note, print_json
+from pvedge.output import json_option, note, print_json, warn
 from pvedge.scorer_option import scorer_option
 from pvedge.target_options import Place, target_options
 
@@ -57,12 +57,15 @@ def command(
     if not target.starts_gateway:
         note(f"To start the gateway: {shlex.join([target.python, target.root + '/main.py'])}")
     if as_json:
-        print_json({**summary(outcome.status), "changed": outcome.changed, "vectors": outcome.vectors})
+        result = {"changed": outcome.changed, "vectors": outcome.vectors, "warnings": outcome.warnings}
+        print_json({**summary(outcome.status), **result})
     else:
         done = "Rolled back" if rollback else "Flashed" if outcome.changed else "Nothing new for"
         passed = f"{outcome.vectors} test vectors" if outcome.vectors else "Its self-test"
         click.echo(f"{done} {target.name}. {passed} passed there.")
         click.echo(describe(outcome.status))
+    for warning in outcome.warnings:
+        warn(warning)
 
 
 def _read(model_path: str | None, site_path: str, place: Place) -> tuple[Any, Any]:

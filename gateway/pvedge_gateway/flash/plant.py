@@ -41,6 +41,8 @@ def plant_state(target: Target, activity: Activity | None) -> PlantState:
         reason = "no interval has ended yet"
     elif not interval and _is_stale(as_of, activity):
         reason = "the log has no recent interval"
+    elif _has_just_gone(activity, values):
+        reason = "PV power could not be read at the last poll"
     else:
         return PlantState(_verdict(values, events), None, as_of, values, events)
     return PlantState("cannot_tell", reason, as_of, values, events)
@@ -50,6 +52,13 @@ def _is_stale(as_of: datetime | None, activity: Activity) -> bool:
     now = activity.record["time"] if activity.record and activity.record["timestamp"] else time.time()
     interval_s = activity.plant["interval_s"] if activity.plant else _FRESH_S
     return not (as_of and 0 <= now - as_of.timestamp() <= _FRESH_S + interval_s)
+
+
+def _has_just_gone(activity: Activity, values: Values) -> bool:
+    """Since the last interval, whose verdict then no longer stands. At night an inverter may sleep."""
+    polled = activity.record["values"] if activity.record else {}
+    was_running = (values.get("pv_power") or 0) > 0 and values.get("regime") != "night"
+    return was_running and polled.get("pv_power", 0) is None
 
 
 def _verdict(values: Values, events: list[Values]) -> str:

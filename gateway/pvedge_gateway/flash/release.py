@@ -126,6 +126,7 @@ def without_secrets(text: str, site: Site) -> str:
 def _secrets(value: Any) -> Iterator[str]:
     if isinstance(value, SecretStr) and value.get_secret_value():
         yield value.get_secret_value()
+        yield json.dumps(value.get_secret_value())[1:-1]  # as config.json has it
     elif isinstance(value, dict | list | tuple):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _secrets(each)

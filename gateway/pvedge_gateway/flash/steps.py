@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_gateway.commissioning.model_fit import model_misfits
 from pvedge_gateway.flash.plant import PlantState, plant_state
 from pvedge_gateway.flash.release import Release, Version, without_secrets
 from pvedge_gateway.flash.target import Activity, LostContact, Notify, Target, installer_source
@@ -28,6 +29,7 @@ class Outcome:
     status: Status
     changed: bool
     vectors: int  # that the device scored correctly
+    warnings: list[str] = field(default_factory=list)  # that the gateway's last poll does not fit the model
 
 
 def status(target: Target) -> Status:
@@ -54,7 +56,9 @@ def flash(target: Target, compiled: Compiled, site: Site, scorer: str | None, no
         raise PvedgeError(without_secrets(str(error), site)) from None
     if activity := outcome.status.activity:
         activity = replace(activity, problems=[without_secrets(each, site) for each in activity.problems])
-    return replace(outcome, status=replace(outcome.status, activity=activity))
+    polled = activity.record["values"] if activity and activity.record else {}
+    warnings = model_misfits(compiled.model, polled)
+    return replace(outcome, status=replace(outcome.status, activity=activity), warnings=warnings)
 
 
 def roll_back(target: Target, notify: Notify) -> Outcome:

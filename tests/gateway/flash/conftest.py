@@ -86,5 +86,6 @@ def model_started():
 def site_with_secret(plant, tmp_path):
     path = tmp_path / "secret.toml"
     mqtt = '[outputs.mqtt]\nhost = "127.0.0.1"\nusername = "gateway"\npassword = "hunter2-mqtt"\n'
-    path.write_text(plant.site.read_text(encoding="utf-8") + mqtt, encoding="utf-8")
+    alerts = '[outputs.alerts]\nurls = ["ntfy://tk_hunter2@127.0.0.1/roof"]\n'
+    path.write_text(plant.site.read_text(encoding="utf-8") + mqtt + alerts, encoding="utf-8")
     return path

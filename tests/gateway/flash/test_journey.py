@@ -80,13 +80,13 @@ class Installation:
             text = text.replace(old, new)
         self.site.write_text(text, encoding="utf-8")
 
-    def run(self, frame, on_row=None, faults=()):
-        """Powers the gateway for those rows. Gives its first line and its interval records."""
-        schedule = Schedule(frame.index, load_site(self.site).plant, INTERVAL_S, INTERVAL_S)
+    def run(self, frame, times):
+        """Powers the gateway for those times. Gives its first line and its interval records."""
+        schedule = Schedule(frame[times].index, load_site(self.site).plant, INTERVAL_S, INTERVAL_S)
         port = PtyPort(self.line)
         try:
-            session = Session(RecordedPlant(frame), port, schedule, faults)
-            header, *records = session.run(self.command(), on_row).records
+            session = Session(RecordedPlant(frame[times.start :]), port, schedule)
+            header, *records = session.run(self.command()).records
         finally:
             port.unplug()
         return header, [record for record in records if record["kind"] == "interval"]
@@ -128,19 +128,19 @@ def travel(pvedge, installation, tables, inboxes):
     frame, sound_w = plant_days(11, [TRIP, SECOND_TRIP])
     installation.scan(tables)
     installation.ask("flash", "--site", installation.site)
-    _, ten_days = installation.run(frame[:"2025-05-10"])
+    _, ten_days = installation.run(frame, slice(None, "2025-05-10"))
     for opening, closing in inboxes():
         assert re.fullmatch(r"Roof: inverter_2 has given nothing since 09:15, about .* lost so far", opening)
         assert closing == closing_text(sound_w[TRIP])
 
     # The second flash falls within the next trip, so that there is an open event to keep.
-    _, morning = installation.run(frame["2025-05-11 00:00":"2025-05-11 10:55"])
+    _, morning = installation.run(frame, slice("2025-05-11 00:00", "2025-05-11 10:55"))
     installation.pull()
     model = installation.folder / "model.json"
     # On fewer days than the gateway has seen, or the model would hide a gateway that forgets.
     pvedge("train", installation.folder / "log", "--until", "2025-05-06", "-o", model)
     installation.ask("flash", model, "--site", installation.site)
-    header, rest = installation.run(frame["2025-05-11 11:00":])
+    header, rest = installation.run(frame, slice("2025-05-11 11:00", None))
     assert header["model"] == model_hash(load_model(model))
     assert rest[0]["values"]["learnt"] == morning[-1]["values"]["learnt"] > 0.5
     assert rest[0]["values"]["estimate"] == pytest.approx(rest[0]["values"]["pv_power"], rel=0.01)

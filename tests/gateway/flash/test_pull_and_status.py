@@ -95,8 +95,8 @@ def test_wrong_places_are_named(pvedge, installed, tmp_path):
 def status_when(pvedge, gateway, monkeypatch):
     """What `status` prints of a gateway whose last poll was at `now`, and that tells `plant`."""
 
-    def lines(now, plant=None):
-        record = {"time": now, "timestamp": local_time_text(now, 0), "values": {}, "quality": {}}
+    def lines(now, plant=None, **polled):
+        record = {"time": now, "timestamp": local_time_text(now, 0), "values": polled, "quality": {}}
         monkeypatch.setattr(linux.LinuxTarget, "activity", lambda _: Activity(1, record, [], plant))
         return pvedge("status", "--dir", gateway).stdout.partition("\n\n")[0].splitlines()
 
@@ -137,6 +137,21 @@ def test_status_begins_with_the_plant(status_when):
 )
 def test_not_knowing_is_never_shown_as_fine(status_when, values, answer):
     assert status_when(NOON, told(**values))[0] == answer
+
+
+def test_a_logger_that_has_just_gone_ends_the_last_verdict(status_when):
+    assert status_when(NOON, told(verdict="fine", pv_power=5000), pv_power=None)[0].startswith("Cannot tell")
+
+
+@pytest.mark.parametrize(
+    ("irradiance", "pv_power", "sign"), [(900, 45_000, ""), (900, 400_000, "larger"), (900, 4000, "smaller")]
+)
+def test_flash_warns_of_a_model_of_another_plant(flash, gateway, monkeypatch, irradiance, pv_power, sign):
+    record = {"timestamp": None, "values": {"irradiance": irradiance, "pv_power": pv_power}, "quality": {}}
+    monkeypatch.setattr(linux.LinuxTarget, "activity", lambda _: Activity(1, record))
+    result = flash(0, "--dir", gateway, "--scorer", "python")
+    assert [text.split()[3] for text in result["warnings"]] == sign.split()
+    assert ("Warning: The plant looks" in result["notes"]) == bool(sign)
 
 
 def test_the_log_of_a_released_gateway_shows_its_outage_while_it_is_fresh(status_when, pvedge, gateway):
