@@ -34,7 +34,7 @@ class Counters:
         day = (record.time + record.utc_offset_s) // 86400 if record.clock_set else None
         is_new_day = None not in (day, self._day) and day != self._day
         # A clock that is set back begins no day: Home Assistant would miss a second reset so soon.
-        is_reset = is_new_day and day > self._day
+        is_reset = is_new_day and (day or 0) > (self._day or 0)
         before = (self._day, self._seen[:])
         gained = 0
         for at, name in enumerate(ENERGIES):
