@@ -118,3 +118,10 @@ def test_marks_do_not_settle_a_unit(plant, read):
     kilowatts = (plant.pv_power / 1000).mask(np.arange(len(plant)) % 50 == 20, 655350)
     with pytest.raises(PvedgeError, match=r"Output power:kW' +0\.0 to \d,\d\d\d\.\d W"):
         read(kilowatts.to_frame("Output power"))
+
+
+def test_a_wild_cell_in_an_input_of_the_users_own(month):
+    frame = month[:2000].assign(wind=np.linspace(1, 9, 2000))
+    frame.loc[frame.pv_power.idxmax(), "wind"] = 4e12
+    model = fit_alone(Log.from_frame(frame), TrainSettings(inputs=("irradiance", "wind")))
+    assert model.main.training["strays"]["rows"] == 1
