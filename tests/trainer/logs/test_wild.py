@@ -91,6 +91,7 @@ def test_trips_derating_and_real_peaks_stay(month):
         with_output(np.where(day == 9, 1, 0.001)),
         with_output(np.where(day == 9, 1, np.nan))[["pv_power"]],
         frame[["irradiance", "pv_power"]].mul(sunbreak, axis=0),
+        frame[["irradiance", "pv_power"]].mul(np.where(is_peak, 0.4, 0.04), axis=0),
         frame.assign(load_power=frame.load_power + heater, grid_power=frame.grid_power + heater),
         frame[["pv_power"]].clip(upper=9999),
     ]

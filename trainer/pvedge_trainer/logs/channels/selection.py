@@ -71,7 +71,7 @@ def _inverter_hints(names: list[str]) -> list[str]:
     """For columns such as inv01 and inv02, whose names do not say what they measure."""
     families = Counter(re.sub(r"\d+", "*", name) for name in names if _NUMBERED_INVERTER.fullmatch(name))
     return [
-        f"If the {columns} columns {quoted(pattern)} hold power in W, give {map_flag(TARGET, f'{pattern}:W')}."
+        f"If the {columns} columns {quoted(pattern)} hold watts, give {map_flag(TARGET, f'{pattern}:W')}."
         for pattern, columns in families.items()
         if columns > 1
     ]
