@@ -1,12 +1,16 @@
 """`pvedge demo`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from pvedge.linux_only import require_linux
 from pvedge.output import json_option, note, print_json
 from pvedge.replay_output import conclude_replay, print_replay
+
+if TYPE_CHECKING:
+    from pvedge_hil.demo.run import Demo
 
 
 @click.command("demo")
@@ -21,7 +25,7 @@ from pvedge.replay_output import conclude_replay, print_replay
 )
 @json_option
 def command(output: Path, as_json: bool) -> None:
-    """Train, compile and replay on a built-in simulated plant.
+    """Train, compile and replay on a built-in simulated plant, one of whose inverters trips.
 
     It leaves the plant's log and the model in a folder, to try the other commands with.
 
@@ -31,7 +35,15 @@ def command(output: Path, as_json: bool) -> None:
     """
     require_linux("demo")
     from pvedge_hil.demo.plot import demo_png
-    from pvedge_hil.demo.run import LOG_FILE, MODEL_FILE, PLOT_FILE, REPLAYED_DAYS, SCORERS_FOLDER, run_demo
+    from pvedge_hil.demo.run import (
+        LOG_FILE,
+        MODEL_FILE,
+        PLOT_FILE,
+        REPLAYED_DAYS,
+        SCORERS_FOLDER,
+        TRIP,
+        run_demo,
+    )
     from pvedge_trainer.files import write_atomically
     from pvedge_trainer.report.model_text import model_summary
 
@@ -40,7 +52,10 @@ def command(output: Path, as_json: bool) -> None:
         write_atomically(output / PLOT_FILE, demo_png(demo))
     if as_json:
         errors = {"rmse_w": demo.rmse, "subtraction_rmse_w": demo.subtraction_rmse}
-        print_json({"simulated": True, "output": str(output), **errors, **demo.replay.summary()})
+        trip = {"start": TRIP[0], "end": TRIP[1], "lost_kwh": demo.trip_kwh}
+        print_json(
+            {"simulated": True, "output": str(output), **errors, "trip": trip, **demo.replay.summary()}
+        )
     else:
         click.echo(
             f"\nThe plant is simulated, and the gateways are emulated.\n\n{model_summary(demo.model)}\n"
@@ -52,3 +67,23 @@ def command(output: Path, as_json: bool) -> None:
         print_replay(demo.replay, "W")
         click.echo(f"\nIn {output}: {PLOT_FILE}, {LOG_FILE}, {MODEL_FILE} and {SCORERS_FOLDER}/")
     conclude_replay(demo.replay)
+    if not as_json:
+        _print_findings(demo)
+
+
+def _print_findings(demo: "Demo") -> None:
+    from pvedge_hil.demo.run import TRIP
+    from pvedge_runtime.wording import evidence_text, kind_text
+
+    click.echo(
+        f"\nIn the simulation, the west roof's inverter was off from {TRIP[0]} to {TRIP[1]}, "
+        f"which cost {demo.trip_kwh:,.0f} kWh.\nThe gateway was not told. It found"
+        + (":" if demo.events else " nothing.")
+    )
+    for event in demo.events:
+        what = f"{kind_text(event.kind)} of {event.part or 'the plant'}"
+        until = f"to {event.end:%H:%M}" if event.end else "and still open"
+        click.echo(
+            f"  {what} from {event.start:%Y-%m-%d %H:%M} {until}, raised at {event.raised:%H:%M} "
+            f"({evidence_text(event.evidence)}): {event.lost_kwh:,.0f} kWh lost"
+        )

@@ -1,4 +1,4 @@
-"""The demo's picture: what the gateways estimated, and how far that is from the float model."""
+"""The demo's picture: what the gateways estimated and found, and how far they are from the float model."""
 
 import io
 
@@ -29,6 +29,13 @@ def demo_png(demo: Demo) -> bytes:
     power.plot(
         times, first.estimates[shown] / 1e3, color="#222", linewidth=0.7, label=f"estimate on {first_name}"
     )
+    expected = [record["values"]["expected"] / 1e3 for record in first.records[-len(times) :]]
+    for event in demo.events:
+        during = (times >= event.start) & (times < (event.end or times[-1]))
+        if event.lost_kwh and during.any():
+            label = f"{event.kind} found: {event.lost_kwh:,.0f} kWh"
+            measured = frame["pv_power"][shown] / 1e3
+            power.fill_between(times, measured, expected, where=list(during), color="#d33c2f", label=label)
 
     power.set_title("A simulated zero-export plant, on days that the model has not seen", loc="left")
     power.set_ylabel("kW")

@@ -9,6 +9,7 @@ import pandas as pd
 import pvlib
 from scipy.signal import lfilter
 
+from pvedge_trainer.channels import PART_PREFIX
 from pvedge_trainer.schema import Floats
 
 RATED_POWER_W = 100_000.0  # two 50 kVA inverters
@@ -24,15 +25,21 @@ _MINUTES_A_DAY = 1440  # the simulation's step is a minute
 _LOG_INTERVAL = "5min"
 
 
-def simulate_plant(days: int = 85, seed: int = 0) -> pd.DataFrame:
-    """A log of all six channels as 5-minute means, in the plant's wall time."""
+def simulate_plant(days: int = 85, seed: int = 0, trip: tuple[str, str] | None = None) -> pd.DataFrame:
+    """A log of all six channels as 5-minute means, in the plant's wall time.
+
+    With `trip`, the west roof's inverter is off between those times, and each inverter has a column too.
+    """
     random = np.random.default_rng(seed)
     times = pd.date_range(_START, periods=days * _MINUTES_A_DAY, freq="min", tz=_SITE.tz)
     roofs = _roof_irradiances(times, random)
     ambient = _ambient_temp(times, random)
     # Modules take about seven minutes to follow the sun.
     modules = [pvlib.temperature.ross(_lagged(roof, 7), ambient, noct=_NOCT_C) for roof in roofs]
-    available = sum(_inverter_power(roof, module) for roof, module in zip(roofs, modules, strict=True))
+    east, west = (_inverter_power(roof, module) for roof, module in zip(roofs, modules, strict=True))
+    if trip:
+        west = np.where((times >= trip[0]) & (times < trip[1]), 0, west)
+    available = east + west
     load = _workshop_load(times, random)
     # The controller acts on its last reading, so a falling load exports for a moment.
     delivered = np.minimum(available, 0.85 * load + 0.15 * np.roll(load, 1))
@@ -47,7 +54,12 @@ def simulate_plant(days: int = 85, seed: int = 0) -> pd.DataFrame:
         },
         index=times.tz_localize(None).rename("timestamp"),
     )
-    return _as_metered(truth.resample(_LOG_INTERVAL).mean(), random)
+    log = _as_metered(truth.resample(_LOG_INTERVAL).mean(), random)
+    if trip:  # the controller holds both back alike
+        both = truth[[]].assign(west=west, available=available).resample(_LOG_INTERVAL).sum()
+        west_w = (log["pv_power"] * both["west"] / both["available"]).fillna(0).round()
+        log[PART_PREFIX + "east"], log[PART_PREFIX + "west"] = log["pv_power"] - west_w, west_w
+    return log
 
 
 def _roof_irradiances(times: pd.DatetimeIndex, random: np.random.Generator) -> list[Floats]:
