@@ -175,7 +175,7 @@ class _Page:
         values = self._latest.values(INTERVAL)
         for name in ("pv_power", *(field.name for field in self._history.parts)):
             count = values.get(name)
-            if count is not None and count <= 0:
+            if count is not None and count <= 0 and self._label("regime") != "night":
                 return "%s gives nothing. If that lasts, it is an outage" % (
                     name.partition(".")[2] or "The plant"
                 )
