@@ -16,7 +16,7 @@ from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
 from pvedge_trainer.model.file import model_hash
 from pvedge_trainer.quantities import Scale, number
-from pvedge_trainer.report.figures import AMBER, BLUE, GREY, INK, ORANGE, SKY, inline, new_figure
+from pvedge_trainer.report.figures import AMBER, BLUE, GREY, INK, ORANGE, PINK, SKY, inline, new_figure
 from pvedge_trainer.report.model_text import caution
 from pvedge_trainer.report.monitor_text import monitor_lines
 from pvedge_trainer.report.page import HtmlTable, render_page
@@ -41,6 +41,7 @@ def report_html(findings: Findings, model: Model | None, log: Log) -> str:
         overview=overview(findings),
         kinds=kinds.most_common(),
         still_open=sum(event.end is None for event in findings.events),
+        has_expected=findings.rows["expected"].notna().any(),
         notes=findings.notes,
         events=event_table(by_cost, log),
         daily=_daily(findings),
@@ -66,16 +67,27 @@ def _caption(event: Event, log: Log) -> str:
 
 @inline
 def _daily(findings: Findings) -> Figure:
-    figure = new_figure(5)
-    energy, ratio = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    has_expected = findings.rows["expected"].notna().any()  # which takes an irradiance sensor
+    figure = new_figure(5 if has_expected else 3)
+    panels = figure.subplots(2, sharex=True, height_ratios=(3, 2)) if has_expected else [figure.subplots()]
     days = 1000 * findings.days.drop(columns="health").asfreq("D").fillna(0)
     scale = Scale.suiting(days.sum(axis=1).max(), "Wh")
     edges, below = days.index.append(days.index[-1:] + _DAY), np.zeros(len(days))
-    for name, colour in (("produced", BLUE), ("lost", ORANGE), ("gradual", AMBER), ("curtailed", GREY)):
+    for name, colour in (("produced", BLUE), ("lost", ORANGE), ("gradual", PINK), ("curtailed", GREY)):
         above = below + days[f"{name}_kwh"].to_numpy() / scale.factor
-        energy.stairs(above, edges, baseline=below, fill=True, color=colour, label=name.capitalize())
+        if (above > below).any():
+            panels[0].stairs(above, edges, baseline=below, fill=True, color=colour, label=name.capitalize())
         below = above
-    energy.set_ylabel(scale.label("Energy a day"))
+    panels[0].set_ylabel(scale.label("Energy a day"))
+    if has_expected:
+        _draw_ratio(panels[1], findings)
+    _mark_events(panels[-1], findings, edges[0], edges[-1])
+    if any(panel.get_legend_handles_labels()[1] for panel in panels):
+        figure.legend(loc="outside upper left", ncols=7, columnspacing=1)
+    return figure
+
+
+def _draw_ratio(ratio: Axes, findings: Findings) -> None:
     powers = findings.rows[["pv_power", "expected"]].dropna()
     sums = powers.groupby(pd.DatetimeIndex(powers.index).normalize()).sum()
     shares = 100 * sums["pv_power"] / sums["expected"].where(sums["expected"] > 0)
@@ -83,9 +95,6 @@ def _daily(findings: Findings) -> Figure:
     ratio.plot(sums.index + _DAY / 2, shares.clip(0, 150), ".", color=BLUE, markersize=4, clip_on=False)
     ratio.plot(findings.days.index + _DAY / 2, 100 * findings.days["health"], color=INK, label="Health")
     ratio.set_ylabel("Output (% of expected)")
-    _mark_events(ratio, findings, edges[0], edges[-1])
-    figure.legend(loc="outside upper left", ncols=6)
-    return figure
 
 
 @inline
@@ -100,8 +109,9 @@ def _power(findings: Findings, first_day: pd.Timestamp) -> Figure:
     rows = rows.reindex(rows.index.union(before_gaps + step))  # so that no line crosses a gap
     scale = Scale.suiting(rows.max().max(), "W")
     rows /= scale.factor
-    axes.fill_between(rows.index, rows["potential"], color=GREY, linewidth=0, label="Potential")
-    axes.plot(rows.index, rows["expected"], color=SKY, linewidth=1.6, label="Expected")
+    if rows["potential"].notna().any():
+        axes.fill_between(rows.index, rows["potential"], color=GREY, linewidth=0, label="Potential")
+        axes.plot(rows.index, rows["expected"], color=SKY, linewidth=1.6, label="Expected")
     axes.plot(rows.index, rows["pv_power"], color=INK, linewidth=0.8, label="Measured")
     axes.set_ylabel(scale.label("Power"))
     _mark_events(axes, findings, start, end)
