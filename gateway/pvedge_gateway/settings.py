@@ -45,12 +45,14 @@ def read_toml(path: Path, remedy: str) -> dict[str, Any]:
         raise PvedgeError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell and Notepad save
     try:
-        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"), parse_float=Decimal)
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        return tomllib.loads(text, parse_float=Decimal)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise PvedgeError(f"{path}, line {line}, is not UTF-8 text. Save the file as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
-        raise PvedgeError(f"{path} is not valid TOML: {error}. Correct that line.") from error
+        hint = " The file has no-break spaces, as pasted text can; retype them." * ("\xa0" in text)
+        raise PvedgeError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from error
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

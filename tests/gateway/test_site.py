@@ -116,7 +116,11 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"\n# \xb0C", "line 2, is not UTF-8"), (b"\nunit = UNIT", "not valid TOML.*line 2")],
+    [
+        (b"\n# \xb0C", "line 2, is not UTF-8"),
+        (b"\nunit = UNIT", "not valid TOML.*line 2"),
+        ("unit =\xa01".encode(), "line 1.*no-break spaces"),
+    ],
 )
 def test_an_unreadable_file_is_reported_with_its_line(tmp_path, content, message):
     (tmp_path / "site.toml").write_bytes(content)
