@@ -37,7 +37,7 @@ def test_text_report_and_csv(pvedge, model, log, tmp_path):
     result = pvedge("monitor", model, log, "--report", tmp_path / "r.html", "-o", tmp_path / "rows.csv")
     page, rows = (tmp_path / "r.html").read_text(), pd.read_csv(tmp_path / "rows.csv", index_col=0)
     assert "outage  2024-06-12 10:00  2024-06-12 14:00" in result.stdout
-    assert "1 outage." in page
+    assert "outage (1)." in page
     assert page.count("data:image/svg") == 3
     assert "&lt;b&gt;plant.csv" in page
     assert rows.loc["2024-06-12T12:00:00+07:00", ["regime", "alarms"]].tolist() == ["tracking", 1]
