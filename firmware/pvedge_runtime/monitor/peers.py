@@ -15,25 +15,25 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.events import Events
     from pvedge_runtime.monitor.reading import Reading
 
-_SIZE = const(1000000)  # the level of a part of mean size
+_SIZE = const(1000000)  # the level of a part of mean size; a yield is a power scaled to such a part
 _DEAD = const(200)  # 2 % of what its peers suggest
 _SURELY_DUE = const(700)  # 7 % of the peak; any inverter has started by then
 _LEAST_DUE = const(50)  # W, for the first morning, when the peak is not known
 _WITHIN_S = const(1800)
 _FIRST_WITHIN_S = const(3600)  # for a part that has never run
-_HALF_DEAD = const(6000)  # a part that gives less is left out of the whole plant's tests
-_ALIKE = const(1200)  # if its hours are usually within 12 % of theirs
-_LEAST_DAY_S = const(3600)  # at the peak, that make a day worth judging
-_FIRST_NOISE = const(250)  # 2.5 %
+_DIP = const(7000)  # 70 % of what its peers suggest, as in an interval with a trip in it
+_ALIKE = const(1200)  # a part whose intervals are usually within 12 % of its peers' faces their way
+_LEAST_DAY_S = const(2400)  # at the peak, that make a part's day worth judging
+_FIRST_NOISE = const(200)  # 2 %
 _LEAST_NOISE = const(80)
-_UNLIKE_NOISE = const(4)  # the days of roofs that face apart differ a quarter as much as their hours
+_UNLIKE_NOISE = const(5)  # the days of roofs that face apart differ a fifth as much as their hours
 _NOISE_DAYS = const(16)
 _DEEP = const(700)  # 7 %; peers have no seasons to blame, so such a fall stays open until it is mended
 
 
 class Part(Change):
     LEARNT = Change.LEARNT + ("noise", "unlike", "is_retired")
-    RUNNING = Change.RUNNING + ("energy", "filled", "strayed")
+    RUNNING = Change.RUNNING + ("energy", "offered", "dip_energy", "dip_offered", "strayed")
 
     def __init__(self, name: str, unit: int, events: "Events") -> None:
         super().__init__(events, "of " + name, name)
@@ -41,16 +41,53 @@ class Part(Change):
         self.noise = _FIRST_NOISE  # the mean distance of a day from the level
         self.unlike = 0  # and of an interval from its peers, which is large if it faces another way
         self.is_retired = False  # it was out when the owner accepted the plant, and is not missed
-        self.energy = 0  # joules today
-        self.filled = 0  # and those that its peers suggest for when it was silent or out
-        self.strayed = 0  # and those by which it differed from them
         self.power: Any = None
+        self.clear_day()
+
+    def clear_day(self) -> None:
+        self.energy = self.offered = 0  # joules while it ran: its own, and a part's of mean size
+        self.dip_energy = self.dip_offered = 0  # the same in dips, which count only if they fill the day
+        self.strayed = 0  # joules by which it differed from its peers
+
+    def add(self, due: int, common: int, room: int) -> int:
+        """Takes an interval in which it ran. Returns the watts that a fault of its own seems to cost."""
+        power, interval_s = self.power, self._events.interval_s
+        is_dip = self.days and self.unlike < _ALIKE and power * WHOLE < _DIP * due
+        if is_dip:
+            self.dip_energy += power * interval_s
+            self.dip_offered += common * interval_s
+        else:
+            self.energy += power * interval_s
+            self.offered += common * interval_s
+            self.strayed += abs(power - due) * interval_s
+        self.start = self.start or self._events.time
+        if self.falls:
+            self.book(power * interval_s, 0, (power + room) * interval_s)
+        standing = power * (self.sound - self.level) // self.level if self.falls else 0
+        return min(standing + (due - power if is_dip else 0), room)
+
+    def judge_day(self, today: int) -> int:
+        """Returns by how much its level has newly moved, or seems to."""
+        level, falls = self.level, len(self.falls)
+        self.unclaimed += self.energy * (level - today) // today if level else 0
+        noise = square_root(
+            (3 * self.noise // 2) ** 2 + (self.unlike // _UNLIKE_NOISE) ** 2 + _LEAST_NOISE**2
+        )
+        self.judge(today, noise, _DEEP, "slow: it gives %d %% less than usual beside its peers")
+        if len(self.falls) != falls or not self.is_calm:
+            return abs(level - today)
+        if level:
+            distance = min(abs(today - level) * WHOLE // level, 2 * noise)
+            self.noise = toward(self.noise, distance, WHOLE // min(self.days + 2, _NOISE_DAYS))
+            unlike = max(self.strayed * WHOLE // self.energy - distance, 0)
+            # A clear day shows more of it than a dull one, so a rise is believed sooner.
+            self.unlike = toward(self.unlike, unlike, WHOLE // (2 if unlike > self.unlike else _NOISE_DAYS))
+        return 0
 
 
 class Peers(Memory):
     def __init__(self, units: "dict[str, int]", events: "Events") -> None:
         self.parts = [Part(name[len(PART) :], units[name], events) for name in sorted(units)]
-        self.measured: int | None = None  # W, of the parts that answer
         self._events = events
 
     def saved(self, is_whole: bool = True) -> "dict[str, Any]":
@@ -62,105 +99,85 @@ class Peers(Memory):
 
     def restart(self) -> None:
         for part in self.parts:
-            keys = [key + part.name for key in ("outage of ", "no_data of ")]
-            part.is_retired = part.is_retired or any([key in self._events.open for key in keys])
-            for key in keys:
+            for key in ("outage of " + part.name, "no_data of " + part.name):
+                part.is_retired = part.is_retired or key in self._events.open
                 self._events.close(key, "accepted")
             part.restart()
 
     def read(self, counts: "dict[str, int | None]") -> "int | None":
-        self.measured = None
+        """Returns the watts of the parts that answer; None if none does."""
+        measured = None
         for part in self.parts:
             count = counts.get(PART + part.name)
             part.power = None if count is None else count // part.unit
             if count is not None:
-                self.measured = (self.measured or 0) + part.power
-        return self.measured
+                measured = (measured or 0) + part.power
+        return measured
 
     def watch(self, peak: int, reading: "Reading") -> int:
         """Returns the plant's output, with the parts that are silent or at fault filled in, in W."""
-        if self.measured is None:
-            return reading.output
         output = reading.output
+        yields = [
+            part.power * _SIZE // (part.level or _SIZE) for part in self.parts if part.power is not None
+        ]
+        yields.sort()
+        if not yields or yields[-1] < _LEAST_DUE // 2:
+            return output
         # How much more the limit would let through is the most that can be lost.
         room = 0 if reading.ceiling is None or reading.is_held else reading.ceiling - output
-        yields = sorted(
-            [part.power * _SIZE // (part.level or _SIZE) for part in self.parts if part.power is not None]
-        )
-        if yields[-1] < _LEAST_DUE // 2:
-            return output
+        common = yields[3 * len(yields) // 4]
         for part in self.parts:
-            size = part.level or _SIZE
-            if part.is_retired and (part.power or 0) < _LEAST_DUE:
+            size, power = part.level or _SIZE, part.power
+            part.is_retired = part.is_retired and (power or 0) < _LEAST_DUE
+            if part.is_retired:
                 continue
-            part.is_retired = False
-            peers = _of_others(yields, None if part.power is None else part.power * _SIZE // size)
+            # The upper quartile, since several parts may be at fault together.
+            peers = _of_others(yields, None if power is None else power * _SIZE // size, 3)
+            due = peers * size // _SIZE
             is_sure = peers > _LEAST_DUE and peers * len(self.parts) * WHOLE > _SURELY_DUE * peak
-            missing = self._watch_part(part, peers * size // _SIZE, is_sure, room)
-            output += missing
-            room -= 0 if part.power is None else missing
+            is_dead = power is not None and power * WHOLE <= _DEAD * due
+            if self._events.gauges or power is None or is_dead:
+                self._watch_running(part, due, is_sure, is_dead, room)
+            if power is None:
+                output += due
+            elif room > 0:  # a controller may hold its inverters back unevenly
+                missing = min(due - power, room) if is_dead else part.add(due, common, room)
+                output, room = output + missing, room - missing
         return output
 
-    def _watch_part(self, part: Part, due: int, is_sure: bool, room: int) -> int:
-        """Returns the watts to fill in."""
-        events, interval_s, power = self._events, self._events.interval_s, part.power
-        is_dead = power is not None and power * WHOLE <= _DEAD * due
-        missing = due if power is None else max(min(due - power, room), 0)
-        if events.gauges or power is None or is_dead:
-            within_s = _WITHIN_S if part.days or part.energy else _FIRST_WITHIN_S
-            key = "no_data of " + part.name
-            if (is_sure or power is not None) and events.flag(key, power is None, within_s):
-                events.announce(key, "its power cannot be read, while other parts run", part.name)
-            key = "outage of " + part.name
-            is_telling = (is_sure or key in events.open) and room > 0 if is_dead else is_sure
-            if power is not None and is_telling and events.flag(key, is_dead, within_s, missing * interval_s):
+    def _watch_running(self, part: Part, due: int, is_sure: bool, is_dead: bool, room: int) -> None:
+        events, power = self._events, part.power
+        within_s = _WITHIN_S if part.days or part.energy else _FIRST_WITHIN_S
+        key = "no_data of " + part.name
+        if (is_sure or power is not None) and events.flag(key, power is None, within_s):
+            events.announce(key, "its power cannot be read, while other parts run", part.name)
+        key = "outage of " + part.name
+        if power is not None and ((is_sure or key in events.open) and room > 0 if is_dead else is_sure):
+            shortfall = max(min(due - power, room), 0) * events.interval_s
+            if events.flag(key, is_dead, within_s, shortfall):
                 events.announce(key, "%d W, where its peers suggest %d W" % (power, due), part.name)
-        if room <= 0:  # a controller may hold its inverters back unevenly
-            return due if power is None else 0
-        if power is None or is_dead:
-            part.filled += due * interval_s
-            return missing
-        part.energy += power * interval_s
-        part.strayed += abs(power - due) * interval_s
-        if part.falls:
-            part.book(power * interval_s, 0, (power + room) * interval_s)
-            return min(power * (part.sound - part.level) // part.level, room)
-        part.start = part.start or events.time
-        return missing if part.days and power * WHOLE < _HALF_DEAD * due and part.unlike < _ALIKE else 0
 
     def end_day(self, peak: int) -> int:
         """Returns the share of the plant that has newly fallen, or seems to, and so explains its day."""
-        running = [part for part in self.parts if part.energy > part.filled]
-        fallen = 0
-        if running[1:] and sum([part.energy for part in running]) > peak * _LEAST_DAY_S:
-            yields = [(part.energy + part.filled) * _SIZE // (part.level or _SIZE) for part in running]
-            ranked, mean = sorted(yields), sum(yields) // len(yields)
-            for part, own in zip(running, yields):
-                peers = _of_others(ranked, own) if part.level else mean
-                fallen += self._judge(part, peers)
+        for part in self.parts:
+            if part.dip_offered > part.offered:
+                part.energy, part.offered = part.energy + part.dip_energy, part.offered + part.dip_offered
+        least = max(peak * _LEAST_DAY_S // len(self.parts), 1)
+        running, fallen = [part for part in self.parts if part.offered > least and part.energy], 0
+        if running[1:]:
+            levels = [part.energy * _SIZE // part.offered + 1 for part in running]
+            moves = [
+                level * _SIZE // part.level + 1 if part.level else _SIZE
+                for part, level in zip(running, levels)
+            ]
+            ranked = sorted(moves)
+            for part, level, move in zip(running, levels, moves):
+                fallen += part.judge_day(level * _SIZE // _of_others(ranked, move, 2) + 1)
             self._normalise()
         for part in self.parts:
-            part.energy = part.filled = part.strayed = 0
+            part.clear_day()
             part.skip_day()
         return fallen * WHOLE // (_SIZE * len(self.parts))
-
-    def _judge(self, part: Part, peers: int) -> int:
-        level, falls = part.level, len(part.falls)
-        today = (part.energy + part.filled) * _SIZE // (peers or 1) + 1
-        part.unclaimed += (level - today) * peers // _SIZE
-        noise = square_root(
-            (3 * part.noise // 2) ** 2 + (part.unlike // _UNLIKE_NOISE) ** 2 + _LEAST_NOISE**2
-        )
-        part.judge(today, noise, _DEEP, "slow: it gives %d %% less than usual beside its peers")
-        if level and len(part.falls) == falls and not part.mending:
-            distance = min(abs(today - level) * WHOLE // level, 3 * noise)
-            part.noise = toward(part.noise, distance, WHOLE // min(part.days + 2, _NOISE_DAYS))
-            if part.is_calm:  # a clear day shows more than a dull one, so it is believed sooner
-                unlike = max(part.strayed * WHOLE // part.energy - distance, 0)
-                part.unlike = toward(
-                    part.unlike, unlike, WHOLE // (2 if unlike > part.unlike else _NOISE_DAYS)
-                )
-        return abs(level - today) if len(part.falls) != falls or not part.is_calm else 0
 
     def _normalise(self) -> None:
         """Only the ratios of the levels mean anything, so their mean is kept from drifting."""
@@ -170,10 +187,10 @@ class Peers(Memory):
             part.rescale(part.level * _SIZE // mean or 1)
 
 
-def _of_others(ranked: "list[int]", own: "int | None") -> int:
-    """The upper quartile of `ranked` without `own`, since several parts may be at fault together."""
+def _of_others(ranked: "list[int]", own: "int | None", quartile: int) -> int:
+    """That quartile of `ranked` without `own`."""
     others = len(ranked) - (own is not None)
     if not others:
         return own or 0
-    place = 3 * others // 4
+    place = quartile * others // 4
     return ranked[place + (own is not None and own <= ranked[place])]

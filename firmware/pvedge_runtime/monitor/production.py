@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _SENSOR_DAYS = const(7)  # judged days after which a reference with a sensor counts as learnt
 _CLIPPING = const(9700)  # of the peak; output above this says nothing about the array
+_FREE = const(9500)  # of the ceiling; a plant that could give less is not held back
 _RUNNING = const(1000)  # 10 % of the peak
 
 
@@ -139,19 +140,26 @@ class Production(Memory):
             ledger.add("gradual_kwh", sensor.health.cost((self.sound or 0) * interval_s, direct * interval_s))
         if reading.irradiance > DARK:
             self.is_lit = True
-            shortfall = 0 if is_dead else shortfall - self._judge_running(reading, due, most, shortfall)
+            shortfall = 0 if is_dead else shortfall - self._judge_running(reading, most, shortfall)
             sensor.change.fall_short(usual * interval_s, shortfall, direct * interval_s)
 
-    def _judge_running(self, reading: "Reading", due: int, most: int, shortfall: int) -> int:
+    def _judge_running(self, reading: "Reading", most: int, shortfall: int) -> int:
         """Returns the joules that a sudden loss takes on."""
-        sensor, output = self.sensor, reading.output
-        if reading.potential is None:
-            sensor.add(reading, most)
+        sensor, output, potential = self.sensor, reading.output, reading.potential
+        if potential is None or not sensor.change.days:
+            if not reading.is_held:
+                sensor.add(reading, UNLIMITED)
+        # Choosing intervals by their output would keep the poor ones, so the light alone decides.
+        elif potential * WHOLE < _FREE * reading.ceiling:
+            is_clipping = potential > self.peak and output * WHOLE > _CLIPPING * self.peak
+            if not is_clipping:
+                sensor.add(reading, most)
+        if potential is None:
             return 0
-        is_clipping = reading.potential > self.peak and output * WHOLE > _CLIPPING * self.peak
-        if not (reading.is_held or (is_clipping and sensor.change.days)):
-            sensor.add(reading, most)
-        return self._sudden.watch_sudden(self._events, output, due, self.peak, sensor.leeway(), shortfall)
+        allowed = max(most - self._limit.margin, 0) * sensor.change.level // sensor.change.sound
+        return self._sudden.watch_sudden(
+            self._events, reading, allowed, self.peak, sensor.leeway(), shortfall
+        )
 
     def _watch_sensor(self, reading: "Reading") -> None:
         self.is_blinded = reading.irradiance is None

@@ -19,7 +19,7 @@ _CLEAN = const(500)  # 5 %
 
 
 class Health(Memory):
-    LEARNT = ("recent", "present", "steady", "best", "cell_temp", "best_temp", "days")
+    LEARNT = ("recent", "present", "steady", "best", "cell_temp", "best_temp", "days", "noise")
 
     def __init__(self, events: "Events") -> None:
         self._events = events
@@ -29,16 +29,20 @@ class Health(Memory):
         self._events.close(_KEY, remark)
         self.recent: list[int] = []  # the levels of the last bright days
         self.present = 0  # their median, when no fall stood
+        self.noise = 0  # the mean distance of a day from that, as a share
         self.steady = self.best = self.days = 0
         self.cell_temp = self.best_temp = 0  # in hundredths of a degree, of late and at the best
         self.share: int | None = None
 
     def add_day(self, level: int, cell_temp: int) -> None:
         self.days += 1
+        if self.recent:
+            distance = min(abs(level - self._median()) * WHOLE // self._median(), _WORTH_A_VISIT)
+            self.noise = toward(self.noise, distance, WHOLE // min(self.days - 1, _PROOF_DAYS))
         self.recent = (self.recent + [level])[-_RECENT_DAYS:]
         self.cell_temp = toward(self.cell_temp, 100 * cell_temp, WHOLE // min(self.days, _RECENT_DAYS))
         self.steady = toward(self.steady, self._median(), WHOLE // min(self.days, _PROOF_DAYS))
-        if self.steady > self.best or self.days <= _RECENT_DAYS:
+        if self.steady > self.best or self.days <= _PROOF_DAYS // 2:
             self.best, self.best_temp = self.steady, self.cell_temp
 
     def mend(self) -> None:
@@ -48,6 +52,7 @@ class Health(Memory):
     def update(self) -> None:
         if self.present and self.best:
             doubt = _DOUBT_A_KELVIN * abs(self.cell_temp - self.best_temp) // 100
+            doubt += max(self.noise - _NOISE, 0)  # a few bright hours a day, as under a limit, prove less
             self.share = min(self.present * (WHOLE + doubt) // self.best, WHOLE) or 1
 
     def judge(self) -> None:

@@ -27,6 +27,7 @@ _LOW_SUN = const(1000)  # the sine of 6°; below it nothing is judged
 _DIM = const(50)  # W/m²; nor below this
 _LEAST_DAY = const(500)  # Wh/m² that make a day worth judging
 _HIGH_SUN = const(3800)  # the sine of 22°, above which rows seldom shade each other
+_LEAST_BRIGHT_HOURS = const(3)
 _BRIGHT = const(3500)  # 350 W/m²
 
 _LEAST_SCATTER = const(300)  # 3 %; no hour is weighted as if it were surer
@@ -122,7 +123,7 @@ class SensorReference(Memory):
         if hour is None or self._sun.up < _LOW_SUN:
             return
         allowed = WHOLE
-        if reading.potential and most < reading.potential and change.days:
+        if reading.potential and most < reading.potential:
             allowed = most * WHOLE // reading.potential
         hours.count[hour] += 1
         hours.power[hour] += reading.output
@@ -215,5 +216,5 @@ class SensorReference(Memory):
             if self._sun.up > _HIGH_SUN and hours.light[hour] > _BRIGHT * count:
                 levels.append(level)
                 temps += hours.temp[hour] // count
-        if levels[1:]:
+        if len(levels) >= _LEAST_BRIGHT_HOURS:
             self.health.add_day(quantile(levels, [1] * len(levels)), temps // len(levels))

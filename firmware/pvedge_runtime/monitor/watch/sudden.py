@@ -6,18 +6,22 @@ from pvedge_runtime.monitor.shares import WHOLE, const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.monitor.events import Events
+    from pvedge_runtime.monitor.reading import Reading
 
-LEAST_SHORT = 2500  # 25 %; a smaller shortfall counts for nothing here
+_LEAST_SHORT = const(2500)  # 25 %; a smaller shortfall counts for nothing here
 PROOF_S = 1200  # of no output at all beyond that; at half power, 80 minutes
-_SCATTERS = const(4)  # times the hour's scatter, if that is more
+_SCATTERS = const(3)  # times the hour's scatter, if that is more
 _DIM = const(3000)  # 30 % of the peak; where less is due, a shortfall weighs less
 _MENDED = const(1200)  # 12 %; only output this near to what is due closes the event
 _MENDING_S = const(36000)  # about a day of it, so that a fault that returns daily is one event
 
 
-def watch_sudden(events: "Events", output: int, due: int, peak: int, scatter: int, shortfall: int) -> int:
+def watch_sudden(
+    events: "Events", reading: "Reading", allowed: int, peak: int, leeway: int, shortfall: int
+) -> int:
     """Returns the joules that its event takes on, with what had gathered before it opened."""
-    edge = due * (WHOLE - max(LEAST_SHORT, _SCATTERS * scatter)) // WHOLE
+    output, due = reading.output, min(reading.potential, allowed)
+    edge = min(reading.potential * (WHOLE - _SCATTERS * leeway), due * (WHOLE - _LEAST_SHORT)) // WHOLE
     is_open = SUDDEN in events.open
     if output >= edge and SUDDEN not in events.gauges:
         return 0
