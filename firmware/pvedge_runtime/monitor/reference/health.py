@@ -33,6 +33,7 @@ class Health(Memory):
         self.steady = self.best = self.days = 0
         self.cell_temp = self.best_temp = 0  # in hundredths of a degree, of late and at the best
         self.share: int | None = None
+        self._proven_loss = 0
 
     def add_day(self, level: int, cell_temp: int) -> None:
         self.days += 1
@@ -53,16 +54,19 @@ class Health(Memory):
         if self.present and self.best:
             doubt = _DOUBT_A_KELVIN * abs(self.cell_temp - self.best_temp) // 100
             doubt += max(self.noise - _NOISE, 0)  # a few bright hours a day, as under a limit, prove less
-            self.share = min(self.present * (WHOLE + doubt) // self.best, WHOLE) or 1
+            loss = WHOLE - self.present * WHOLE // self.best
+            self._proven_loss = loss - doubt
+            # A loss within the doubt counts for nothing, and one far beyond it almost in full.
+            self.share = WHOLE - loss + doubt * doubt // loss or 1 if loss > doubt else WHOLE
 
     def judge(self) -> None:
         """Once a day, while no fall stands."""
         self.present = self._median() if self.recent else 0
         self.update()
         events, loss = self._events, WHOLE - (self.share or WHOLE)
-        if loss < _CLEAN:
+        if self._proven_loss < _CLEAN:
             events.close(_KEY)
-        elif loss >= _WORTH_A_VISIT and _KEY not in events.open:
+        elif self._proven_loss >= _WORTH_A_VISIT and _KEY not in events.open:
             evidence = "output is %d %% below the plant's proven best" % ((loss + 50) // 100)
             events.begin(_KEY, events.time, 0, evidence)
 
