@@ -5,6 +5,7 @@ the step that it made, and `gradual_kwh` what lies above them all.
 """
 
 from pvedge_runtime.monitor.reference.clear_sky import LEARNING_DAYS, ClearSky
+from pvedge_runtime.monitor.reference.steps import SUDDEN
 from pvedge_runtime.monitor.shares import UNLIMITED, WHOLE, Memory, const
 from pvedge_runtime.monitor.watch.outage import Outage
 from pvedge_runtime.monitor.watch.sensors import DARK
@@ -86,7 +87,7 @@ class Production(Memory):
         self.is_lit = False
 
     def restart(self) -> None:
-        self._events.close("underperformance sudden", "accepted")
+        self._events.close(SUDDEN, "accepted")
         self.peak = 0
         self.sky.restart()
         if self.sensor:
@@ -129,7 +130,8 @@ class Production(Memory):
         due = max(min(usual, most - self._limit.margin), 0)
         direct = min(most, self._limit.withhold(output, min(self.sound or usual, most)))
         shortfall = (min(usual, direct) - output) * interval_s
-        is_dead = self.outage.watch(reading, last_output, self.peak, due, shortfall)
+        is_sighted = reading.potential is not None and not sensor.is_remote
+        is_dead = self.outage.watch(reading, is_sighted, last_output, self.peak, due, shortfall)
         if not (is_dead or reading.is_held):
             self.sky.add(output)
         if self.sky.falls:
@@ -154,7 +156,7 @@ class Production(Memory):
             is_clipping = potential > self.peak and output * WHOLE > _CLIPPING * self.peak
             if not is_clipping:
                 sensor.add(reading, most)
-        if potential is None:
+        if potential is None or (sensor.is_remote and SUDDEN not in self._events.open):
             return 0
         allowed = max(most - self._limit.margin, 0) * sensor.change.level // sensor.change.sound
         return self._sudden.watch_sudden(

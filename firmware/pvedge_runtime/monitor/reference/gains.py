@@ -17,6 +17,7 @@ _SCATTER_RATE = const(500)
 _FIRST_SCATTER = const(1200)
 _MOST_SCATTER = const(3000)
 _FIRST_NOISE = const(400)  # 4 %
+_REMOTE = const(1200)  # under clouds, sensors on a site scatter by up to 8 %, and a satellite's by over 16 %
 
 
 class Gains(Memory):
@@ -44,6 +45,12 @@ class Gains(Memory):
             self.scatter[cell] = toward(
                 self.scatter[cell], distance, _rate(weight, seen + _SETTLED, _SCATTER_RATE)
             )
+
+    def is_remote(self) -> bool:
+        """Whether the irradiance is of other clouds than the plant's, as a weather service's is."""
+        cloudy = [cell for cell in range(HOURS * _SKIES) if cell % _SKIES < _SKIES - 1]
+        middle = cloudy[len(cloudy) // 4 : -len(cloudy) // 4]  # of the day
+        return sum([(self.scatter[cell] - _REMOTE) * self.seen[cell] for cell in middle]) > 0
 
     def learn_day(self, sky: int, distance: int) -> None:
         for cell, weight in _cells(0, sky):

@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.reference.sun import Sun
 
 IN_PLANE = "in_plane"
-# A mounting is a tracker's name, "TILT" in degrees towards the equator, or "TILT,AZIMUTH".
-_USUAL = (IN_PLANE, "20", "35", "one_axis", "two_axis")
+# A mounting is a tracker's name, "TILT" in degrees towards the equator, or "TILT,AZIMUTH". An azimuth with a
+# sign is a turn from the equator to the west, which holds in both hemispheres.
+_USUAL = (IN_PLANE, "20", "35", "50", "30,-50", "30,+50", "45,-25", "45,+25", "one_axis", "two_axis")
 
 
 def candidates(settings: "Settings") -> "tuple[str, ...]":
@@ -33,6 +34,8 @@ def facing(mounting: str, sun: "Sun") -> int:
     degrees = mounting.split(",")
     tilt, ahead = 4 * int(degrees[0]), sun.equator
     if degrees[1:]:
-        azimuth, north = 4 * int(degrees[1]), -ahead if sun.is_north else ahead
-        ahead = (north * cosine(azimuth) - sun.west * sine(azimuth)) // WHOLE
+        turn = int(degrees[1])
+        if degrees[1][0] not in "+-":
+            turn = turn - 180 if sun.is_north else -turn
+        ahead = (ahead * cosine(4 * turn) + sun.west * sine(4 * turn)) // WHOLE
     return max(sun.up * cosine(tilt) + ahead * sine(tilt), 0) // WHOLE

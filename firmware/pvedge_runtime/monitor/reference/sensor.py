@@ -44,6 +44,7 @@ _FIT_DAYS = const(50)  # that the error of a mounting is summed over
 _FIT_LEVEL_DAYS = const(10)
 _MOST_MISFIT = const(2500)
 _BETTER = const(8500)  # a mounting takes over at 85 % of the error of the one in use
+_BETTER_REMOTE = const(9400)  # where clouds that the plant never saw add to every error
 _FIRST_FIT_DAYS = const(5)
 
 
@@ -60,6 +61,7 @@ class SensorReference(Memory):
         self.air_temp = 20  # the last known, for when no temperature is
         self.doubt = _MOST_DOUBT  # how far the gains may be out, beyond their usual noise
         self.judged_on = 0
+        self.is_remote = False  # then its days are judged, and never its hours
         self.sky = self.scatter = 0  # of the present interval
         self._events, self._sun = events, sun
 
@@ -71,6 +73,7 @@ class SensorReference(Memory):
             self.mounting = self._candidates[0]
             self.restart()
         self.health.update()
+        self.is_remote = self.gains.is_remote()
 
     def restart(self) -> None:
         self.change.restart()
@@ -141,6 +144,7 @@ class SensorReference(Memory):
             if self.change.is_calm and not self.change.falls:
                 self.health.judge()
             self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT // WHOLE, self._sun.day
+            self.is_remote = self.gains.is_remote()
         else:
             self.change.skip_day()
         hours.clear()
@@ -172,7 +176,8 @@ class SensorReference(Memory):
             fit["level"] = toward(usual, today, WHOLE // min(change.days + 1, _FIT_LEVEL_DAYS))
         error, best = min([(fit["error"], name) for name, fit in self.fits.items()])
         is_settled = change.days >= _FIRST_FIT_DAYS and change.is_calm
-        if is_settled and error * WHOLE < _BETTER * self.fits[self.mounting]["error"] and not change.falls:
+        better = _BETTER_REMOTE if self.is_remote else _BETTER
+        if is_settled and error * WHOLE < better * self.fits[self.mounting]["error"] and not change.falls:
             self.mounting, self.doubt = best, _MOST_DOUBT
             change.level, change.evidence = self.fits[best]["level"], 0
             self.gains.restart()

@@ -13,6 +13,7 @@ _TOO_MUCH = const(13500)  # of what the plant at its best gives in that light
 _SCATTERS = const(3)  # and as many times that hour's scatter
 _SLACK = const(500)  # and 5 % of the peak
 _TOO_LOW_S = const(7200)
+_REMOTE_TOO_LOW_S = const(21600)  # a satellite can take snow or haze for cloud all morning
 _BRIGHT_SKY = const(7000)  # a sensor that sees this is not low, so the plant has grown
 _SILENT = "implausible_sensor silent"
 _LOW = "implausible_sensor light"
@@ -28,6 +29,6 @@ def is_too_low(events: "Events", reading: "Reading", sensor: "SensorReference", 
     best = reading.potential * change.sound // change.level * WHOLE // (sensor.health.share or WHOLE)
     leeway = min(_SCATTERS * sensor.leeway(), WHOLE)
     is_low = reading.output * WHOLE > best * (_TOO_MUCH + leeway) + _SLACK * peak and sensor.sky < _BRIGHT_SKY
-    if events.flag(_LOW, is_low, _TOO_LOW_S):
+    if events.flag(_LOW, is_low, _REMOTE_TOO_LOW_S if sensor.is_remote else _TOO_LOW_S):
         events.announce(_LOW, "irradiance is too low for the output")
     return _LOW in events.open

@@ -31,10 +31,12 @@ class Outage(Memory):
         self._events, self._sun = events, sun
         self.cut_at = 0  # when output last fell from plenty to nothing
 
-    def watch(self, reading: "Reading", last_output: int, peak: int, due: int, shortfall: int) -> bool:
-        """Returns whether the plant gives nothing. `due` is in W, and only a guess without a `potential`."""
+    def watch(
+        self, reading: "Reading", is_sighted: bool, last_output: int, peak: int, due: int, shortfall: int
+    ) -> bool:
+        """Returns whether the plant gives nothing. `due` is in W, and only a guess unless `is_sighted`."""
         events, output = self._events, reading.output
-        if output * WHOLE > (_DEAD_UNSEEN * peak if reading.potential is None else _DEAD * due):
+        if output * WHOLE > (_DEAD * due if is_sighted else _DEAD_UNSEEN * peak):
             if _KEY in events.gauges and output * WHOLE > _ANY_OUTPUT * peak:
                 events.flag(_KEY, False, _WITHIN_S)
             return False
