@@ -203,10 +203,18 @@ class Monitor(Memory):
             values["headroom"] = available - values["pv_power"]
         values["regime"] = self._regime(reading)
         values["alarms"] = self.events.mask()
-        values["health"], learnt = production.health(), production.learnt()
-        values["learnt"] = learnt
-        values["verdict"] = self._verdict(values["alarms"], is_unseen, learnt < 100)
+        values["learnt"] = learnt = production.learnt()
+        values["verdict"] = verdict = self._verdict(values["alarms"], is_unseen, learnt < 100)
+        values["health"] = None if verdict == _CANNOT_TELL else self._health()
         self.ledger.publish(values)
+
+    def _health(self) -> "int | None":
+        """In thousandths."""
+        share = self.production.health()
+        if share and self.events.open:
+            left = 0 if "outage" in self.events.open else self.peers.share_left() if self.peers else WHOLE
+            share = share * left // WHOLE
+        return share and (share + 5) // 10
 
     def _regime(self, reading: "Reading") -> "int | None":
         if reading.irradiance is not None:

@@ -7,6 +7,10 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
 
 CALCULATED = "One meter is only the sum of the others, so they cannot disagree and their check means nothing."
+REMOTE = (
+    "Under clouds the irradiance fits the output badly, as a weather service's does. So a loss short of an "
+    "outage is found only at the end of a day, and mostly of a clear one."
+)
 _LOOSE_METERS = 2000  # 20 %
 
 

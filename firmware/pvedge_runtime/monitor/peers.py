@@ -145,6 +145,12 @@ class Peers(Memory):
                 output, room = output + missing, room - missing
         return output
 
+    def share_left(self) -> int:
+        """Of the plant, by the parts that are out or have fallen."""
+        parts = [part for part in self.parts if not part.is_retired]
+        left = [part.level or _SIZE for part in parts if "outage of " + part.name not in self._events.open]
+        return sum(left) * WHOLE // (sum([part.sound or _SIZE for part in parts]) or 1)
+
     def _watch_running(self, part: Part, due: int, is_sure: bool, is_dead: bool, room: int) -> None:
         events, power = self._events, part.power
         within_s = _WITHIN_S if part.days or part.energy else _FIRST_WITHIN_S

@@ -57,6 +57,9 @@ class Production(Memory):
             return max(self.peak, self.sensor.change.sound // 100)
         return self.peak if self.sky.days >= LEARNING_DAYS else 0
 
+    def is_remote(self) -> bool:
+        return bool(self.sensor) and self.sensor.is_remote
+
     def learnt(self) -> int:
         """In per cent."""
         days, needed = (
@@ -65,11 +68,11 @@ class Production(Memory):
         return 100 if days >= needed else 100 * days // needed
 
     def health(self) -> "int | None":
-        """In thousandths."""
+        """As a share, with the falls that stand."""
         if not (self.sensor and self.sensor.health.share):
             return None
         change = self.sensor.change
-        return (self.sensor.health.share * change.level // change.sound + 5) // 10
+        return self.sensor.health.share * change.level // change.sound
 
     def potential(self, reading: "Reading") -> int:
         """`sound` within the inverters' clipping. Only with no limit does the peak stand in for that."""

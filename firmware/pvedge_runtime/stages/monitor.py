@@ -60,6 +60,8 @@ class Stage:
         except (ValueError, KeyError, TypeError, MemoryError):
             log("monitor.state is damaged or of a newer version; the monitor starts afresh")
             self._monitor = start_monitor(settings, gateway.config, gateway.model.INTERVAL_S)
+        if self._monitor.production.is_remote():
+            log(coverage.REMOTE)
         self._saved_at, self._is_due = self._monitor.time, False
 
     def open_events(self) -> "list[dict[str, Any]]":

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pvedge_runtime.monitor.core import REGIMES, VERDICTS, Monitor
-from pvedge_runtime.monitor.coverage import CALCULATED, blind_spots
+from pvedge_runtime.monitor.coverage import CALCULATED, REMOTE, blind_spots
 from pvedge_runtime.wording import power_text
 from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
@@ -73,6 +73,8 @@ def size_notes(model: Model, frame: pd.DataFrame) -> list[str]:
 
 def coverage_notes(monitor: Monitor, rows: pd.DataFrame) -> list[str]:
     notes = blind_spots(monitor.settings, list(rows)) + [CALCULATED] * load_is_calculated(rows)
+    if monitor.production.is_remote():
+        notes.append(REMOTE)
     learning = rows.index[rows["learnt"] < 1]
     if len(learning):
         until = "throughout" if learning[-1] == rows.index[-1] else f"until {learning[-1]:%Y-%m-%d}"

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _KEY = "gradual_loss"
 _RECENT_DAYS = const(5)  # whose median is the present level
 _PROOF_DAYS = const(16)  # that a level must last, on average, to count as proven
+_MOST_RISE = const(20)  # 0.2 % a day after that, lest a sensor that reads low for weeks prove a false best
 _DOUBT_A_KELVIN = const(25)  # 0.25 %: how far a module's temperature coefficient may be from ours
 _NOISE = const(200)  # 2 %; less is no measurable loss
 _WORTH_A_VISIT = const(1000)  # 10 %
@@ -44,7 +45,8 @@ class Health(Memory):
         self.cell_temp = toward(self.cell_temp, 100 * cell_temp, WHOLE // min(self.days, _RECENT_DAYS))
         self.steady = toward(self.steady, self._median(), WHOLE // min(self.days, _PROOF_DAYS))
         if self.steady > self.best or self.days <= _PROOF_DAYS // 2:
-            self.best, self.best_temp = self.steady, self.cell_temp
+            most = self.best + self.best * _MOST_RISE // WHOLE if self.days > _PROOF_DAYS else self.steady
+            self.best, self.best_temp = min(self.steady, most), self.cell_temp
 
     def mend(self) -> None:
         """A fall is over, so its days say nothing about the present."""

@@ -29,6 +29,7 @@ _LEAST_DAY = const(500)  # Wh/m² that make a day worth judging
 _HIGH_SUN = const(3800)  # the sine of 22°, above which rows seldom shade each other
 _LEAST_BRIGHT_HOURS = const(3)
 _BRIGHT = const(3500)  # 350 W/m²
+_CLOUDLESS = const(8000)  # a kind of sky; only then does a remote sensor see what the plant sees
 
 _LEAST_SCATTER = const(300)  # 3 %; no hour is weighted as if it were surer
 _LEAST_NOISE = const(100)  # 1 % in any day's level
@@ -218,7 +219,8 @@ class SensorReference(Memory):
         for hour, level in zip(filled, raw):
             count = hours.count[hour]
             self._sun.turn(hours.angle[hour] // count)
-            if self._sun.up > _HIGH_SUN and hours.light[hour] > _BRIGHT * count:
+            is_alike = not self.is_remote or hours.sky[hour] > _CLOUDLESS * count
+            if self._sun.up > _HIGH_SUN and hours.light[hour] > _BRIGHT * count and is_alike:
                 levels.append(level)
                 temps += hours.temp[hour] // count
         if len(levels) >= _LEAST_BRIGHT_HOURS:
