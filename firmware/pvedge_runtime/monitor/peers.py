@@ -34,6 +34,7 @@ _DEEP = const(700)  # 7 %; peers have no seasons to blame, so such a fall stays 
 class Part(Change):
     LEARNT = Change.LEARNT + ("noise", "unlike", "is_retired")
     RUNNING = Change.RUNNING + ("energy", "offered", "dip_energy", "dip_offered", "strayed")
+    SURE_NOISES = 40  # peers share the sky, so their days have fewer outliers than a sensor's
 
     def __init__(self, name: str, unit: int, events: "Events") -> None:
         super().__init__(events, "of " + name, name)

@@ -64,7 +64,7 @@ def caution(estimator: Estimator) -> str | None:
 
 def training_warnings(model: Model) -> list[str]:
     """Inputs that a fresh fit left out or whose gaps cost it many rows, and doubts about a forecast."""
-    warnings = list(_rated_power_doubts(model))
+    warnings = list(_rated_power_doubts(model)) if model.estimators else []
     for estimator in model.estimators.values():
         record = estimator.training
         if strays := record.get("strays"):
