@@ -55,6 +55,17 @@ def test_the_flag_overrides_the_site_and_the_site_the_model(pvedge, model, log, 
     assert limit("--site", site, "--limit", "fixed-reserve:5") == {"kind": "fixed_reserve", "watts": 5}
 
 
+def test_a_log_with_power_alone_trains_and_is_monitored(pvedge, tmp_path):
+    log, model = tmp_path / "log.csv", tmp_path / "m.json"
+    with_loss(plant(days=6), "2024-06-15 10:00", "2024-06-15 14:00", 1)[0][["pv_power"]].to_csv(log)
+    assert (
+        "Dirt and"
+        in pvedge("train", log, "--position", "36.5,3", "--until", "2024-06-15", "-o", model).stdout
+    )
+    (event,) = json.loads(pvedge("monitor", model, log, "--json").stdout)["events"]
+    assert (event["kind"], event["start"]) == ("outage", "2024-06-15T10:00:00")
+
+
 def test_train_takes_a_limit(pvedge, tmp_path):
     earlier().to_csv(tmp_path / "log.csv")
     result = pvedge("train", tmp_path / "log.csv", "--limit", "constant_cap:60000", "-o", tmp_path / "m.json")

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from importlib.resources import files
 
+import pandas as pd
 import pytest
 from known_plant import plant, with_loss, with_meters, zero_export_model
 
@@ -11,7 +12,9 @@ from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.monitoring.offline import monitor_log
 from pvedge_hil.replay.devices import Esp32, Pi
 from pvedge_hil.replay.replayer import Replayer
+from pvedge_hil.replay.run import replay
 from pvedge_trainer.logs import Log
+from pvedge_trainer.model import Model
 
 NREL = {
     "nrel_RSF_II.csv": ["--map", "irradiance=poa_irradiance__1055", "--map", "pv_power=ac_power_kw_1137"],
@@ -46,6 +49,19 @@ def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
     assert result.events == monitor_log(zero_export_model(), Log.from_frame(frame, "")).events
     assert [event.kind for event in result.events] == ["underperformance", "stuck_sensor", "outage"]
     assert '"outage"' in (tmp_path / "esp32/log/000001.events.jsonl").read_text()
+
+
+def test_with_no_model_both_devices_name_the_part_that_the_offline_monitor_names():
+    whole = plant(days=2)[["irradiance", "pv_power"]]
+    parts = pd.DataFrame({name: (whole["pv_power"] / 3).round() for name in ("east", "south", "west")})
+    parts.loc["2024-06-12 09:00":"2024-06-12 11:00", "west"] = 0
+    parts.loc["2024-06-12 13:00":, "east"] = float("nan")
+    log = Log(whole.assign(pv_power=parts.sum(axis=1, skipna=False)), 900, parts=parts)
+    events = monitor_log(None, log).events
+    assert [(event.kind, event.part) for event in events] == [("outage", "west"), ("no_data", "east")]
+    result = replay(Model.untrained(900), log, ["pi", "esp32"], polls_per_row=1)
+    assert result.passed
+    assert result.devices["pi"].events == result.devices["esp32"].events == events
 
 
 @pytest.mark.parametrize(

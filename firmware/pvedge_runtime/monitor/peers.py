@@ -5,7 +5,7 @@ hour. Its energy over the whole day is tested for a loss.
 """
 
 from pvedge_runtime.monitor.reading import PART
-from pvedge_runtime.monitor.reference.change import Change
+from pvedge_runtime.monitor.reference.change import SURE_NOISES, Change
 from pvedge_runtime.monitor.shares import WHOLE, Memory, const, square_root, toward
 
 TYPE_CHECKING = False
@@ -27,6 +27,8 @@ _LEAST_DAY_S = const(2400)  # at the peak, that make a part's day worth judging
 _FIRST_NOISE = const(200)  # 2 %
 _LEAST_NOISE = const(80)
 _UNLIKE_NOISE = const(5)  # the days of roofs that face apart differ a fifth as much as their hours
+_ALIKE_SURE_NOISES = const(40)  # parts that face alike have fewer odd days than a plant beside its sensor
+_SEEN_DAYS = const(7)  # that show how a part faces
 _NOISE_DAYS = const(16)
 _DEEP = const(700)  # 7 %; peers have no seasons to blame, so such a fall stays open until it is mended
 
@@ -34,7 +36,6 @@ _DEEP = const(700)  # 7 %; peers have no seasons to blame, so such a fall stays 
 class Part(Change):
     LEARNT = Change.LEARNT + ("noise", "unlike", "is_retired")
     RUNNING = Change.RUNNING + ("energy", "offered", "dip_energy", "dip_offered", "strayed")
-    SURE_NOISES = 40  # peers share the sky, so their days have fewer outliers than a sensor's
 
     def __init__(self, name: str, unit: int, events: "Events") -> None:
         super().__init__(events, "of " + name, name)
@@ -66,6 +67,9 @@ class Part(Change):
             self.book(power * interval_s, 0, (power + room) * interval_s)
         standing = power * (self.sound - self.level) // self.level if self.falls else 0
         return min(standing + (due - power if is_dip else 0), room)
+
+    def sure_noises(self) -> int:
+        return _ALIKE_SURE_NOISES if self.days > _SEEN_DAYS and self.unlike < _ALIKE // 2 else SURE_NOISES
 
     def judge_day(self, today: int) -> int:
         """Returns by how much its level has newly moved, or seems to."""

@@ -170,7 +170,7 @@ class Production(Memory):
         self.is_blinded = reading.irradiance is None
         self._light.watch_silence(self._events, self.is_blinded)
         if reading.potential is not None and self.sensor.change.days:
-            self.is_blinded = self._light.is_too_low(self._events, reading, self.sensor, self.peak)
+            self.is_blinded = self._light.is_too_low(self._events, reading, self.sensor, self.peak, self._sun)
 
     def _settle(self, lost: int) -> bool:
         """Gives what a battery could not make good to the loss that is open. Returns whether one is."""

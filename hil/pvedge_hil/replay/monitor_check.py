@@ -29,7 +29,7 @@ def check_monitor(
         return MonitorCheck([], [])
     readings = [Field(each["name"], decimals=each["decimals"]) for each in config["channels"]]
     decimals = next((each.decimals for each in readings if each.name == TARGET), 0)
-    readings.append(Field(AVAILABLE, decimals=decimals))
+    readings += [Field(AVAILABLE, decimals=decimals)] * (AVAILABLE in model.ESTIMATORS)
     intervals = [record for record in published if record["kind"] == INTERVAL]
     monitor, fields, differences = (
         start_monitor(settings, config, model.INTERVAL_S),

@@ -16,6 +16,7 @@ from pvedge_runtime.monitor.core import VERDICTS, Monitor
 from pvedge_trainer.fitting.monitor.feeding import Intervals
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model.monitor import Limit
+from pvedge_trainer.report.model_text import model_summary
 
 T = pd.Timestamp
 DAY = pd.Timedelta(days=1)
@@ -64,6 +65,22 @@ def test_noon_is_found_on_any_clock_with_no_position(position, zone, sensor):
     assert (event.kind, event.start) == ("outage", noon)
 
 
+def test_a_model_of_a_season_with_no_sun_learns_in_spring():
+    frame = log_of(sky_of("2022-11-15", 170, (63.5, 10.4)), (35, 180), "horizontal")
+    model = trained(frame[:"2022-12-31"])
+    assert "too little sun to fit available" in model_summary(model)
+    findings = run(with_loss(frame["2023-01-01":], "2023-04-20", "2023-04-25", 0.3)[0], model)
+    assert [(event.kind, event.start.day) for event in findings.events] == [("underperformance", 20)]
+
+
+@pytest.mark.parametrize("start", ["2023-01-05", "2023-07-01"])
+def test_shade_at_low_sun_and_a_flat_roof_are_no_loss(start):
+    sky = sky_of(start, 200)
+    shaded = sky.assign(dni=sky["dni"].mask((sky["zenith"] > 68) & (sky["azimuth"] < 190), 0))
+    assert run(log_of(sky).assign(pv_power=log_of(shaded)["pv_power"]), position=POSITION).events == []
+    assert run(log_of(sky, (8, 180), "horizontal"), position=POSITION).events == []
+
+
 def test_a_standing_loss_stays_open_hides_no_other_and_can_be_accepted():
     frame, first_kwh = with_loss(log_of(sky_of("2023-04-01", 70)), "2023-04-21", "2024", 0.35)
     frame, second_kwh = with_loss(frame, "2023-05-20", "2023-05-24", 0.2)
@@ -89,6 +106,27 @@ def test_dirt_is_one_gradual_loss_with_its_cost():
     assert (event.kind, event.end.month) == ("gradual_loss", 7)
     assert findings.totals["gradual_kwh"] == pytest.approx(kwh(clean.pv_power - frame.pv_power), rel=0.3)
     assert (findings.totals["lost_kwh"], findings.days["health"].iloc[-1]) == (0, pytest.approx(1, abs=0.02))
+
+
+def test_a_sensor_that_read_low_for_weeks_proves_no_false_best():
+    frame = log_of(sky_of("2023-04-01", 130))
+    frame.loc["2023-05-10":"2023-05-28", "irradiance"] *= 0.82
+    findings = run(frame)
+    assert ("gradual_loss", None) not in told(findings)
+    assert findings.days["health"].iloc[-1] > 0.95
+
+
+def test_a_weather_services_clouds_are_no_loss_on_a_turned_roof():
+    sky = sky_of("2023-04-01", 130)
+    frame = log_of(sky, (45, 155), "horizontal")
+    is_cloudy = wall_time(sky["dni"].groupby(sky.index.date).transform("mean") < 250)
+    other_clouds = np.repeat(np.random.default_rng(0).lognormal(0, 0.35, len(frame) // 3), 3)
+    frame["irradiance"] = (frame["irradiance"] * np.where(is_cloudy, other_clouds, 1)).clip(upper=1100)
+    model = trained(frame[:"2023-05-15"], position=POSITION)
+    assert model.monitor.learnt["production"]["sensor"]["mounting"] == "45,-25"
+    findings = run(with_loss(frame["2023-05-16":], "2023-07-01", "2023-07-08", 0.3)[0], model)
+    assert [(event.kind, event.start.month) for event in findings.events] == [("underperformance", 7)]
+    assert "as a weather service's does" in findings.notes[0]
 
 
 @pytest.mark.parametrize("sensor", ["in_plane", None])
@@ -151,6 +189,17 @@ def test_each_fault_of_a_part_is_one_event_that_names_it(sensor):
     assert findings.days.loc["2023-05-13", "produced_kwh"] > 0
     hazy_weeks = 0 if sensor else 1  # which can pass for a loss of the whole plant
     assert told(run(summed(healthy), position=POSITION)) in ([], [("underperformance", None)] * hazy_weeks)
+
+
+def test_health_counts_what_is_out_and_is_missing_while_the_plant_is_unseen():
+    frame = roofs(14, azimuths=(180, 180))  # a third of the plant, and two thirds
+    frame.loc["2023-05-11":"2023-05-11", "pv_power.roof0"] = 0
+    frame.loc["2023-05-13":"2023-05-13", ["pv_power.roof0", "pv_power.roof1"]] = 0
+    frame.loc["2023-05-14":, ["pv_power.roof0", "pv_power.roof1"]] = np.nan
+    health = (
+        run(summed(frame), mounting="25", sensor="horizontal").rows["health"].at_time("14:00")["2023-05-10":]
+    )
+    assert health.tolist() == pytest.approx([1, 2 / 3, 1, 0, np.nan], abs=0.03, nan_ok=True)
 
 
 def test_a_part_that_was_removed_can_be_accepted():

@@ -44,6 +44,8 @@ def monitor_lines(model: Model) -> list[str]:
             f"{rows.incomplete:,} incomplete",
         ]
     inputs = model.main.input_names if model.estimators else []
+    if "irradiance" in inputs and not monitor.rows:
+        lines.append("The log has too little sun to fit available. The monitor learns the rest as it runs.")
     lines += blind_spots(monitor_settings(model) or {}, [TARGET, *inputs, "battery_soc"])
     lines += [CALCULATED] * monitor.load_is_calculated
     return [
@@ -55,11 +57,9 @@ def monitor_lines(model: Model) -> list[str]:
 def mounting_text(mounting: str) -> str:
     if mounting == IN_PLANE:
         return "The irradiance sensor seems to lie in the array's plane"
-    array = (
-        f"a {mounting.replace('_', '-')} tracker"
-        if "axis" in mounting
-        else f"a tilt of {mounting.split(',')[0]}°"
-    )
+    tilt, _, azimuth = mounting.partition(",")
+    turn = {"-": ", turned east", "+": ", turned west"}.get(azimuth[:1], "")
+    array = f"a {mounting.replace('_', '-')} tracker" if "axis" in mounting else f"a tilt of {tilt}°{turn}"
     return f"The irradiance sensor is taken to be horizontal, beside {array}"
 
 

@@ -15,6 +15,7 @@ _PROOF = const(600)  # opens an event
 _MOST_A_DAY = const(360)  # so that one odd day is not enough
 _PLAIN = const(1500)  # 15 %; but one day that is so far short
 _PLAIN_NOISES = const(35)  # and 3.5 times its noise, is
+SURE_NOISES = 70  # as is a smaller shortfall of 7 times the noise
 _FAINT = const(100)  # with less, a fall is taken not to have begun
 _CALM = const(180)  # with more evidence than this, nothing is learnt
 _MENDED = const(300)  # closes an event
@@ -39,7 +40,6 @@ class Change(Steps):
         "mending",
     )
     LEARNT: "tuple[str, ...]" = ("days",)
-    SURE_NOISES = 70  # one day that is less than plainly short is enough at 7 times its noise
 
     def __init__(self, events: "Events", name: str, part: "str | None" = None) -> None:
         super().__init__(events, name, part)
@@ -58,6 +58,9 @@ class Change(Steps):
     @property
     def is_calm(self) -> bool:
         return self.evidence < _CALM and not self.mending
+
+    def sure_noises(self) -> int:
+        return SURE_NOISES
 
     def fall_short(self, usual: int, shortfall: int, most: int) -> None:
         """Takes an interval, as `book` does. A shortfall of no event's is kept, in case one opens."""
@@ -103,7 +106,7 @@ class Change(Steps):
 
     def _is_proven(self, index: int, noise: int) -> bool:
         short = WHOLE - index * WHOLE // self.level
-        if short > _SOUGHT and 10 * short > (_PLAIN_NOISES if short > _PLAIN else self.SURE_NOISES) * noise:
+        if short > _SOUGHT and 10 * short > (_PLAIN_NOISES if short > _PLAIN else self.sure_noises()) * noise:
             self.evidence += _PROOF
         else:
             self.evidence = max(self.evidence + min(_evidence(short, _SOUGHT, noise), _MOST_A_DAY), 0)

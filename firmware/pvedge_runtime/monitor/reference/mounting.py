@@ -1,6 +1,6 @@
 """How an array faces the sun. A sensor in the array's plane needs none of this; a horizontal one does."""
 
-from pvedge_runtime.monitor.shares import WHOLE, cosine, sine, square_root
+from pvedge_runtime.monitor.shares import WHOLE, const, cosine, sine, square_root
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +10,9 @@ if TYPE_CHECKING:
 IN_PLANE = "in_plane"
 # A mounting is a tracker's name, "TILT" in degrees towards the equator, or "TILT,AZIMUTH". An azimuth with a
 # sign is a turn from the equator to the west, which holds in both hemispheres.
-_USUAL = (IN_PLANE, "20", "35", "50", "30,-50", "30,+50", "45,-25", "45,+25", "one_axis", "two_axis")
+_FIXED = "20 10 35 50 85 45,-25 45,+25 30,-50 30,+50 30,-90 30,+90"
+_USUAL = tuple([IN_PLANE] + _FIXED.split() + ["one_axis", "two_axis"])
+_HIDDEN = const(4000)  # from a wall: half of the sky, less a fifth from the ground
 
 
 def candidates(settings: "Settings") -> "tuple[str, ...]":
@@ -39,3 +41,9 @@ def facing(mounting: str, sun: "Sun") -> int:
             turn = turn - 180 if sun.is_north else -turn
         ahead = (ahead * cosine(4 * turn) + sun.west * sine(4 * turn)) // WHOLE
     return max(sun.up * cosine(tilt) + ahead * sine(tilt), 0) // WHOLE
+
+
+def sky_view(mounting: str) -> int:
+    """The share of the diffuse light that the array catches, with what the ground reflects."""
+    tilt = mounting.split(",")[0]
+    return WHOLE - _HIDDEN * (WHOLE - cosine(4 * int(tilt))) // WHOLE if tilt.isdigit() else WHOLE

@@ -4,7 +4,7 @@ from pvedge_runtime.monitor.reference.change import Change
 from pvedge_runtime.monitor.reference.gains import Gains, look_up
 from pvedge_runtime.monitor.reference.health import Health
 from pvedge_runtime.monitor.reference.hours import Hours
-from pvedge_runtime.monitor.reference.mounting import IN_PLANE, candidates, facing
+from pvedge_runtime.monitor.reference.mounting import IN_PLANE, candidates, facing, sky_view
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, quantile, square_root, toward
 
 TYPE_CHECKING = False
@@ -35,6 +35,7 @@ _LEAST_SCATTER = const(300)  # 3 %; no hour is weighted as if it were surer
 _LEAST_NOISE = const(100)  # 1 % in any day's level
 _SPREAD_NOISES = const(3)  # a day's hours err together, so their spread counts threefold
 _SHADE_DOUBT = const(10000)  # under a clear sky, for each share by which the noon sun is below _HIGH_SUN
+_LOW_SUN_DOUBT = const(2500)  # in the scatter of an interval under a clear sky
 _CLOCK_DOUBT = const(1200)  # of the light that geometry adds: on the day of a change of time it is wrong
 _DEEP = const(2500)  # 25 %; such a fall stays open until it is mended
 _DOUBT_A_DAY = const(10)  # 0.1 % for each day that the season has moved on unseen
@@ -44,6 +45,7 @@ _DOUBT_LEFT = const(6500)  # after a judged day
 _FIT_DAYS = const(50)  # that the error of a mounting is summed over
 _FIT_LEVEL_DAYS = const(10)
 _MOST_MISFIT = const(2500)
+_LEAST_MISFIT = const(200)  # 2 %; a sensor's own errors could explain as much
 _BETTER = const(8500)  # a mounting takes over at 85 % of the error of the one in use
 _BETTER_REMOTE = const(9400)  # where clouds that the plant never saw add to every error
 _FIRST_FIT_DAYS = const(5)
@@ -109,6 +111,8 @@ class SensorReference(Memory):
             on_array = self._on_array(self.mounting, light, self._beam)
             turned = abs(on_array - light) * _CLOCK_DOUBT // (light or 1)
             self.scatter = look_up(self.gains.scatter, sun.hour, sky) + turned
+            if sun.up < _HIGH_SUN:  # a tree or the next row may take the beam, as the season moves on
+                self.scatter += sky * _LOW_SUN_DOUBT // WHOLE
             light = on_array * look_up(self.gains.gain, sun.hour, sky) // WHOLE
         return self.change.level * light // _PER_LIGHT if self.change.level else None
 
@@ -153,7 +157,8 @@ class SensorReference(Memory):
     def _on_array(self, mounting: str, light: int, beam: int) -> int:
         if mounting == IN_PLANE:
             return light
-        return max(light + beam * (facing(mounting, self._sun) - self._sun.up) // WHOLE, light // 8)
+        diffuse = light - beam * self._sun.up // WHOLE
+        return max((diffuse * sky_view(mounting) + beam * facing(mounting, self._sun)) // WHOLE, light // 8)
 
     def _levels(self, mounting: str, filled: "list[int]") -> "list[int]":
         """Each hour's output for its light, before the gains."""
@@ -173,7 +178,7 @@ class SensorReference(Memory):
             usual = fit["level"] or today
             errors = [min(abs(level - usual) * WHOLE // usual, _MOST_MISFIT) for level in levels]
             error = sum([each * weight for each, weight in zip(errors, weights)]) // sum(weights)
-            fit["error"] += error - fit["error"] // _FIT_DAYS
+            fit["error"] += max(error, _LEAST_MISFIT) - fit["error"] // _FIT_DAYS
             fit["level"] = toward(usual, today, WHOLE // min(change.days + 1, _FIT_LEVEL_DAYS))
         error, best = min([(fit["error"], name) for name, fit in self.fits.items()])
         is_settled = change.days >= _FIRST_FIT_DAYS and change.is_calm

@@ -33,6 +33,7 @@ from pvedge_trainer.model.monitor_settings import monitor_settings
 _SUNNY = 100.0  # W/m²
 _DEAD = 0.05  # of what the sun would give
 _FEWEST_ROWS, _FEWEST_DAYS = 15, 3
+_DARK_DAYS = 7  # with fewer, the log is simply too short
 _LEAST_CORRELATION = 0.5
 _OUTLYING = 3.5  # robust standard deviations
 _LEAST_OUTLYING = 0.1  # of `available`
@@ -56,7 +57,11 @@ def with_monitor(model: Model, log: Log, limit: Limit | None, geometry: Geometry
     try:
         if estimators and model.main.target.name != TARGET:
             raise _CannotMonitorError(f"the target is not {TARGET}")
-        if estimators and "irradiance" in model.main.input_names:
+        has_sensor = estimators and "irradiance" in model.main.input_names
+        if has_sensor and _is_dark_season(log.frame):
+            _require_meter(limit, log.frame)
+            monitor = Monitor(limit=limit or Limit(), limit_is_inferred=limit is None)
+        elif has_sensor:
             with threadpool_limits(limits=1):  # threads change the last bits
                 estimators[AVAILABLE], monitor = _fit(model, log, limit)
         else:
@@ -72,6 +77,13 @@ def with_monitor(model: Model, log: Log, limit: Limit | None, geometry: Geometry
     model = model.model_copy(update={"estimators": estimators, "monitor": monitor})
     learnt = learn(monitor_settings(model) or {}, log)
     return model.model_copy(update={"monitor": monitor.model_copy(update={"learnt": learnt})})
+
+
+def _is_dark_season(frame: pd.DataFrame) -> bool:
+    """Many days with light but hardly any with sun, as in a northern December. The monitor learns later."""
+    lit, sunny = (days_of(frame[frame["irradiance"] > least]).nunique() for least in (DARK, _SUNNY))
+    has_few_rows = (frame["irradiance"] > _SUNNY).sum() < _FEWEST_ROWS
+    return lit >= _DARK_DAYS and (sunny < _FEWEST_DAYS or has_few_rows)
 
 
 def _without_sensor(log: Log, limit: Limit | None) -> Monitor:
