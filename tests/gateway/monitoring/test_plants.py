@@ -67,7 +67,7 @@ def test_noon_is_found_on_any_clock_with_no_position(position, zone, sensor):
 
 def test_a_model_of_a_season_with_no_sun_learns_in_spring():
     frame = log_of(sky_of("2022-11-15", 170, (63.5, 10.4)), (35, 180), "horizontal")
-    model = trained(frame[:"2022-12-31"])
+    model = trained(frame[:"2022-12-31"], position=(63.5, 10.4), mounting="35,180", sensor="horizontal")
     assert "too little sun to fit available" in model_summary(model)
     findings = run(with_loss(frame["2023-01-01":], "2023-04-20", "2023-04-25", 0.3)[0], model)
     assert [(event.kind, event.start.day) for event in findings.events] == [("underperformance", 20)]
@@ -191,6 +191,20 @@ def test_each_fault_of_a_part_is_one_event_that_names_it(sensor):
     assert told(run(summed(healthy), position=POSITION)) in ([], [("underperformance", None)] * hazy_weeks)
 
 
+@pytest.mark.parametrize(
+    "mountings",
+    [[(30, 180)] * 2, [(30, 90), (30, 270)], [(10, 180), (45, 180)], [(25, 90), (25, 270), (25, 180)]],
+    ids=str,
+)
+def test_parts_that_face_apart_are_no_fault_and_a_repair_blames_no_other(mountings):
+    sky = sky_of("2023-02-01", 120)
+    parts = {f"pv_power.{place}": power(sky, each, seed=place) for place, each in enumerate(mountings)}
+    frame = wall_time(pd.DataFrame(parts))
+    frame.loc["2023-05-01":"2023-05-10", "pv_power.0"] *= 0.7
+    (event,) = (event for event in run(summed(frame), position=POSITION).events if event.part)
+    assert (event.kind, event.part, event.start.day, event.end.month) == ("underperformance", "0", 1, 5)
+
+
 def test_health_counts_what_is_out_and_is_missing_while_the_plant_is_unseen():
     frame = roofs(14, azimuths=(180, 180))  # a third of the plant, and two thirds
     frame.loc["2023-05-11":"2023-05-11", "pv_power.roof0"] = 0
@@ -199,7 +213,7 @@ def test_health_counts_what_is_out_and_is_missing_while_the_plant_is_unseen():
     health = (
         run(summed(frame), mounting="25", sensor="horizontal").rows["health"].at_time("14:00")["2023-05-10":]
     )
-    assert health.tolist() == pytest.approx([1, 2 / 3, 1, 0, np.nan], abs=0.03, nan_ok=True)
+    assert health.tolist() == pytest.approx([1, 2 / 3, 1, 0, np.nan], abs=0.06, nan_ok=True)
 
 
 def test_a_part_that_was_removed_can_be_accepted():

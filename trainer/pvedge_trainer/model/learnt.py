@@ -8,7 +8,8 @@ from pvedge_runtime.monitor.reading import CHANNELS, PART
 
 def check_learnt(learnt: dict[str, Any]) -> None:
     """Raises ValueError unless it has the form in which the monitor saves it."""
-    parts = learnt.get("peers")
+    peers = learnt.get("peers")
+    parts = peers.get("parts") if isinstance(peers, dict) else None
     names = [*CHANNELS, *(PART + name for name in (parts if isinstance(parts, dict) else ()))]
     _check(learnt, Monitor({}, dict.fromkeys(names, 0), 1).saved(is_whole=False), "learnt")
 

@@ -71,4 +71,4 @@ def _learnt_lines(learnt: dict[str, Any]) -> Iterator[str]:
     elif "sky" in production:
         yield f"Learnt from {count(production['sky']['days'], 'day')}, against the clear sky"
     if "peers" in learnt:
-        yield f"Parts, each compared with its peers: {listing(learnt['peers'])}"
+        yield f"Parts, each compared with its peers: {listing(learnt['peers'].get('parts', ()))}"

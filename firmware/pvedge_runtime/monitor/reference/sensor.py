@@ -35,6 +35,7 @@ _LEAST_SCATTER = const(300)  # 3 %; no hour is weighted as if it were surer
 _LEAST_NOISE = const(100)  # 1 % in any day's level
 _SPREAD_NOISES = const(3)  # a day's hours err together, so their spread counts threefold
 _SHADE_DOUBT = const(10000)  # under a clear sky, for each share by which the noon sun is below _HIGH_SUN
+_EVERY_SKY_DAYS = const(14)  # in which both clear and overcast ones have come
 _LOW_SUN_DOUBT = const(2500)  # in the scatter of an interval under a clear sky
 _CLOCK_DOUBT = const(1200)  # of the light that geometry adds: on the day of a change of time it is wrong
 _DEEP = const(2500)  # 25 %; such a fall stays open until it is mended
@@ -144,8 +145,8 @@ class SensorReference(Memory):
     def end_day(self, is_usable: bool) -> None:
         hours, filled = self.hours, self.hours.filled()
         if is_usable and filled[1:] and sum(hours.light) * self._events.interval_s > 36000 * _LEAST_DAY:
-            self._choose_mounting(filled)
-            self._judge(filled, self._levels(self.mounting, filled))
+            rival = self._choose_mounting(filled)
+            self._judge(filled, self._levels(self.mounting, filled), rival)
             if self.change.is_calm and not self.change.falls:
                 self.health.judge()
             self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT // WHOLE, self._sun.day
@@ -169,13 +170,18 @@ class SensorReference(Memory):
             levels.append(hours.power[hour] * _PER_LIGHT // (light or 1) + 1)
         return levels
 
-    def _choose_mounting(self, filled: "list[int]") -> None:
-        """By which would have predicted the last weeks best, with no help from the gains."""
+    def _choose_mounting(self, filled: "list[int]") -> int:
+        """By which would have predicted the last weeks best, with no help from the gains.
+
+        Returns how much of today's shortfall a mounting explains that fits better, but has not taken over.
+        """
         change, weights = self.change, [self.hours.light[hour] for hour in filled]
+        moves = {}
         for name, fit in self.fits.items():
             levels = self._levels(name, filled)
             today = quantile(levels, weights)
             usual = fit["level"] or today
+            moves[name] = today * WHOLE // usual
             errors = [min(abs(level - usual) * WHOLE // usual, _MOST_MISFIT) for level in levels]
             error = sum([each * weight for each, weight in zip(errors, weights)]) // sum(weights)
             fit["error"] += max(error, _LEAST_MISFIT) - fit["error"] // _FIT_DAYS
@@ -188,8 +194,9 @@ class SensorReference(Memory):
             change.level, change.evidence = self.fits[best]["level"], 0
             self.gains.restart()
             self.health.restart("the sun's geometry explains it")
+        return max(moves[best] - moves[self.mounting], 0)
 
-    def _judge(self, filled: "list[int]", raw: "list[int]") -> None:
+    def _judge(self, filled: "list[int]", raw: "list[int]", rival: int) -> None:
         hours, gains, change = self.hours, self.gains, self.change
         skies = [hours.sky[hour] // hours.count[hour] for hour in filled]
         levels, weights = [], []
@@ -201,8 +208,10 @@ class SensorReference(Memory):
         sky_today = sum([sky * hours.light[hour] for hour, sky in zip(filled, skies)]) // sum(hours.light)
         usual_noise = look_up(gains.noise, 0, sky_today)
         variance = spread**2 * sum([weight * weight for weight in weights]) // sum(weights) ** 2
-        shade = max(_HIGH_SUN - self._sun.highest, 0) * _SHADE_DOUBT // WHOLE * sky_today // WHOLE
-        noise = square_root(variance + usual_noise**2 + self.doubt**2 + shade**2 + _LEAST_NOISE**2)
+        shade = max(_HIGH_SUN - self._sun.highest, 0) * _SHADE_DOUBT // WHOLE
+        if change.days > _EVERY_SKY_DAYS:  # until then, the level may be that of the other kind of sky
+            shade = shade * sky_today // WHOLE
+        noise = square_root(variance + usual_noise**2 + self.doubt**2 + shade**2 + rival**2 + _LEAST_NOISE**2)
 
         before, falls = change.level or today, len(change.falls)
         mended_at = falls and change.falls[-1]["before"]
