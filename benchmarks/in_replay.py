@@ -1,10 +1,11 @@
-"""Whole gateways in replay: the same bits on every CPU, the time for a day, and the least heap."""
+"""Whole gateways in replay: the same bits on every CPU, the time for a day, and the heap."""
 
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
+import esp32_heap
 import numpy as np
 
 from plants import ESTIMATORS, Plant
@@ -59,7 +60,13 @@ def day_seconds(plant: Plant) -> dict[str, float]:
     return {"whole": min(whole), "running": min(running)}
 
 
-def least_heap_kb(plant: Plant) -> int:
+def heap_kb(plant: Plant) -> dict[str, float]:
+    """Of a large site on 32-bit MicroPython, and the least for the plant's own on the unix port."""
+    heap = esp32_heap.measure({esp32_heap.FULL_SITE: esp32_heap.A_DAY})[esp32_heap.FULL_SITE]
+    return {"kept": heap.kept_kb, "peak": heap.peak_kb, "least": _least_heap_kb(plant)}
+
+
+def _least_heap_kb(plant: Plant) -> int:
     """The smallest heap in which a day's replay passes on the unix port, by bisection."""
     fails, passes = 32, Esp32.heap_kb
     while passes - fails > 1:

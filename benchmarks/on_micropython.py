@@ -1,4 +1,4 @@
-"""The MicroPython scorer beside a plain float version, and the heap that the whole runtime needs."""
+"""The MicroPython scorer beside a plain float version."""
 
 import json
 import subprocess
@@ -14,28 +14,8 @@ from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.scoring.in_micropython import copy_scorer
 from pvedge_codegen.toolchains import micropython
 from pvedge_gateway.bundle import precompile
-from pvedge_hil.replay.devices import Esp32
-from pvedge_hil.replay.replayer import Replayer
 
 _MPY_VERSION = 0x3FF  # the bits of sys.implementation._mpy below the architecture
-_PARTS = {
-    "Scorer, as bytecode": "fixed",
-    "Modbus RTU and decoding": "modbus.rtu modbus.device",
-    "Loop and ESP32 adapter": "start platforms.esp32",
-    "JSON lines and CSV log": "outputs.json_lines outputs.csv_log",
-    "Monitor": "stages.monitor",
-}
-_PROFILE = """
-import gc, json, os, sys
-sys.modules["machine"] = os  # importing the adapter needs only the name
-for modules in %r:
-    gc.collect()
-    before = gc.mem_alloc()
-    for module in modules:
-        __import__(module)
-    gc.collect()
-    print(gc.mem_alloc() - before)
-"""
 
 
 def measure(plant: Plant) -> dict[str, Any]:
@@ -66,18 +46,6 @@ def measure(plant: Plant) -> dict[str, Any]:
         return {
             **json.loads(subprocess.check_output(command, cwd=folder)),
             "viper_mpy": {name: len(content) for name, content in viper.items()},
-            "profile": _heap_profile(plant),
             "scorer_mpy": sum(path.stat().st_size for path in folder.glob("pvedge_runtime/*.mpy")),
             "model_mpy": (folder / "pvedge_model.mpy").stat().st_size,
         }
-
-
-def _heap_profile(plant: Plant) -> dict[str, int]:
-    """Bytes of heap that importing each part takes, before it has made any object."""
-    parts = {part: [f"pvedge_runtime.{name}" for name in names.split()] for part, names in _PARTS.items()}
-    parts["The model's tables"] = ["pvedge_model"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Replayer(plant.compiled, plant.held_out, Path(name)).build("esp32", Esp32()).directory
-        precompile(folder)
-        command = [*micropython.command(), "-c", _PROFILE % list(parts.values())]
-        return dict(zip(parts, map(int, subprocess.check_output(command, cwd=folder).split()), strict=True))

@@ -59,7 +59,7 @@ def main(data: Path | None) -> None:
         "day": lambda: in_replay.day_seconds(reference),
         "start_up": start_up,
         "training": training_speed.measure,
-        "heap_kb": lambda: in_replay.least_heap_kb(reference),
+        "heap_kb": lambda: in_replay.heap_kb(reference),
         "flash": lambda: in_replay.flash_bytes(reference),
         "bits": lambda: {plant.label: in_replay.same_bits(plant) for plant in logs},
         "rv32": lambda: {plant.label: microcontroller.measure(plant) for plant in logs},

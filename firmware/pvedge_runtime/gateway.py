@@ -22,14 +22,6 @@ def estimate_field(model: "Any", estimator: str) -> str:
     return "estimate" if is_main else estimator
 
 
-def _share_terms(channels: "list[Settings]") -> None:
-    """A part repeats a term of its sum. Keeping each once spares the heap."""
-    distinct: list[Any] = []
-    for channel in channels:
-        distinct += [term for term in channel["terms"] if term not in distinct]
-        channel["terms"] = tuple([distinct[distinct.index(term)] for term in channel["terms"]])
-
-
 class _BusBoard:
     """The board as devices see it. They feed it before each request, which then serves the outputs too."""
 
@@ -54,7 +46,6 @@ class Gateway:
         if config["outputs"] and sys.implementation.name == "micropython":
             for estimator in model.ESTIMATORS.values():
                 estimator["vectors"] = estimator["limits"] = ()
-        _share_terms(config["channels"])
         bus_board: Any = _BusBoard(board, self._serve)
         self.links, self.devices = connect(config["buses"], bus_board)
         self.recovery = Recovery(self)

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 
+from pvedge_runtime import open_interval
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.points import GOOD
 from pvedge_runtime.record import INTERVAL, Record
@@ -45,14 +46,14 @@ class Watched(Gateway):
         self._interval: Record | None = None
         try:
             os.stat(board.state_directory + _OPEN_INTERVAL)
-            self._means = _open_interval().restore(board.state_directory + _OPEN_INTERVAL, self)
+            self._means = open_interval.restore(board.state_directory + _OPEN_INTERVAL, self)
         except (OSError, ValueError, LookupError, TypeError):  # there is none, or a power cut tore it
             pass
 
     def close(self) -> None:
         try:
             if self._means:
-                _open_interval().save(self.board.state_directory + _OPEN_INTERVAL, self._means, self)
+                open_interval.save(self.board.state_directory + _OPEN_INTERVAL, self._means, self)
         except (OSError, MemoryError):  # that costs one row at most
             pass
         super().close()
@@ -117,13 +118,6 @@ class Watched(Gateway):
             self.model.INTERVAL_S,
             json.dumps([field.name for field in self.fields if field.unit == "W"]),
         )
-
-
-def _open_interval() -> "Any":
-    """Imported for the moment only, to spare the heap."""
-    package = __import__("pvedge_runtime.open_interval")
-    delattr(package, "open_interval")
-    return sys.modules.pop("pvedge_runtime.open_interval")
 
 
 def run(directory: str, polls: "int | None", on_poll: "Any") -> None:

@@ -8,6 +8,14 @@ if TYPE_CHECKING:
 
 _RETRY_MS = 60000
 
+linked_classes: "dict[tuple[str, str], Any]" = {}  # by kind and name; the linker fills it for an ESP32
+
+
+def plugin_class(kind: str, name: str) -> "Any":
+    if (kind, name) in linked_classes:
+        return linked_classes[kind, name]
+    return getattr(__import__("pvedge_runtime.%ss.%s" % (kind.lower(), name), None, None, [kind]), kind)
+
 
 class Plugin:
     def __init__(self, kind: str, name: str, settings: "Any", gateway: "Gateway") -> None:
@@ -28,9 +36,7 @@ class Plugin:
             return
         self._retry_at = now + _RETRY_MS
         try:
-            path = "pvedge_runtime.%ss.%s" % (self._kind.lower(), self.name)
-            module = __import__(path, None, None, [self._kind])
-            self.instance = getattr(module, self._kind)(self._settings, self._gateway)
+            self.instance = plugin_class(self._kind, self.name)(self._settings, self._gateway)
         except Exception as error:
             self._failed("start", error)
         else:

@@ -46,9 +46,11 @@ class Recovery:
 
     def mend(self) -> None:
         """Between polls, since a serial line is listened to for a while after it is opened."""
+        if self._silent_ms >= self._reopen_ms:
+            self._reopen()
+
+    def _reopen(self) -> None:
         gateway = self._gateway
-        if self._silent_ms < self._reopen_ms:
-            return
         if self._reopen_ms == _FIRST_REOPEN_MS:
             gateway.board.log("no device answers, so every link is opened afresh now and then")
         self._reopen_ms *= 4

@@ -38,15 +38,19 @@ def main(directory: str, scratch: str, tolerances: str) -> None:
 
 def _load(directory: str, scratch: str) -> "Any":
     from pvedge_runtime.gateway import Gateway
+    from pvedge_runtime.plugins import plugin_class
     from pvedge_runtime.start import load, this_board
 
     config, model = load(directory)
-    modules = ["pvedge_runtime.installed"] + ["pvedge_runtime.outputs." + name for name in config["outputs"]]
-    modules += ["pvedge_runtime.platforms.wifi"] if "wifi" in config else []
-    modules += ["pvedge_runtime.platforms.wifi_time"] if "time_server" in config.get("wifi", ()) else []
-    modules += ["serial.rs485"] if any("port" in bus for bus in config["buses"]) else []
-    for module in modules:
-        __import__(module)
+    __import__("pvedge_runtime.installed")
+    for name in config["outputs"]:
+        plugin_class("Output", name)
+    if "wifi" in config:
+        from pvedge_runtime.platforms import wifi  # noqa: F401
+    if "time_server" in config.get("wifi", ()):
+        from pvedge_runtime.platforms import wifi_time  # noqa: F401
+    if any("port" in bus for bus in config["buses"]):
+        __import__("serial.rs485")
     if sys.implementation.name != "micropython":
         _check_alerts(config["outputs"].get("alerts", {}).get("urls", ()))
     config["outputs"] = {}

@@ -16,12 +16,27 @@ CONFIG_VERSION = 1
 
 def load(directory: str) -> "tuple[Settings, Any]":
     """The configuration and the model module of the bundle in `directory`, which must be on sys.path."""
+    model = __import__("pvedge_model")  # first, so that MicroPython shares its strings with the file's
     with open(directory + "/config.json") as file:
         config = json.load(file)
-    model = __import__("pvedge_model")
     if config["version"] != CONFIG_VERSION or config["model"] != model.MODEL_HASH:
         raise ValueError("config.json belongs to another runtime or model; flash the gateway again")
+    if sys.implementation.name == "micropython":
+        config["buses"], config["channels"] = _compact([config["buses"], config["channels"]], [])
     return config, model
+
+
+def _compact(value: "Any", distinct: "list[Any]") -> "Any":
+    """With tuples for lists, and equal parts kept once: devices of one kind have much in common."""
+    if isinstance(value, list):
+        value = tuple([_compact(each, distinct) for each in value])
+    elif isinstance(value, dict):
+        value = {_compact(key, distinct): _compact(each, distinct) for key, each in value.items()}
+    elif not isinstance(value, str):
+        return value
+    if value not in distinct:
+        distinct.append(value)
+    return distinct[distinct.index(value)]
 
 
 def this_board(config: "Settings", directory: str) -> "Any":

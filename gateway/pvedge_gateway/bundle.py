@@ -1,6 +1,7 @@
 """A bundle: one folder with all that a gateway runs. `replay`, `run` and `flash` build the same one."""
 
 import importlib.util
+import json
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.toolchains.native import build_library
 from pvedge_codegen.toolchains.slimming import slimmed
 from pvedge_gateway.device_config import Config, Platform, config_text, device_config
+from pvedge_gateway.linked_runtime import link_runtime
 from pvedge_gateway.site import Site
 from pvedge_gateway.site_outputs.apprise_files import apprise_files
 from pvedge_trainer.errors import PvedgeError
@@ -106,20 +108,31 @@ def _runtime_files(platform: Platform) -> dict[str, bytes]:
     return files
 
 
+def link_and_precompile(directory: Path) -> None:
+    """What an ESP32 gets, in `flash` and in `replay`."""
+    config = json.loads((directory / "config.json").read_text(encoding="utf-8"))
+    model = _names_in((directory / MODEL_MODULE).read_text(encoding="utf-8"))
+    for path in link_runtime(directory, config, model):
+        _to_bytecode(path, directory, "linked")  # each name of a source would stay in the heap
+    precompile(directory)
+
+
 def precompile(directory: Path) -> None:
     """Replaces a folder's modules by MicroPython bytecode, which loads in far less heap than source."""
+    for path in sorted(directory.rglob("*.py")):
+        name = path.relative_to(directory).as_posix()
+        if name != ENTRY_POINT:
+            path.write_text(slimmed(path.read_text(encoding="utf-8")), encoding="utf-8")
+            _to_bytecode(path, directory, name)
+
+
+def _to_bytecode(path: Path, directory: Path, name_in_tracebacks: str) -> None:
     import mpy_cross
 
     mpy_cross.fix_perms()
-    for path in sorted(directory.rglob("*.py")):
-        name = path.relative_to(directory).as_posix()
-        if name == ENTRY_POINT:
-            continue
-        path.write_text(slimmed(path.read_text(encoding="utf-8")), encoding="utf-8")
-        command = [mpy_cross.mpy_cross, "-O3", name]  # tracebacks then name functions but no lines
-        result = subprocess.run(
-            command, cwd=directory, capture_output=True, encoding="utf-8", errors="replace"
-        )
-        if result.returncode:
-            raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
-        path.unlink()
+    name = path.relative_to(directory).as_posix()
+    command = [mpy_cross.mpy_cross, "-O3", "-s", name_in_tracebacks, name]  # with functions, but no lines
+    result = subprocess.run(command, cwd=directory, capture_output=True, text=True)
+    if result.returncode:
+        raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
+    path.unlink()

@@ -1,44 +1,16 @@
-"""The heap that the whole runtime keeps in use on 32-bit MicroPython. `pytest -s` prints the figures."""
+"""The heap of a large site on 32-bit MicroPython. `pytest -s` prints the figures."""
 
-import json
-from pathlib import Path
+from esp32_heap import A_DAY, FULL_SITE, measure
 
-import pytest
-from gateway_rig import Rig, logger_for, make_site
-from micropython_32 import run_32_bit
-
-from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import precompile, write_bundle
-from pvedge_hil.demo.simulated_plant import simulate_plant
-from pvedge_trainer.fitting.training import TrainSettings, train
-from pvedge_trainer.logs import Log
-
-FORECASTER = {"lags": 3, "rules": 2, "wavelet": 5, "position": (36.5, 3.0), "clear_sky_index": True}
+from pvedge_gateway.flash.memory import MOST_KB, REAL_IMAGE_KB
 
 
-@pytest.mark.parametrize(
-    ("settings", "stages", "most_kb"),
-    [({}, [], 48), ({}, ["monitor"], 66), (FORECASTER, ["monitor", "forecast"], 73)],
-)
-def test_with_three_devices_json_lines_and_the_log(tmp_path, settings, stages, most_kb):
-    model = train(Log.from_frame(simulate_plant(days=8), "plant.csv"), TrainSettings(**settings, budget=9))
-    if not stages:
-        model = model.model_copy(update={"monitor": None, "estimators": {"delivered": model.main}})
-    site = make_site(gateway__poll_s=300)
-    rig = Rig(site, logger_for(site, {"pv_power": 0.0, "grid_power": 29_500.0}))
-    rig.poll()
-    replies = {request: rig.logger.answer(request) for _, request in rig.line.sent}
-    write_bundle(tmp_path, compile_model(model), site, "esp32")
-    precompile(tmp_path)
-    program = f"REPLIES = {replies!r}\n{(Path(__file__).parent / 'heap_in_use.py').read_text()}"
-    *lines, figures = run_32_bit(program, tmp_path).strip().splitlines()
-
-    assert [line for line in lines if not line.startswith("{") and "means nothing" not in line] == []
-    intervals = [json.loads(line) for line in lines if line.startswith('{"kind": "interval"')]
-    assert intervals[-1]["values"]["estimate"] is not None
-    assert (intervals[-1]["values"].get("forecast") is not None) == ("forecast" in stages)
-    assert sum(event["kind"] == "outage" for each in intervals for event in each["events"]) == bool(stages)
-    written, heap = map(int, figures.split())
-    print(f"{stages}: {heap / 1024:.1f} kB")
-    assert written > 700
-    assert heap < most_kb * 1024
+def test_eight_tcp_devices_with_the_broker_away_for_a_day_keep_at_most_80_kb():
+    heap = measure({FULL_SITE: A_DAY})[FULL_SITE]
+    print(f"{heap.kept_kb:.1f} kB kept, {heap.peak_kb:.1f} at the peak, {heap.foretold_kb:.1f} foretold")
+    assert [problem.partition(":")[0] for problem in heap.problems] == ["mqtt"]
+    assert sum(each["values"]["estimate"] is not None for each in heap.intervals) == len(A_DAY)
+    assert any(event["state"] == "open" for each in heap.intervals for event in each["events"])
+    assert heap.kept_kb <= 80
+    assert max(heap.peak_kb, heap.foretold_kb) + REAL_IMAGE_KB <= MOST_KB
+    assert abs(heap.peak_kb - heap.foretold_kb) < 3

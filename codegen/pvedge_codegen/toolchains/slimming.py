@@ -2,30 +2,73 @@
 
 import ast
 from collections import Counter
+from collections.abc import Callable
+from functools import cache
 
 _FLAG = "TYPE_CHECKING"
+_ON_MICROPYTHON = "sys.implementation.name == 'micropython'"
+_LITERAL = (ast.Constant, ast.Tuple, ast.BinOp, ast.operator, ast.Load)
+
+Value = int | str | bytes
 
 
+@cache
 def slimmed(source: str) -> str:
-    """Without the imports for type checkers, and with each private constant in the place of its name."""
-    module = ast.parse(source)
+    """Without what MicroPython never runs, and with each private constant in the place of its name."""
+    return ast.unparse(without_constants(ast.parse(source), _is_private))
+
+
+def without_constants(module: ast.Module, may_go: Callable[[str], bool]) -> ast.Module:
     bindings = Counter(_bound_name(node) for node in ast.walk(module))
-    inliner, body = _Inliner(), []
+    folder, body = _Folder(), []
     for statement in module.body:
-        values = _constants(inliner.visit(statement))
-        if values and all(bindings[name] == 1 for name in values):
-            inliner.values.update(values)
-        elif not (isinstance(statement, ast.If) and _is_never_run(statement)):
-            body.append(statement)
-    return ast.unparse(inliner.visit(ast.Module(body, [])))
+        for folded in folder.visit(ast.Module([statement], [])).body:
+            values = _constants(folded)
+            if values and all(bindings[name] == 1 and may_go(name) for name in values):
+                folder.values.update(values)
+            else:
+                body.append(folded)
+    return ast.fix_missing_locations(folder.visit(ast.Module(body, [])))
 
 
-class _Inliner(ast.NodeTransformer):
+def _is_private(name: str) -> bool:
+    return name == _FLAG or (name[0] == "_" and name[1:2].isupper())
+
+
+class _Folder(ast.NodeTransformer):
+    """Puts known values in the place of their names, and takes the branches that they decide."""
+
     def __init__(self) -> None:
-        self.values: dict[str, int | str | bytes] = {}
+        self.values: dict[str, Value] = {}
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return ast.Constant(self.values[node.id]) if node.id in self.values else node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        is_platform_test = isinstance(node.left, ast.Attribute) and ast.unparse(node) == _ON_MICROPYTHON
+        return ast.Constant(True) if is_platform_test else self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match self.generic_visit(node):
+            case ast.Call(ast.Name("const"), [value], []) if _is_literal(value):
+                return value
+        return node
+
+    def visit_IfExp(self, node: ast.IfExp) -> ast.expr:
+        self.generic_visit(node)
+        if not isinstance(node.test, ast.Constant):
+            return node
+        return node.body if node.test.value else node.orelse
+
+    def visit_If(self, node: ast.If) -> list[ast.stmt]:
+        self.generic_visit(node)
+        if not isinstance(node.test, ast.Constant):
+            return [node]
+        return (node.body if node.test.value else node.orelse) or [ast.Pass()]
+
+
+def _is_literal(value: ast.expr) -> bool:
+    return all(isinstance(node, _LITERAL) for node in ast.walk(value))
 
 
 def _bound_name(node: ast.AST) -> str | None:
@@ -34,25 +77,19 @@ def _bound_name(node: ast.AST) -> str | None:
     return node.arg if isinstance(node, ast.arg) else None
 
 
-def _is_never_run(branch: ast.If) -> bool:
-    return isinstance(branch.test, ast.Constant) and not branch.test.value and not branch.orelse
-
-
-def _constants(statement: ast.stmt) -> dict[str, int | str | bytes]:
-    """What an assignment of literals, or of arithmetic on them, gives to private names."""
+def _constants(statement: ast.stmt) -> dict[str, Value]:
+    """What an assignment of literals, or of arithmetic on them, gives to names."""
     if not isinstance(statement, ast.Assign):
         return {}
     names = (node for target in statement.targets for node in ast.walk(target))
     if not all(isinstance(node, ast.Name | ast.Tuple | ast.Store) for node in names):
         return {}
-    literal = (ast.Constant, ast.Tuple, ast.BinOp, ast.operator, ast.Load)
-    if not all(isinstance(node, literal) for node in ast.walk(statement.value)):
+    if not _is_literal(statement.value):
         return {}
-    values: dict[str, int | str | bytes] = {}
+    values: dict[str, Value] = {}
     exec(ast.unparse(statement), {}, values)
-    is_private = all(name == _FLAG or (name[0] == "_" and name[1:2].isupper()) for name in values)
     # A negative number would need brackets in some places.
     is_plain = all(
         isinstance(each, str | bytes) or (isinstance(each, int) and each >= 0) for each in values.values()
     )
-    return values if is_private and is_plain else {}
+    return values if is_plain else {}

@@ -1,6 +1,7 @@
 """What holds the plant back, and the tests on the meters that show it."""
 
 from pvedge_runtime.monitor.shares import UNLIMITED, WHOLE, Memory, const
+from pvedge_runtime.monitor.watch.meters import watch_meters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,16 +35,12 @@ class Limit(Memory):
         self.allowed: int | None = None  # in the last interval, for a ramp
         self.margin = 0  # W
         self.battery: Any = None
-        self._meters: Any = None
+        self._has_both_meters = "grid_power" in channels and "load_power" in channels
         self._direct = UNLIMITED  # the ceiling without the battery
         if "battery_power" in channels:
             from pvedge_runtime.monitor.battery import Battery
 
             self.battery = Battery(events.interval_s)
-        if "grid_power" in channels and "load_power" in channels:
-            from pvedge_runtime.monitor.watch import meters
-
-            self._meters = meters
 
     @property
     def kind(self) -> str:
@@ -55,8 +52,8 @@ class Limit(Memory):
         """Sets the reading's `ceiling` and `is_held`. `sound` is what the array could give, if known."""
         kind, power = self.kind, reading.pv_power
         battery = reading.battery_power if self.battery else 0
-        if self._meters:
-            self._meters.watch_meters(self._events, reading, battery, peak, self._settings.get("meter_share"))
+        if self._has_both_meters:
+            watch_meters(self._events, reading, battery, peak, self._settings.get("meter_share"))
         self.margin, self._direct, ceiling = 0, UNLIMITED, UNLIMITED
         if kind != "none":
             self.margin = self._settings.get("margin_w", peak * _MARGIN // WHOLE)

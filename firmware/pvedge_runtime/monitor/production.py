@@ -7,8 +7,10 @@ the step that it made, and `gradual_kwh` what lies above them all.
 from pvedge_runtime.monitor.reference.clear_sky import LEARNING_DAYS, ClearSky
 from pvedge_runtime.monitor.reference.steps import SUDDEN
 from pvedge_runtime.monitor.shares import UNLIMITED, WHOLE, Memory, const
+from pvedge_runtime.monitor.watch.light import is_too_low, watch_silence
 from pvedge_runtime.monitor.watch.outage import Outage
 from pvedge_runtime.monitor.watch.sensors import DARK
+from pvedge_runtime.monitor.watch.sudden import watch_sudden
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,9 +40,8 @@ class Production(Memory):
         self.sensor: Any = None
         if has_sensor:  # most roofs have none, and an ESP32 has no heap to spare
             from pvedge_runtime.monitor.reference.sensor import SensorReference
-            from pvedge_runtime.monitor.watch import light, sudden
 
-            self.sensor, self._light, self._sudden = SensorReference(settings, events, sun), light, sudden
+            self.sensor = SensorReference(settings, events, sun)
         self.peak = (
             0  # W: the most that the plant has held for two intervals. It is never blamed for no more.
         )
@@ -162,15 +163,13 @@ class Production(Memory):
         if potential is None or (sensor.is_remote and SUDDEN not in self._events.open):
             return 0
         allowed = max(most - self._limit.margin, 0) * sensor.change.level // sensor.change.sound
-        return self._sudden.watch_sudden(
-            self._events, reading, allowed, self.peak, sensor.leeway(), shortfall
-        )
+        return watch_sudden(self._events, reading, allowed, self.peak, sensor.leeway(), shortfall)
 
     def _watch_sensor(self, reading: "Reading") -> None:
         self.is_blinded = reading.irradiance is None
-        self._light.watch_silence(self._events, self.is_blinded)
+        watch_silence(self._events, self.is_blinded)
         if reading.potential is not None and self.sensor.change.days:
-            self.is_blinded = self._light.is_too_low(self._events, reading, self.sensor, self.peak, self._sun)
+            self.is_blinded = is_too_low(self._events, reading, self.sensor, self.peak, self._sun)
 
     def _settle(self, lost: int) -> bool:
         """Gives what a battery could not make good to the loss that is open. Returns whether one is."""

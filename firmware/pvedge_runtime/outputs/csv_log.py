@@ -42,10 +42,8 @@ class Output:
 
     def write(self, record: "Record") -> None:
         now = self._gateway.board.uptime_ms()
-        if record.kind == INTERVAL and self._has_new_time(record):
-            self._hold(self._rows, self._row(record), now + self._flush_ms)
-        for event in record.events:
-            self._hold(self._events, json.dumps(event), now)
+        if record.kind == INTERVAL or record.events:
+            self._take(record, now)
         if self._due is not None and now >= self._due:
             try:
                 self.close()
@@ -61,6 +59,12 @@ class Output:
             if data:
                 journal.append(data)
                 self._held[journal] = b""
+
+    def _take(self, record: "Record", now: int) -> None:
+        if record.kind == INTERVAL and self._has_new_time(record):
+            self._hold(self._rows, self._row(record), now + self._flush_ms)
+        for event in record.events:
+            self._hold(self._events, json.dumps(event), now)
 
     def _has_new_time(self, record: "Record") -> bool:
         """Rows with no date, or that repeat a time after the clock was set back, would spoil training."""

@@ -5,7 +5,7 @@ import errno
 import select
 import socket
 
-from pvedge_runtime.outputs import ON_MICROPYTHON, borrow
+from pvedge_runtime.outputs import ON_MICROPYTHON
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -70,7 +70,9 @@ class Connection:
                 raise OSError("no connection; check host and port")
             self._opening = None
             if self._settings["tls"]:
-                self.socket = borrow("pvedge_runtime.outputs.tls").with_tls(self.socket, self._settings)
+                from pvedge_runtime.outputs.tls import with_tls
+
+                self.socket = with_tls(self.socket, self._settings)
         return True
 
     def close(self) -> None:

@@ -2,9 +2,9 @@
 
 import json
 import os
-import sys
 
 from pvedge_runtime.modbus.frames import with_crc
+from pvedge_runtime.monitor import carry_over, coverage
 from pvedge_runtime.monitor.core import REGIMES, VERDICTS, Monitor
 from pvedge_runtime.monitor.ledger import ENERGIES
 from pvedge_runtime.record import Field
@@ -48,13 +48,12 @@ class Stage:
         self._path = gateway.board.state_directory + "/monitor.state"
         limit = monitor.settings.get("limit") or ("none", 0)
         self._setup = "%s %d %s" % (limit[0], limit[1], " ".join(sorted(channels)))
-        coverage = _borrow("coverage")
         for note in coverage.blind_spots(monitor.settings, channels):
             log(note)
         if any([channels.get(name, {}).get("derived") for name in ("load_power", "grid_power")]):
             log(coverage.CALCULATED)
         try:
-            _borrow("carry_over").resume(monitor, self._read(), self._setup)
+            carry_over.resume(monitor, self._read(), self._setup)
         except OSError:  # the first start
             pass
         except (ValueError, KeyError, TypeError, MemoryError):
@@ -99,13 +98,3 @@ class Stage:
         if not 1 <= state.get("version", 0) <= VERSION:
             raise ValueError
         return state
-
-
-def _borrow(name: str) -> "Any":
-    """A module of the monitor that leaves an ESP32's heap again once it has been used."""
-    path = "pvedge_runtime.monitor." + name
-    module = __import__(path, None, None, [name])
-    if sys.implementation.name == "micropython":
-        del sys.modules[path]
-        delattr(sys.modules["pvedge_runtime.monitor"], name)
-    return module

@@ -9,11 +9,11 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
-from pvedge_gateway.bundle import model_names, precompile
+from pvedge_gateway.bundle import link_and_precompile, model_names
 from pvedge_gateway.device_config import device_config
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
 from pvedge_gateway.flash.machine_code import with_machine_code
-from pvedge_gateway.flash.memory import BoardFacts, check_memory
+from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source
 from pvedge_gateway.flash.release import Release, Version, build_release
 from pvedge_gateway.flash.target import Activity, Notify, installer_source, result_of
 from pvedge_gateway.site import Site
@@ -106,15 +106,17 @@ class Esp32Target:
 
     def build(self, compiled: Compiled, site: Site, scorer: str | None) -> Release:
         model = model_names(compiled)
-        check_memory(device_config(site, model, "esp32", "python"), model, self._facts)
+        config = device_config(site, model, "esp32", "python")
+        check_memory(config, model, self._facts)
         lack = "mpy-cross is not installed (`pip install mpy-cross`)"
         if importlib.util.find_spec("mpy_cross"):
-            release = build_release(compiled, site, "esp32", "python", precompile)
+            release = build_release(compiled, site, "esp32", "python", link_and_precompile)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte
             if made == self._bytecode_version:
                 self._has_installer = False  # a trial empties the heap
                 return with_machine_code(release, compiled, self._console, self._notify)
             lack = f"mpy-cross makes .mpy version {made}, and the board loads {self._bytecode_version}"
+        check_room_for_source(config, self._facts, lack)
         self._notify(f"{lack}, so source is sent. It needs more of the board's memory.")
         return build_release(compiled, site, "esp32", "python", lambda _: None)
 

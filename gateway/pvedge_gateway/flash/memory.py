@@ -11,20 +11,21 @@ from pvedge_trainer.errors import PvedgeError
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
 # figure, and prints this table anew. Those of devices and channels are for each; a part is a channel.
 HEAP_KB = {
-    "runtime": 37.6,
-    "serial": 2.8,
-    "wifi": 3.3,
-    "tcp": 3.8,
-    "channel": 0.6,
-    "monitor": 15.8,
-    "device": 0.5,
-    "csv_log": 5.7,
-    "modbus_server": 6.5,
-    "mqtt": 9.7,
-    "alerts": 10.1,
-    "zone": 1.6,
-    "forecast": 2.7,
-    "sunspec": 6.5,
+    "runtime": 19.1,
+    "overlays": 12.4,  # the most code that is loaded at once, only while it runs
+    "serial": 2.7,
+    "wifi": 1.2,
+    "tcp": 2.6,
+    "channel": 1.2,
+    "monitor": 22.4,
+    "device": 0.3,
+    "csv_log": 2.8,
+    "modbus_server": 4.5,
+    "mqtt": 6.3,
+    "alerts": 6.7,
+    "zone": 1.3,
+    "forecast": 1.6,
+    "sunspec": 2.8,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
 MOST_KB = 104  # with Wi-Fi and no PSRAM. On that image 101.5 kB worked, and with 108 kB every socket failed
@@ -40,7 +41,7 @@ class BoardFacts(NamedTuple):
 
 
 def needed_kb(config: Config, model: SimpleNamespace) -> float:
-    """On the interpreter that the table was measured on."""
+    """At the peak, on the interpreter that the table was measured on."""
     tables = [each.get("table") for each in model.ESTIMATORS.values()]
     constants = _constant_bytes([tables, model.STAGES], set())
     return sum(HEAP_KB.get(item, 0) for item in _items(config, model)) + constants / 1024
@@ -48,7 +49,7 @@ def needed_kb(config: Config, model: SimpleNamespace) -> float:
 
 def _items(config: Config, model: SimpleNamespace) -> Iterator[str]:
     devices = [device for bus in config["buses"] for device in bus["devices"]]
-    yield "runtime"
+    yield from ("runtime", "overlays")
     yield from {"tcp" if "host" in bus else "serial" for bus in config["buses"]}
     yield from {"wifi", "zone"} & set(config)
     yield from {"sunspec" for device in devices if device.get("sunspec")}
@@ -86,6 +87,15 @@ def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> N
         f"({HEAP_KB['device'] + HEAP_KB['channel']:.1f} kB each). Or use a board with PSRAM and "
         "MicroPython's SPIRAM build, or a Raspberry Pi."
     )
+
+
+def check_room_for_source(config: Config, board: BoardFacts, reason: str) -> None:
+    """Source cannot be linked, and so takes far more than the table says."""
+    if "wifi" in config and board.free_bytes <= _PSRAM_BYTES:
+        raise PvedgeError(
+            f"{reason}, and as source the gateway would leave too little memory for Wi-Fi. Install the "
+            "mpy-cross that has the version of the board's MicroPython, or use a board with PSRAM."
+        )
 
 
 def _check_tls(micropython: tuple[int, ...], has_psram: bool) -> None:

@@ -9,7 +9,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.scoring.scorers import SCORERS, scorer_lacks
 from pvedge_codegen.toolchains import micropython
 from pvedge_codegen.toolchains.native import build_library
-from pvedge_gateway.bundle import Bundle, precompile, write_bundle
+from pvedge_gateway.bundle import Bundle, link_and_precompile, write_bundle
 from pvedge_gateway.device_config import Platform
 from pvedge_gateway.site import Site
 from pvedge_hil.emulation import cpu_scorers
@@ -78,7 +78,7 @@ class Esp32:
         rig.mkdir()
         for name in ("virtual_clock.py", "fake_esp32.py"):
             shutil.copy(_RIG / name, rig)
-        precompile(bundle.directory)
+        link_and_precompile(bundle.directory)
         start = shutil.copy(_RIG / "start_esp32.py", rig)
         return [*micropython.command(self.heap_kb), str(start), str(bundle.directory), str(port)]
 

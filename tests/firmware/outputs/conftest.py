@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from gateway_rig import NOON, SUNNY, make_site, plant_model
@@ -13,6 +14,7 @@ from mqtt_broker import Broker
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
 from pvedge_gateway.bundle import write_bundle
+from pvedge_gateway.linked_runtime import link_runtime
 
 ON_DEVICE = Path(__file__).parent / "on_device"
 INTERPRETERS = {
@@ -85,7 +87,7 @@ def bundle(compiled, tmp_path_factory):
         folder = tmp_path_factory.mktemp("bundle")
         wifi = {"ssid": "unused", "time_server": "localhost"}
         site = make_site(**{"outputs__json_lines__enabled": False, "wifi": wifi, **changes})
-        write_bundle(folder, compiled, site, platform)
+        written = write_bundle(folder, compiled, site, platform)
         shutil.copytree(ON_DEVICE, folder, dirs_exist_ok=True)
         stage = ("watch", evidence) if script is None else ("scripted", script)
         with open(folder / "pvedge_model.py", "a", encoding="utf-8") as model:
@@ -94,6 +96,10 @@ def bundle(compiled, tmp_path_factory):
                 model.write(f"STAGES = ({stage!r},)\n")
             if not has_model:
                 model.write("ESTIMATORS, MAIN, RATED_POWER = {}, None, None\n")
+        if platform == "esp32":
+            link_runtime(
+                folder, written.config, written.model if stage[1] is None else SimpleNamespace(STAGES=[stage])
+            )
         return folder
 
     return build

@@ -178,7 +178,6 @@ def test_one_summary_a_day_on_the_plants_clock_even_with_a_restart(alerting, ser
             }
             gateway.judge(time, **known if time <= evening else {"verdict": None})
             gateway.deliver()
-        assert gateway.order("modules", "wording", "writer") == []
         gateway.kill()
     assert server.texts() == [
         "Röof: Still learning the plant: 40 % done. Today: 3.4 MWh produced, 1.5 kWh lost to faults",

@@ -99,5 +99,3 @@ def test_the_problem_sensor_is_off_only_while_the_plant_is_seen(start, platform,
     shown(**{"pv_power.west": 1200})
     assert float(render(entities(broker)["PV power west"], broker.on("state")[-1])) == 1200
     assert "Estimate" not in entities(broker)
-    if platform == "esp32":
-        assert gateway.order("modules", "home_assistant", "tls") == []

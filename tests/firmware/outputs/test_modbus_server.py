@@ -69,8 +69,6 @@ def test_the_verdict_a_battery_a_part_and_the_day_of_a_2_gw_plant(start, platfor
         **{226: 1, 228: 0, 232: 0, 238: 875, 240: 1, 242: 500, 244: 1250, 246: -2500, 248: 615},
         **{250: 240_000_000, 252: 0, 254: 30_000_000, 256: 13, 260: 900},
     }
-    if platform == "esp32":
-        assert gateway.order("modules", "register_map") == []
 
 
 def test_stale_values_become_the_sentinel(start, platform, port, read):

@@ -2,7 +2,7 @@ import pytest
 from gateway_rig import make_site, model_module
 
 from pvedge_gateway.device_config import device_config
-from pvedge_gateway.flash.memory import BoardFacts, check_memory
+from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source
 from pvedge_trainer.errors import PvedgeError
 
 PLAIN, WITH_PSRAM = BoardFacts((1, 27), 160_000), BoardFacts((1, 27), 4_000_000)
@@ -25,6 +25,13 @@ def test_what_would_starve_the_network_is_refused_with_what_to_leave_out():
         check_memory(config_with(60), model_module(), PLAIN)
     check_memory(config_with(60), model_module(), WITH_PSRAM)
     check_memory(config_with(60, wifi=False), model_module(), PLAIN)
+
+
+def test_source_is_refused_where_it_would_starve_the_network():
+    with pytest.raises(PvedgeError, match=r"^It is absent, and as source.*Install the mpy-cross"):
+        check_room_for_source(config_with(), PLAIN, "It is absent")
+    check_room_for_source(config_with(), WITH_PSRAM, "It is absent")
+    check_room_for_source(config_with(wifi=False), PLAIN, "It is absent")
 
 
 def test_tls_needs_psram_and_micropython_1_22():

@@ -132,8 +132,3 @@ def test_rows_that_take_turns_under_an_unknown_name(plant, read, says):
     says(read(rows), "take turns", "--sum-by Logger")
     winds = np.random.default_rng(0).choice(["N", "E", "S", "W"], len(rows))
     assert not read(rows.assign(Logger=winds)).notes
-
-
-def test_hourly_rows_on_the_half_hour_are_not_smeared(plant, read, same):
-    hourly = plant[["pv_power"]][1::2]
-    same(read(hourly.rename_axis("last_changed")), hourly)

@@ -49,7 +49,3 @@ def test_parts_follow_the_frame(parts):
 def test_a_gateways_results_never_stand_in_for_a_channel(plant, read):
     logged = plant.assign(pv_power=None, produced_kwh=1.5, gradual_kwh=0.1, health=0.98, verdict="fine")
     assert "pv_power" not in read("# pvedge log 1\n" + logged.to_csv()).frame
-
-
-def test_numbered_inverters_get_a_wildcard(plant, read, says):
-    says(read(plant[["irradiance"]].assign(inv01=plant.pv_power, inv02=1.0)), "--map 'pv_power=inv*:W'")

@@ -91,7 +91,6 @@ def test_trips_derating_and_real_peaks_stay(month):
         with_output(np.where(day == 9, 1, 0.001)),
         with_output(np.where(day == 9, 1, np.nan))[["pv_power"]],
         frame[["irradiance", "pv_power"]].mul(sunbreak, axis=0),
-        frame[["irradiance", "pv_power"]].mul(np.where(is_peak, 0.4, 0.04), axis=0),
         frame.assign(load_power=frame.load_power + heater, grid_power=frame.grid_power + heater),
         frame[["pv_power"]].clip(upper=9999),
     ]
@@ -119,10 +118,3 @@ def test_marks_do_not_settle_a_unit(plant, read):
     kilowatts = (plant.pv_power / 1000).mask(np.arange(len(plant)) % 50 == 20, 655350)
     with pytest.raises(PvedgeError, match=r"Output power:kW' +0\.0 to \d,\d\d\d\.\d W"):
         read(kilowatts.to_frame("Output power"))
-
-
-def test_a_wild_cell_in_an_input_of_the_users_own(month):
-    frame = month[:2000].assign(wind=np.linspace(1, 9, 2000))
-    frame.loc[frame.pv_power.idxmax(), "wind"] = 4e12
-    model = fit_alone(Log.from_frame(frame), TrainSettings(inputs=("irradiance", "wind")))
-    assert model.main.training["strays"]["rows"] == 1

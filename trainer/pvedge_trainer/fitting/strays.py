@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.channels import UNITS, unit_of
+from pvedge_trainer.channels import unit_of
 from pvedge_trainer.logs.wild import POSSIBLE, Mask, beyond_gap, is_lone
 from pvedge_trainer.schema import Floats
 
 _USUAL = 0.98  # of the rows; so no more than the rest can be strays
 _GROSS = 8.0  # times the error that the usual rows stay within
 _LEAST_ERROR = 0.05  # of the target's span
-_RANGE_GAP, _PEAK_GAP, _UNKNOWN_GAP = 2.0, 1.25, 20.0  # times the next value below
+_RANGE_GAP, _PEAK_GAP = 2.0, 1.25  # times the next value below
 _MOST_FAULTY = 0.25  # of the rows; any more is a wrong unit, to which a model can be fitted
 _TRIMS = 3
 _MOST_FITTED = 20_000  # rows
@@ -22,9 +22,6 @@ def stray_rows(rows: pd.DataFrame) -> Mask:
     # A real peak of the load shows in a second meter.
     top = max((np.quantile(power, _USUAL) for power in powers), default=0)
     is_unmatched = sum((beyond_gap(power, _RANGE_GAP, top) for power in powers), np.zeros(len(rows))) == 1
-    for name in rows.columns[:-1]:
-        if name not in UNITS:  # which the reader cannot judge
-            is_unmatched |= beyond_gap(np.abs(rows[name].to_numpy()), _UNKNOWN_GAP)
     has_balance = {"load_power", "grid_power"} <= set(rows)  # without it, a trip would look like a stray
     return is_lone(is_unmatched | (has_balance and _contradicts_the_rest(rows.to_numpy())))
 

@@ -25,7 +25,7 @@ POSSIBLE = {
 SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
 _HOUSEHOLD_W = 3000.0  # what any meter may see, however quiet it has been
 _LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows
-_FULL_SUN_W_M2, _LIT_W_M2, _DARK_W_M2 = 1200.0, 50.0, 5.0
+_FULL_SUN_W_M2, _DARK_W_M2 = 1200.0, 5.0
 _IDLE, _HIGH, _BRIGHT = 0.01, 0.2, 0.3  # shares of the peak
 _FOLLOWS = 0.5  # a correlation
 _BEYOND_ANY_SENSOR = 5000.0
@@ -224,10 +224,8 @@ def wild_pv(power: Floats, sun: Floats | None) -> Mask:
     suspect |= is_lone(_is_sentinel(power))
     top = np.nanmax(power, initial=SMALLEST_PEAK_W, where=~(far | suspect))
     if sun is not None and (far | suspect).any():
-        usual = (power > 0) & ~(far | suspect)
-        is_dull = np.count_nonzero(usual & (sun > _LIT_W_M2)) < _FEWEST_ROWS  # as a few days of winter are
-        lit = usual & (sun > (_DARK_W_M2 if is_dull else _LIT_W_M2))
-        if lit.sum() >= _FEWEST_ROWS / 2:
+        lit = (sun > 50) & (power > 0) & ~(far | suspect)
+        if lit.sum() >= _FEWEST_ROWS:
             most = _SUSPECT_GAP * np.quantile(power[lit] / sun[lit], 0.99) * np.maximum(sun, 0) + 0.05 * top
             far = np.where(np.isnan(sun), far, (far | suspect) & (power > most))
     if sun is not None:

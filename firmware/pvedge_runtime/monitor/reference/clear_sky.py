@@ -65,7 +65,7 @@ class ClearSky(Steps):
         self.level, self.days = WHOLE, 0
         self._forget()
 
-    def light(self) -> int:
+    def clear_light(self) -> int:
         """On the array under a clear sky, as a share of about 1000 W/m²."""
         up = self._sun.up
         return (facing(self._mounting, self._sun) + _DIFFUSE) * up // (up + _HAZE)
@@ -73,7 +73,11 @@ class ClearSky(Steps):
     def typical(self) -> int:
         """In W, in this season's usual weather; 0 for an hour that has not been seen."""
         hour = self._sun.hour
-        return 0 if hour is None else self.envelope[hour] * self.light() // WHOLE * self.usual // (10 * WHOLE)
+        return (
+            0
+            if hour is None
+            else self.envelope[hour] * self.clear_light() // WHOLE * self.usual // (10 * WHOLE)
+        )
 
     def add(self, output: int) -> None:
         """Takes an interval in which the plant ran and was not held back."""
@@ -81,7 +85,7 @@ class ClearSky(Steps):
         if hour is not None and self._sun.up > _LOW_SUN:
             hours.count[hour] += 1
             hours.power[hour] += output
-            hours.light[hour] += self.light()
+            hours.light[hour] += self.clear_light()
             self.energy += output * self._events.interval_s
             self.start = self.start or self._events.time
 

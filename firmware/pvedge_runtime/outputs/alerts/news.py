@@ -1,6 +1,6 @@
 """What is worth a message: each event once as it opens and once as it closes, and the day's summary."""
 
-from pvedge_runtime.outputs import borrow
+from pvedge_runtime.outputs.alerts.writer import Writer
 from pvedge_runtime.outputs.events import identity, is_event, open_events
 
 TYPE_CHECKING = False
@@ -44,7 +44,7 @@ class News:
             return []
         self.told = [identity(each) for each in self._open if identity(each) in self.told or each in news]
         self.has_changed = True
-        writer = borrow("pvedge_runtime.outputs.alerts.writer").Writer(self._gateway, record)
+        writer = Writer(self._gateway, record)
         messages = [writer.about(news)] if news else []
         return messages + ([writer.summary(self._open)] if is_summary_due else [])
 

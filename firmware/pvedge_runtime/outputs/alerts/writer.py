@@ -1,6 +1,6 @@
 """The text of messages. An ESP32 loads it only to write one."""
 
-from pvedge_runtime.outputs import borrow
+from pvedge_runtime import wording
 from pvedge_runtime.points import divide
 
 TYPE_CHECKING = False
@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.outputs.events import Event
     from pvedge_runtime.record import Record
-
-wording = borrow("pvedge_runtime.wording")
 
 _MOST_SENTENCES = 3
 _MOST_NAMES = 10

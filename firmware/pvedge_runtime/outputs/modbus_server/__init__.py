@@ -4,8 +4,8 @@ import socket
 import struct
 
 from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS
-from pvedge_runtime.outputs import borrow
 from pvedge_runtime.outputs.latest import Latest
+from pvedge_runtime.outputs.modbus_server.register_map import slots
 from pvedge_runtime.outputs.sockets import attempt, receive, send
 from pvedge_runtime.points import divide
 from pvedge_runtime.record import INTERVAL, POLL
@@ -37,8 +37,7 @@ class Output:
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._latest = Latest(gateway)
         self._model = int(gateway.model.MODEL_HASH[:7], 16)
-        register_map = borrow("pvedge_runtime.outputs.modbus_server.register_map")
-        self._slots = register_map.slots(settings["extra_fields"], gateway)
+        self._slots = slots(settings["extra_fields"], gateway)
         self._clients: list[_Client] = []  # the one that has been silent longest is first
         self._listener = _listen(settings["host"], settings["port"])
 

@@ -3,7 +3,7 @@
 import binascii
 import json
 
-from pvedge_runtime.outputs import ON_MICROPYTHON, borrow
+from pvedge_runtime.outputs import ON_MICROPYTHON
 from pvedge_runtime.outputs.counters import ENERGIES, Counters
 from pvedge_runtime.outputs.latest import Latest
 from pvedge_runtime.outputs.mqtt.backlog import Backlog
@@ -133,7 +133,9 @@ class Output:
         """
         topic = self._topic + "/"
         if self._settings["discovery"]:
-            yield from borrow("pvedge_runtime.outputs.mqtt.home_assistant").announcements(
+            from pvedge_runtime.outputs.mqtt.home_assistant import announcements  # it imports this module
+
+            yield from announcements(
                 self._settings["discovery_prefix"], self._node, self._topic, self._gateway, self._latest
             )
         yield topic + "status", b"online", True

@@ -5,6 +5,9 @@ import select
 import sys
 import time
 
+if sys.implementation.name == "micropython":  # the linked runtime imports them, and this board uses none
+    sys.modules["esp32"] = sys.modules["network"] = sys
+
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.record import Record
 from pvedge_runtime.scorer import Scorer
@@ -75,11 +78,6 @@ def deliver(gateway):
         pass
 
 
-def modules(gateway, *names):
-    """Those of them that are loaded."""
-    return [path for path in sys.modules if path.split(".")[-1] in names]
-
-
 def flood(gateway, start, first, values):
     """Never ends. Prints each row's number once the outputs have returned."""
     for row in range(first, 10**9):
@@ -93,7 +91,6 @@ ORDERS = {
     "flood": flood,
     "script": script,
     "deliver": deliver,
-    "modules": modules,
     "close": Gateway.close,
     "messages": lambda gateway: gateway.board.messages,
 }

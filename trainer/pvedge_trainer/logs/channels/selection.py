@@ -1,7 +1,6 @@
 """Choosing the columns of each channel: as the user says, as a model remembers, or by their names."""
 
 import re
-from collections import Counter
 from difflib import get_close_matches
 from itertools import product
 from typing import NamedTuple
@@ -16,7 +15,6 @@ from pvedge_trainer.phrases import listing, map_flag, quoted, warning
 from pvedge_trainer.units import parse_unit, units_for
 
 LEAVE_OUT = "none"
-_NUMBERED_INVERTER = re.compile(r"(?i)(inv|inverter|wr|pv|string)[ _.#-]*\d[\d_.-]*")
 
 
 class Choice(NamedTuple):
@@ -62,19 +60,7 @@ def choose_sources(joined: Joined, options: ReadOptions, notes: list[str]) -> di
         names = listing(quoted(str(candidate.source)) for candidate in candidates[TEMPERATURE])
         flags = " or ".join(f"--map {channel}=COLUMN" for channel in lacking)
         notes.append(f"The names do not say what temperature is in {names}. To use one, give {flags}.")
-    if TARGET not in {**choices, **mapped}:
-        notes += _inverter_hints([name for name in joined.columns if name not in taken])
     return choices
-
-
-def _inverter_hints(names: list[str]) -> list[str]:
-    """For columns such as inv01 and inv02, whose names do not say what they measure."""
-    families = Counter(re.sub(r"\d+", "*", name) for name in names if _NUMBERED_INVERTER.fullmatch(name))
-    return [
-        f"If the {columns} columns {quoted(pattern)} hold watts, give {map_flag(TARGET, f'{pattern}:W')}."
-        for pattern, columns in families.items()
-        if columns > 1
-    ]
 
 
 def _given(channel: str, text: str, joined: Joined, options: ReadOptions) -> Expression:

@@ -43,7 +43,6 @@ def stated_facts(above: list[Row], names: list[str]) -> Facts:
     """`above` are the rows above the data."""
     text = "\n".join(" ".join(row) for row in above)
     rows = [above[at] for at in site_rows(above) if any(above[at])]
-    rows[1:] = [row for row in rows[1:] if any(_number(cell) is not None for cell in row)]  # not units
     site = dict(zip(map(words, rows[0]), map(str.strip, rows[1]), strict=False)) if len(rows) > 1 else {}
     if len(rows) == 2:
         text += f"\nlatitude {site.get('latitude')} longitude {site.get('longitude')}"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pvedge_trainer.logs.time.alignment import common_grid, leaders, overlap, snapped
-from pvedge_trainer.logs.time.changes import grid_for, held, is_written_on_change
+from pvedge_trainer.logs.time.changes import held, is_written_on_change, step_for
 from pvedge_trainer.phrases import listing, warning
 
 
@@ -23,15 +23,15 @@ def with_changes_held(
     ]
     if not any(on_change):
         return list(frames)
-    grid = grid_for([frames[at].index for at in leaders(frames, matters)])
+    step_s = step_for([frames[at].index for at in leaders(frames, matters)])
     names = dict.fromkeys(label for label, is_so in zip(labels, on_change, strict=True) if is_so)
     notes.append(
         f"Rows are written on change in {listing(names, 3)}, so each value counts until the next, "
-        f"and is averaged over steps of {grid.step_ms // 1000} s."
+        f"and is averaged over steps of {step_s} s."
     )
     until = max(rows.index[-1] for rows, is_so in zip(frames, on_change, strict=True) if is_so)
     filled = [
-        held(rows, grid, until) if is_so else rows for rows, is_so in zip(frames, on_change, strict=True)
+        held(rows, step_s, until) if is_so else rows for rows, is_so in zip(frames, on_change, strict=True)
     ]
     return [new if len(new) else old for new, old in zip(filled, frames, strict=True)]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.logs.time.alignment import FINER, Grid, grid_of
+from pvedge_trainer.logs.time.alignment import FINER
 from pvedge_trainer.logs.time.clock import interval_of
 from pvedge_trainer.schema import Floats
 
@@ -31,20 +31,19 @@ def is_written_on_change(rows: pd.DataFrame) -> bool:
     return bool(pauses_at_zero or np.mean((steps > FINER) | (steps < 1 / FINER)) > 0.4)
 
 
-def grid_for(schedules: Sequence[pd.Index]) -> Grid:
-    """The finest one's own times if it keeps to a clock, and else round ones."""
+def step_for(schedules: Sequence[pd.Index]) -> int:
+    """The finest one's own step if it keeps to a clock, and else a round one."""
     finest = min(schedules, key=interval_of)
-    own, step_s = grid_of(finest), interval_of(finest)
-    if step_s > 1 and (finest == own.ticks(finest)).mean() > 0.9:
-        return own
-    return Grid(1000 * next((step for step in _STEPS_S if step >= step_s), _STEPS_S[-1]))
+    step_s = interval_of(finest)
+    keeps_time = step_s > 1 and (finest == pd.DatetimeIndex(finest).floor(f"{step_s}s")).mean() > 0.9
+    return step_s if keeps_time else next((step for step in _STEPS_S if step >= step_s), _STEPS_S[-1])
 
 
-def held(rows: pd.DataFrame, grid: Grid, until: pd.Timestamp) -> pd.DataFrame:
+def held(rows: pd.DataFrame, step_s: int, until: pd.Timestamp) -> pd.DataFrame:
     """The mean over time in the step from each tick, of values that last until the next row."""
-    step_s, phase = grid.step_ms // 1000, pd.Timedelta(milliseconds=grid.phase_ms)
-    first = (rows.index[0] - phase).floor(f"{step_s}s") + phase
-    ticks = pd.date_range(first, until, freq=f"{step_s}s", name="timestamp", unit="us")
+    ticks = pd.date_range(
+        rows.index[0].floor(f"{step_s}s"), until, freq=f"{step_s}s", name="timestamp", unit="us"
+    )
     seconds = (rows.index - ticks[0]).total_seconds().to_numpy()
     means = {name: _means(seconds, column.to_numpy(), step_s, len(ticks)) for name, column in rows.items()}
     return pd.DataFrame(means, ticks).dropna(how="all")
