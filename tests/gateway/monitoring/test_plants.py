@@ -123,7 +123,7 @@ def test_a_weather_services_clouds_are_no_loss_on_a_turned_roof():
     other_clouds = np.repeat(np.random.default_rng(0).lognormal(0, 0.35, len(frame) // 3), 3)
     frame["irradiance"] = (frame["irradiance"] * np.where(is_cloudy, other_clouds, 1)).clip(upper=1100)
     model = trained(frame[:"2023-05-15"], position=POSITION)
-    assert model.monitor.learnt["production"]["sensor"]["mounting"] == "45,-25"
+    assert model.monitor.learnt["production"]["sensor"]["layout"]["mounting"] == "45,-25"
     findings = run(with_loss(frame["2023-05-16":], "2023-07-01", "2023-07-08", 0.3)[0], model)
     assert [(event.kind, event.start.month) for event in findings.events] == [("underperformance", 7)]
     assert "as a weather service's does" in findings.notes[0]

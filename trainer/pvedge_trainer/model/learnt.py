@@ -21,7 +21,5 @@ def _check(value: Any, blank: Any, key: str) -> None:
     if not is_alike:
         raise ValueError(f"{key} is not what the monitor saves there")
     for name in value if isinstance(value, dict) else ():
-        if key.endswith(".fits"):  # by mounting
-            _check(value[name], next(iter(blank.values())), f"{key}.{name}")
-        else:
-            _check(value[name], blank.get(name), f"{key}.{name}")
+        is_by_mounting = key.endswith((".layout.usual", ".layout.misfit"))
+        _check(value[name], 0 if is_by_mounting else blank.get(name), f"{key}.{name}")

@@ -65,9 +65,9 @@ def mounting_text(mounting: str) -> str:
 
 def _learnt_lines(learnt: dict[str, Any]) -> Iterator[str]:
     production = learnt.get("production", {})
-    if "mounting" in (sensor := production.get("sensor", {})):
+    if "layout" in (sensor := production.get("sensor", {})):
         yield f"Learnt from {count(sensor['change']['days'], 'day')} with enough sun"
-        yield mounting_text(sensor["mounting"])
+        yield mounting_text(sensor["layout"]["mounting"])
     elif "sky" in production:
         yield f"Learnt from {count(production['sky']['days'], 'day')}, against the clear sky"
     if "peers" in learnt:

@@ -12,6 +12,7 @@ IN_PLANE = "in_plane"
 # sign is a turn from the equator to the west, which holds in both hemispheres.
 _FIXED = "20 10 35 50 85 45,-25 45,+25 30,-50 30,+50 30,-90 30,+90"
 _USUAL = tuple([IN_PLANE] + _FIXED.split() + ["one_axis", "two_axis"])
+_MOST_DIMMED = const(8)  # times; some diffuse light always reaches an array
 _HIDDEN = const(4000)  # from a wall: half of the sky, less a fifth from the ground
 
 
@@ -43,7 +44,15 @@ def facing(mounting: str, sun: "Sun") -> int:
     return max(sun.up * cosine(tilt) + ahead * sine(tilt), 0) // WHOLE
 
 
-def sky_view(mounting: str) -> int:
+def on_array(mounting: str, sun: "Sun", light: int, beam: int) -> int:
+    """Of the `light` that the sensor sees. `beam` is the direct part, as it would fall on a facing plane."""
+    if mounting == IN_PLANE:
+        return light
+    diffuse = light - beam * sun.up // WHOLE
+    return max((diffuse * _sky_view(mounting) + beam * facing(mounting, sun)) // WHOLE, light // _MOST_DIMMED)
+
+
+def _sky_view(mounting: str) -> int:
     """The share of the diffuse light that the array catches, with what the ground reflects."""
     tilt = mounting.split(",")[0]
     return WHOLE - _HIDDEN * (WHOLE - cosine(4 * int(tilt))) // WHOLE if tilt.isdigit() else WHOLE

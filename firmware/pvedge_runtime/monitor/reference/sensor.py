@@ -4,7 +4,8 @@ from pvedge_runtime.monitor.reference.change import Change
 from pvedge_runtime.monitor.reference.gains import Gains, look_up
 from pvedge_runtime.monitor.reference.health import Health
 from pvedge_runtime.monitor.reference.hours import Hours
-from pvedge_runtime.monitor.reference.mounting import IN_PLANE, candidates, facing, sky_view
+from pvedge_runtime.monitor.reference.layout import PER_LIGHT, Layout
+from pvedge_runtime.monitor.reference.mounting import on_array
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, quantile, square_root, toward
 
 TYPE_CHECKING = False
@@ -14,8 +15,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.reading import Reading
     from pvedge_runtime.monitor.reference.sun import Sun
 
-# Light is in tenths of a W/m², corrected to 25 °C. A level is hundredths of a watt at 1000 W/m².
-_PER_LIGHT = const(1000000)
+# Light is in tenths of a W/m², corrected to 25 °C.
 _LOSS_A_KELVIN = const(40)  # 0.4 %, as for crystalline silicon
 _LIGHT_A_KELVIN = const(33)  # W/m² that warm a module by one kelvin over the air
 _SOLAR_CONSTANT = const(1367)  # W/m²
@@ -43,25 +43,17 @@ _DOUBT_A_DAY = const(10)  # 0.1 % for each day that the season has moved on unse
 _MOST_DOUBT = const(1000)
 _DOUBT_LEFT = const(6500)  # after a judged day
 
-_FIT_DAYS = const(50)  # that the error of a mounting is summed over
-_FIT_LEVEL_DAYS = const(10)
-_MOST_MISFIT = const(2500)
-_LEAST_MISFIT = const(200)  # 2 %; a sensor's own errors could explain as much
-_BETTER = const(8500)  # a mounting takes over at 85 % of the error of the one in use
-_BETTER_REMOTE = const(9400)  # where clouds that the plant never saw add to every error
-_FIRST_FIT_DAYS = const(5)
+_FIRST_FIT_DAYS = const(5)  # before another mounting may take over
 
 
 class SensorReference(Memory):
-    LEARNT = ("change", "gains", "health", "mounting", "fits", "air_temp", "doubt", "judged_on")
+    LEARNT = ("change", "gains", "health", "layout", "air_temp", "doubt", "judged_on")
     RUNNING = ("hours",)
 
     def __init__(self, settings: "Settings", events: "Events", sun: "Sun") -> None:
         self.change, self.gains, self.health = Change(events, "plant"), Gains(), Health(events)
         self.hours = Hours("power", "light", "beam", "sky", "angle", "temp")
-        self._candidates = candidates(settings)
-        self.mounting = self._candidates[0]
-        self.fits = {name: {"level": 0, "error": 0} for name in self._candidates}
+        self.layout = Layout(settings)
         self.air_temp = 20  # the last known, for when no temperature is
         self.doubt = _MOST_DOUBT  # how far the gains may be out, beyond their usual noise
         self.judged_on = 0
@@ -70,11 +62,8 @@ class SensorReference(Memory):
         self._events, self._sun = events, sun
 
     def restore(self, state: "Settings") -> None:
-        fits = self.fits
         super().restore(state)
-        self.fits = {name: self.fits.get(name, fits[name]) for name in fits}
-        if self.mounting not in fits:  # the owner has since said how it is
-            self.mounting = self._candidates[0]
+        if state.get("layout", {}).get("mounting", self.layout.mounting) != self.layout.mounting:
             self.restart()
         self.health.update()
         self.is_remote = self.gains.is_remote()
@@ -82,7 +71,7 @@ class SensorReference(Memory):
     def restart(self) -> None:
         self.change.restart()
         self.change.level, self.doubt = 0, _MOST_DOUBT
-        self.fits = {name: {"level": 0, "error": 0} for name in self._candidates}
+        self.layout.restart()
         self.gains.restart()
         self.health.restart("accepted")
         self.hours.clear()
@@ -109,13 +98,13 @@ class SensorReference(Memory):
             clearness = irradiance * WHOLE // _SOLAR_CONSTANT * WHOLE // up
             sky = self.sky = clip((clearness - _OVERCAST) * WHOLE // (_CLEAR - _OVERCAST), 0, WHOLE)
             self._beam = min(light * sky // WHOLE * _MOST_BEAM // up, _STRONGEST_BEAM)
-            on_array = self._on_array(self.mounting, light, self._beam)
-            turned = abs(on_array - light) * _CLOCK_DOUBT // (light or 1)
+            caught = on_array(self.layout.mounting, sun, light, self._beam)
+            turned = abs(caught - light) * _CLOCK_DOUBT // (light or 1)
             self.scatter = look_up(self.gains.scatter, sun.hour, sky) + turned
             if sun.up < _HIGH_SUN:  # a tree or the next row may take the beam, as the season moves on
                 self.scatter += sky * _LOW_SUN_DOUBT // WHOLE
-            light = on_array * look_up(self.gains.gain, sun.hour, sky) // WHOLE
-        return self.change.level * light // _PER_LIGHT if self.change.level else None
+            light = caught * look_up(self.gains.gain, sun.hour, sky) // WHOLE
+        return self.change.level * light // PER_LIGHT if self.change.level else None
 
     def leeway(self) -> int:
         """How far the present interval may stray, as a share."""
@@ -127,7 +116,7 @@ class SensorReference(Memory):
         if reading.irradiance < _DIM or reading.output <= 0:
             return
         if not change.days:  # a first guess, so that the first day's outage has a cost
-            level = reading.output * _PER_LIGHT // self._light
+            level = reading.output * PER_LIGHT // self._light
             change.level = toward(change.level or level, level, min(self._light, WHOLE) // 4)
         if hour is None or self._sun.up < _LOW_SUN:
             return
@@ -145,8 +134,11 @@ class SensorReference(Memory):
     def end_day(self, is_usable: bool) -> None:
         hours, filled = self.hours, self.hours.filled()
         if is_usable and filled[1:] and sum(hours.light) * self._events.interval_s > 36000 * _LEAST_DAY:
-            rival = self._choose_mounting(filled)
-            self._judge(filled, self._levels(self.mounting, filled), rival)
+            levels = self.layout.levels(hours, self._sun)
+            rival = self.layout.compare(levels, [hours.light[hour] for hour in filled], self.change.days)
+            if self._choose_mounting():
+                rival = 0
+            self._judge(filled, levels[self.layout.mounting], rival)
             if self.change.is_calm and not self.change.falls:
                 self.health.judge()
             self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT // WHOLE, self._sun.day
@@ -155,46 +147,17 @@ class SensorReference(Memory):
             self.change.skip_day()
         hours.clear()
 
-    def _on_array(self, mounting: str, light: int, beam: int) -> int:
-        if mounting == IN_PLANE:
-            return light
-        diffuse = light - beam * self._sun.up // WHOLE
-        return max((diffuse * sky_view(mounting) + beam * facing(mounting, self._sun)) // WHOLE, light // 8)
-
-    def _levels(self, mounting: str, filled: "list[int]") -> "list[int]":
-        """Each hour's output for its light, before the gains."""
-        hours, levels = self.hours, []
-        for hour in filled:
-            self._sun.turn(hours.angle[hour] // hours.count[hour])
-            light = self._on_array(mounting, hours.light[hour], hours.beam[hour])
-            levels.append(hours.power[hour] * _PER_LIGHT // (light or 1) + 1)
-        return levels
-
-    def _choose_mounting(self, filled: "list[int]") -> int:
-        """By which would have predicted the last weeks best, with no help from the gains.
-
-        Returns how much of today's shortfall a mounting explains that fits better, but has not taken over.
-        """
-        change, weights = self.change, [self.hours.light[hour] for hour in filled]
-        moves = {}
-        for name, fit in self.fits.items():
-            levels = self._levels(name, filled)
-            today = quantile(levels, weights)
-            usual = fit["level"] or today
-            moves[name] = today * WHOLE // usual
-            errors = [min(abs(level - usual) * WHOLE // usual, _MOST_MISFIT) for level in levels]
-            error = sum([each * weight for each, weight in zip(errors, weights)]) // sum(weights)
-            fit["error"] += max(error, _LEAST_MISFIT) - fit["error"] // _FIT_DAYS
-            fit["level"] = toward(usual, today, WHOLE // min(change.days + 1, _FIT_LEVEL_DAYS))
-        error, best = min([(fit["error"], name) for name, fit in self.fits.items()])
-        is_settled = change.days >= _FIRST_FIT_DAYS and change.is_calm
-        better = _BETTER_REMOTE if self.is_remote else _BETTER
-        if is_settled and error * WHOLE < better * self.fits[self.mounting]["error"] and not change.falls:
-            self.mounting, self.doubt = best, _MOST_DOUBT
-            change.level, change.evidence = self.fits[best]["level"], 0
-            self.gains.restart()
-            self.health.restart("the sun's geometry explains it")
-        return max(moves[best] - moves[self.mounting], 0)
+    def _choose_mounting(self) -> bool:
+        """Returns whether it has changed, which it does only while nothing else is in doubt."""
+        change = self.change
+        is_settled = change.days >= _FIRST_FIT_DAYS and change.is_calm and not change.falls
+        if not (is_settled and self.layout.improve(self.is_remote)):
+            return False
+        change.level, change.evidence = self.layout.usual[self.layout.mounting], 0
+        self.doubt = _MOST_DOUBT
+        self.gains.restart()
+        self.health.restart("the sun's geometry explains it")
+        return True
 
     def _judge(self, filled: "list[int]", raw: "list[int]", rival: int) -> None:
         hours, gains, change = self.hours, self.gains, self.change
