@@ -1,4 +1,4 @@
-"""site.toml: a plant's buses, devices and channels. docs/site-file.md describes it."""
+"""site.toml: a plant's buses, devices and channels. docs/reference/site-file.md describes it."""
 
 from decimal import Decimal
 from pathlib import Path

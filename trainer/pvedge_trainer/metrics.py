@@ -1,4 +1,4 @@
-"""How far estimates are from measurements. docs/evaluation.md gives each formula."""
+"""How far estimates are from measurements. docs/reference/evaluation.md gives each formula."""
 
 import math
 from typing import NamedTuple

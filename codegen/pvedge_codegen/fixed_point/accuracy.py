@@ -65,7 +65,7 @@ def _handovers(estimator: Estimator, near: Floats, far: Floats) -> Floats:
 
 
 def error_bound(table: Table | Line) -> float | None:
-    """In counts, for any input in counts; None unless all memberships are Gaussian. See docs/numbers.md."""
+    """In counts, for any input in counts; None unless all Gaussian. See docs/how-it-works/numbers.md."""
     if isinstance(table, Line) or not table.only_gaussians:
         return None
     n_rules, n_inputs = len(table.rules), len(table.inputs)

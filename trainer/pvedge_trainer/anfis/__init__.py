@@ -1,4 +1,4 @@
-"""Fitting Sugeno fuzzy systems (ANFIS, Jang 1993). docs/training.md describes the methods."""
+"""Fitting Sugeno fuzzy systems (ANFIS, Jang 1993). docs/reference/training.md describes the methods."""
 
 from pvedge_trainer.anfis.options import AnfisOptions
 from pvedge_trainer.anfis.regressor import AnfisRegressor

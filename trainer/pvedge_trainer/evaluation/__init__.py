@@ -1,1 +1,1 @@
-"""Comparing models on days that they have not seen. docs/evaluation.md describes the method."""
+"""Comparing models on days that they have not seen. docs/reference/evaluation.md describes the method."""

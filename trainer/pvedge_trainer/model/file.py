@@ -1,4 +1,4 @@
-"""model.json: plain, versioned JSON. docs/model-file.md describes it."""
+"""model.json: plain, versioned JSON. docs/reference/model-file.md describes it."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""MATLAB Sugeno .fis files, in and out. docs/fis.md lists what is supported."""
+"""MATLAB Sugeno .fis files, in and out. docs/reference/fis.md lists what is supported."""
 
 import re
 from collections.abc import Iterable, Iterator

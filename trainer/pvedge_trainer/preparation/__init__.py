@@ -1,1 +1,1 @@
-"""What is done to a log before a fit. docs/training.md describes each step."""
+"""What is done to a log before a fit. docs/reference/training.md describes each step."""
