@@ -107,5 +107,5 @@ def test_with_no_model_no_trouble_looks_healthy_even_before_its_event(watched, t
     assert shown(NOON + 1800, sound) == ("learning", 0, "OFF")
     assert shown(NOON + 2100, sound | trouble) == ("cannot_tell", 0, "unavailable")
     for row in range(8, 14):
-        gateway.interval(NOON + 300 * row, irradiance=800 + row, **sound | trouble)
+        gateway.interval(NOON + 300 * row, **{"irradiance": 800 + row} | sound | trouble)
     assert shown(NOON + 4200, sound | trouble) == (verdict, alarms, "ON")
