@@ -32,10 +32,10 @@ def square_root(value: int) -> int:
 
 def sine(angle: int) -> int:
     """Bhaskara's formula, which is within 0.002."""
-    angle %= 1440
-    arch = (angle % 720) * (720 - angle % 720) >> 3
+    along = angle % 720
+    arch = along * (720 - along) >> 3
     size = 4 * WHOLE * arch // (81000 - arch)
-    return size if angle < 720 else -size
+    return size if angle % 1440 < 720 else -size
 
 
 def cosine(angle: int) -> int:

@@ -24,6 +24,7 @@ STUCK_S = {
     "grid_power": 43200,
     "load_power": 43200,
 }
+_IMPLAUSIBLE, _STUCK = "implausible_sensor ", "stuck_sensor "  # and the channel, in an event's key
 _IMPLAUSIBLE_S = const(1800)
 _LEAST_REPEATS = const(3)
 _QUIET = const(200)  # 2 % of the peak; a power below this may be steady
@@ -47,38 +48,40 @@ class Sensors(Memory):
 
     def read(self, counts: "dict[str, int | None]", reading: "Reading", peak: int, size: int) -> None:
         """Fills `reading` with what can be trusted. Only its `is_held` is still the last interval's."""
-        events, last = self._events, self.last
+        events, gauges, last = self._events, self._events.gauges, self.last
         for name, unit, bounds, stuck_s in self._channels:
-            count = counts.get(name)
-            value = None if count is None else (count + unit // 2) // unit
-            if value is not None:
-                if name == "pv_power" and size:
+            count = value = counts.get(name)
+            if count is not None:
+                value = (count + unit // 2) // unit
+                if size and name == "pv_power":
                     bounds = (-size, _SPIKE * size)
-                is_wrong = bounds is not None and not bounds[0] <= value <= bounds[1]
-                if is_wrong or events.gauges:
-                    key = "implausible_sensor " + name
-                    if events.flag(key, is_wrong, _IMPLAUSIBLE_S):
-                        events.announce(key, "%s reads %d" % (name, value))
+                is_wrong = bounds and not bounds[0] <= value <= bounds[1]
+                if is_wrong or (gauges and _IMPLAUSIBLE + name in gauges):
+                    self._flag_implausible(name, value, bool(is_wrong))
                 if is_wrong:
                     value = None
                 elif count != last.get(name):
                     last[name] = count
-                    if events.gauges:
-                        events.push("stuck_sensor " + name, -WHOLE)
+                    if gauges and _STUCK + name in gauges:
+                        events.push(_STUCK + name, -WHOLE)
                 elif name in STUCK_S and self._is_stuck(name, value, stuck_s, peak, reading.is_held):
                     value = None
             setattr(reading, name, value)
 
+    def _flag_implausible(self, name: str, value: int, is_wrong: bool) -> None:
+        if self._events.flag(_IMPLAUSIBLE + name, is_wrong, _IMPLAUSIBLE_S):
+            self._events.announce(_IMPLAUSIBLE + name, "%s reads %d" % (name, value))
+
     def _is_stuck(self, name: str, value: int, stuck_s: int, peak: int, is_held: bool) -> bool:
         """For a value that repeats. Weather is doubted well before its event, lest it pass for a loss."""
+        if name == "irradiance" and value <= DARK:
+            return False
         events, is_power = self._events, name.endswith("_power")
         if is_power and abs(value) * WHOLE <= _QUIET * peak + WHOLE:
             return False
         if name == "pv_power" and (is_held or value * WHOLE > _NEAR_PEAK * peak):
             return False
-        if name == "irradiance" and value <= DARK:
-            return False
-        key = "stuck_sensor " + name
+        key = _STUCK + name
         if events.push(key, events.step(stuck_s)):
             events.announce(key, "%s stays at %d" % (name, value))
         return not is_power and events.fill(key) > WHOLE // 3
