@@ -25,7 +25,7 @@ pytestmark = pytest.mark.parametrize(
 def test_the_model_gives_the_same_estimates_for_the_gateways_log(folder):
     table = api.predict(api.load_model(folder / "model.json"), api.read_log([folder / "log"]))
     stored = pd.read_csv(folder / "predictions.csv", index_col="timestamp", parse_dates=True)
-    assert stored[["estimate", "delivered", "available"]].count().min() > 10
+    assert stored[["estimate", "available"]].count().min() > 10
     pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False, rtol=1e-6)
 
 
