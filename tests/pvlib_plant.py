@@ -63,7 +63,7 @@ def wall_time(frame, zone="Etc/GMT-1"):
     return frame[~frame.index.duplicated()]
 
 
-def with_battery(free, capacity_wh=9000, fastest_w=3000):
+def with_battery(free, capacity_wh=9000, fastest_w=3000, full=100):
     """Under zero export, beside a house. `free` has the power that the array could give."""
     hours = (free.index[1] - free.index[0]) / pd.Timedelta(hours=1)
     loads = np.random.default_rng(1).uniform(400, 1500, len(free))
@@ -74,7 +74,7 @@ def with_battery(free, capacity_wh=9000, fastest_w=3000):
         )
         stored += charge * hours
         pv = min(could, load + max(charge, 0))
-        rows.append((pv, load, load - pv + charge, -charge, 100 * stored / capacity_wh))
+        rows.append((pv, load, load - pv + charge, -charge, full * stored / capacity_wh))
     names = ["pv_power", "load_power", "grid_power", "battery_power", "battery_soc"]
     frame = free.assign(**pd.DataFrame(rows, free.index, names))
     return frame.assign(

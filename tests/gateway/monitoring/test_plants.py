@@ -108,6 +108,13 @@ def test_dirt_is_one_gradual_loss_with_its_cost():
     assert (findings.totals["lost_kwh"], findings.days["health"].iloc[-1]) == (0, pytest.approx(1, abs=0.02))
 
 
+def test_a_loss_soon_after_a_wash_is_found():
+    frame = log_of(sky_of("2023-04-01", 50))
+    frame.loc[:"2023-04-30", "pv_power"] *= 0.8
+    (event,) = run(with_loss(frame, "2023-05-08", "2023-05-14", 0.15)[0]).events
+    assert (event.kind, event.start.day) == ("underperformance", 8)
+
+
 def test_a_sensor_that_read_low_for_weeks_proves_no_false_best():
     frame = log_of(sky_of("2023-04-01", 130))
     frame.loc["2023-05-10":"2023-05-28", "irradiance"] *= 0.82
@@ -236,17 +243,17 @@ def test_one_part_in_200_is_named():
     assert event.lost_kwh == pytest.approx(lost_kwh, rel=0.1)
 
 
-@pytest.mark.parametrize("has_model", [True, False])
-def test_a_battery_under_zero_export(has_model):
+@pytest.mark.parametrize(("has_model", "full"), [(True, 100), (False, 100), (True, 80)])
+def test_a_battery_under_zero_export(has_model, full):
     free = log_of(sky_of("2023-03-01", 75))
-    healthy, watched = with_battery(free), slice("2023-04-01", None)
+    healthy, watched = with_battery(free, full=full), slice("2023-04-01", None)
     model = trained(healthy[:"2023-03-31"]) if has_model else None
     findings = run(healthy[watched] if has_model else healthy, model)
     assert (findings.events, findings.limit) == ([], Limit(kind="zero_export"))
     curtailed_kwh = kwh((free - healthy)["pv_power"][watched])
     assert findings.days["curtailed_kwh"][watched].sum() == pytest.approx(curtailed_kwh, rel=0.1)
 
-    faulty = with_battery(with_loss(free, "2023-04-15", "2023-05-05", 0.4)[0])
+    faulty = with_battery(with_loss(free, "2023-04-15", "2023-05-05", 0.4)[0], full=full)
     findings = run(faulty[watched] if has_model else faulty, model)
     assert told(findings) == [("underperformance", None)]
     assert findings.totals["lost_kwh"] == pytest.approx(kwh((healthy - faulty)["pv_power"]), rel=0.3)

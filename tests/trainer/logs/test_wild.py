@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pvlib_plant import log_of, weather
 
 from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_trainer.channels import INPUTS
@@ -118,3 +119,11 @@ def test_marks_do_not_settle_a_unit(plant, read):
     kilowatts = (plant.pv_power / 1000).mask(np.arange(len(plant)) % 50 == 20, 655350)
     with pytest.raises(PvedgeError, match=r"Output power:kW' +0\.0 to \d,\d\d\d\.\d W"):
         read(kilowatts.to_frame("Output power"))
+
+
+def test_a_held_back_plant_keeps_the_peaks_that_feed_an_oven():
+    free, random = log_of(weather("2023-05-01", 30)), np.random.default_rng(0)
+    load = random.uniform(200, 400, len(free)) + random.uniform(2000, 3000) * (
+        random.random(len(free)) < 0.08
+    )
+    assert Log.from_frame(free.assign(pv_power=free["pv_power"].clip(upper=load))).wild == {}

@@ -26,6 +26,7 @@ SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
 _HOUSEHOLD_W = 3000.0  # what any meter may see, however quiet it has been
 _LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows
 _FULL_SUN_W_M2, _DARK_W_M2 = 1200.0, 5.0
+_DIM_W_M2, _BEST_YIELD = 50.0, 0.99  # the quantile of output for its light, in more light than that
 _IDLE, _HIGH, _BRIGHT = 0.01, 0.2, 0.3  # shares of the peak
 _FOLLOWS = 0.5  # a correlation
 _BEYOND_ANY_SENSOR = 5000.0
@@ -223,13 +224,12 @@ def wild_pv(power: Floats, sun: Floats | None) -> Mask:
     suspect = beyond_gap(power, _SUSPECT_GAP, SMALLEST_PEAK_W)
     suspect |= is_lone(_is_sentinel(power))
     top = np.nanmax(power, initial=SMALLEST_PEAK_W, where=~(far | suspect))
-    if sun is not None and (far | suspect).any():
-        lit = (sun > 50) & (power > 0) & ~(far | suspect)
-        if lit.sum() >= _FEWEST_ROWS:
-            most = _SUSPECT_GAP * np.quantile(power[lit] / sun[lit], 0.99) * np.maximum(sun, 0) + 0.05 * top
-            far = np.where(np.isnan(sun), far, (far | suspect) & (power > most))
     if sun is not None:
-        far |= _spikes_at_night(power / top, sun) | _beyond_any_sun(power, sun)
+        suspect |= far | _beyond_any_sun(power, sun)
+        lit = (sun > _DIM_W_M2) & (power > 0) & ~suspect
+        if suspect.any() and lit.sum() >= _FEWEST_ROWS:
+            far = np.where(np.isnan(sun), far, suspect & (power > _most_in(sun, power, lit) + 0.05 * top))
+        far |= _spikes_at_night(power / top, sun)
     drawn = -power > 0.5 * top  # an inverter draws little, unless the column has the opposite sign
     return wild | far | (drawn & (drawn.sum() < _RARE * len(power) + 1 and not _varies(power, drawn)))
 
@@ -244,6 +244,12 @@ def _beyond_any_sun(power: Floats, sun: Floats) -> Mask:
     full_power = np.quantile(power[bright] / sun[bright], _LEAST_BULK) * best_sun
     above = power > _PV_GAP * max(full_power, SMALLEST_PEAK_W)
     return above & bool(above.any() and _ignores_the_sun(power[above], sun[above]))
+
+
+def _most_in(sun: Floats, power: Floats, lit: Mask) -> Floats:
+    """What each row's light could give. A plant that is held back to a load seldom shows all of that."""
+    margin = _PV_GAP if _ignores_the_sun(power[lit], sun[lit]) else _SUSPECT_GAP
+    return margin * np.quantile(power[lit] / sun[lit], _BEST_YIELD) * np.maximum(sun, 0)
 
 
 def _spikes_at_night(shares: Floats, sun: Floats) -> Mask:
