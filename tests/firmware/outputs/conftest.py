@@ -3,7 +3,6 @@ import json
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -117,26 +116,6 @@ def start(bundle, tmp_path):
             return running
 
         yield run
-
-
-@pytest.fixture(scope="session")
-def program():
-    def find(name):
-        return shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"needs {name}")
-
-    return find
-
-
-@pytest.fixture(scope="session")
-def until():
-    def wait(condition):
-        deadline = time.monotonic() + 120
-        while not (result := condition()):
-            assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.01)
-        return result
-
-    return wait
 
 
 @pytest.fixture
