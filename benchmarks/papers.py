@@ -1,4 +1,4 @@
-"""Each paper's own comparison over five seeds, as the tables of docs/how-it-works/papers.md.
+"""Each paper's own comparison over five seeds, as the tables of docs/benchmarks.md.
 
     python benchmarks/papers.py FOLDER [CASE ...]
 

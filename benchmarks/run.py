@@ -1,4 +1,7 @@
-"""Runs the size and speed benchmarks in one go, and writes docs/benchmarks.md. Usage: run.py [DATA_FOLDER]"""
+"""Runs the size and speed benchmarks in one go. Usage: run.py [DATA_FOLDER]
+
+It rewrites their section of docs/benchmarks.md, and leaves the rest of that page as it is.
+"""
 
 import os
 import platform
@@ -17,6 +20,7 @@ import in_replay
 import microcontroller
 import on_micropython
 import training_speed
+from page_section import with_section
 from plants import HELD_OUT_DAYS, plants
 from pvedge_trainer.files import write_atomically
 
@@ -68,12 +72,11 @@ def main(data: Path | None) -> None:
     for name, job in jobs.items():
         figures[name] = job()
         print(name, figures[name], file=sys.stderr)
-    source = (HERE / "templates/benchmarks.md.j2").read_text()
+    source = (HERE / "templates/benchmarks.md.j2").read_text(encoding="utf-8")
     template = Template(source, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
     versions = ", ".join(f"{name} {version(name)}" for name in _VERSIONS)
-    write_atomically(
-        PAGE, template.render(**figures, machine=machine(), versions=versions, days=HELD_OUT_DAYS)
-    )
+    section = template.render(**figures, machine=machine(), versions=versions, days=HELD_OUT_DAYS)
+    write_atomically(PAGE, with_section(PAGE.read_text(encoding="utf-8"), section))
     print(f"Wrote {PAGE}")
 
 

@@ -1,4 +1,4 @@
-"""How far estimates are from measurements. docs/reference/evaluation.md gives each formula."""
+"""How far estimates are from measurements."""
 
 import math
 from typing import NamedTuple
@@ -9,22 +9,22 @@ from pvedge_trainer.schema import Floats
 
 
 class Metrics(NamedTuple):
-    """An error is estimate − measured. NaN stands where a metric is undefined, as R² is at night."""
+    """y is measured, ŷ estimated and e = ŷ − y. NaN stands where a metric is undefined, as R² is at night."""
 
     rmse: float
     mae: float
     mse: float
-    bias: float
-    nrmse_mean_pct: float
-    nrmse_range_pct: float
-    mape_pct: float
-    r2: float
-    r: float
-    vaf_pct: float
-    ndei: float
-    willmott: float
-    legates: float
-    energy_error_pct: float
+    bias: float  # mean e
+    nrmse_mean_pct: float  # RMSE over the mean of y
+    nrmse_range_pct: float  # RMSE over the range of y
+    mape_pct: float  # mean |e / y|; `evaluate` counts rows above 5 % of rated power
+    r2: float  # 1 − Σe² / Σ(y − ȳ)²
+    r: float  # Pearson's correlation
+    vaf_pct: float  # 1 − var e / var y
+    ndei: float  # RMSE over the standard deviation of y
+    willmott: float  # 1 − Σe² / Σ(|ŷ − ȳ| + |y − ȳ|)²
+    legates: float  # 1 − Σ|e| / Σ|y − ȳ|
+    energy_error_pct: float  # Σe / Σy
 
 
 def measure(measured: Floats, estimated: Floats, mape_floor: float = 0.0) -> Metrics:

@@ -65,7 +65,11 @@ def _handovers(estimator: Estimator, near: Floats, far: Floats) -> Floats:
 
 
 def error_bound(table: Table | Line) -> float | None:
-    """In counts, for any input in counts; None unless all Gaussian. See docs/how-it-works/numbers.md."""
+    """In counts, for any input in counts; None unless all memberships are Gaussian.
+
+    Errors in log weights that span w move a weighted mean by at most w / 4 of the spread between the rules'
+    outputs, and twice the largest output bounds that spread. Truncation and rounding come on top.
+    """
     if isinstance(table, Line) or not table.only_gaussians:
         return None
     n_rules, n_inputs = len(table.rules), len(table.inputs)

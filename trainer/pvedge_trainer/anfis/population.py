@@ -1,4 +1,8 @@
-"""Optimisers that move a population. A position is the premises with their bounds mapped to 0 and 1."""
+"""Optimisers that move a population. A position is the premises with their bounds mapped to 0 and 1.
+
+They depart from the papers where those are open or misprinted: the first population lies round the start,
+inertia acts on velocity, the random term has zero mean and fades, and squared distances are means.
+"""
 
 import numpy as np
 

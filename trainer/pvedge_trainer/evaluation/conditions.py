@@ -1,4 +1,7 @@
-"""Groups of rows to score apart: daylight, regime, kind of day and week. All come from the log alone."""
+"""Groups of rows to score apart: daylight, regime, kind of day and week. All come from the log alone.
+
+A reserve or a ramp limit leaves no mark in a log, and counts as tracking.
+"""
 
 from typing import NamedTuple
 

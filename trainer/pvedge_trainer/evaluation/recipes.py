@@ -1,4 +1,7 @@
-"""The scikit-learn baselines, with the settings and search grids of Boudouaoui et al. (2026), Table 6."""
+"""The scikit-learn baselines, with the settings and search grids of Boudouaoui et al. (2026), Table 6.
+
+scikit-learn has neither dropout nor RMSProp, so the network stops early on a part of its training rows.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple

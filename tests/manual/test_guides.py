@@ -1,0 +1,137 @@
+"""Runs every command of each guide as it is written, but for the names in capitals that a reader fills in."""
+
+import importlib.util
+import re
+import shlex
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.request import urlopen
+
+import pytest
+from alert_servers import http_server
+from emulated_pi import emulated_pi, needs_sshd, ssh_server
+from emulated_plant import EmulatedPlant
+from mqtt_broker import PASSWORD, Broker
+
+from pvedge import api
+from pvedge_hil.demo.run import LOG_FILE, MODEL_FILE, TRIP
+from pvedge_hil.demo.simulated_plant import RATED_POWER_W, simulate_plant
+
+GUIDES = Path(__file__).parents[2] / "docs/guides"
+
+
+def steps(guide, names=None):
+    """A guide's files and commands in order: each as its language, its text, and the output that is shown."""
+    text = (GUIDES / guide).read_text(encoding="utf-8")
+    for name, value in (names or {}).items():
+        assert name in text
+        text = text.replace(name, value)
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "console":
+            for session in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+                yield language, *session.split("\n", 1)
+        else:
+            yield language, block, ""
+
+
+def wording(text):
+    """Without the figures, which move a little with the versions of the numerical libraries."""
+    return " ".join(re.sub(r"[-+]?\d[\d,.]*", "#", text).split())
+
+
+@pytest.fixture
+def run(pvedge, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and checks the output that the guide shows. `...` is a cut."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, shown):
+        program, *arguments = shlex.split(command)
+        if program == "pvedge":
+            output = pvedge(*arguments).stdout
+        else:
+            output = subprocess.run(command, shell=True, check=True, stdout=subprocess.PIPE, text=True).stdout
+        print(f"$ {command}\n{output}")
+        for excerpt in shown.split("...\n"):
+            assert wording(excerpt) in wording(output)
+        return output
+
+    return run
+
+
+@pytest.fixture
+def demo_log(run):
+    """As `pvedge demo` leaves it. The demo itself has its own test."""
+    plant = simulate_plant(trip=TRIP)
+    plant.to_csv(LOG_FILE)
+    return plant
+
+
+def test_the_analysts_guide(run, demo_log):
+    outputs = [run(command, shown) for _, command, shown in steps("analyst.md")]
+    assert sum(f"outage of west  {TRIP[0]}" in output for output in outputs) == 2
+    assert "expected" in Path("intervals.csv").read_text().partition("\n")[0]
+    assert "west" in Path("monitor.html").read_text()
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the cross extra")
+def test_the_embedded_developers_guide(run, demo_log):
+    api.save_model(api.train(demo_log[:"2025-05-20"]), MODEL_FILE)
+    outputs = {}
+    for language, text, shown in steps("embedded.md"):
+        if language == "c":
+            Path("main.c").write_text(text)
+        else:
+            outputs[text] = run(text, shown)
+    assert 0.6 * RATED_POWER_W < int(outputs["./score"].removesuffix(" W\n")) < 0.95 * RATED_POWER_W
+    assert len(Path("vectors.csv").read_text().splitlines()) == 1 + 288
+
+
+def add_to_site(tables):
+    site = Path("site.toml")
+    text = site.read_text(encoding="utf-8")
+    is_plant = tables.startswith("[plant]")
+    site.write_text(text.replace('[plant]\nname = "My plant"\n', tables) if is_plant else text + tables)
+
+
+def let_weeks_pass(log_folder):
+    """Stands in for the wait, with a log of the same channels. test_journey.py has a gateway record one."""
+    weeks = simulate_plant(days=14)[["pv_power", "grid_power", "load_power"]].tz_localize("Europe/Zurich")
+    weeks = weeks.assign(battery_power=0.0, battery_soc=62.5)
+    log_folder.mkdir(exist_ok=True)
+    (log_folder / "000000.csv").write_text("# pvedge log 1\n" + weeks.to_csv())
+
+
+@needs_sshd
+def test_the_installers_guide(run, program, until, port, free_port, tmp_path, monkeypatch):
+    with ExitStack() as stack:
+        logger = stack.enter_context(EmulatedPlant().tcp())
+        phone = stack.enter_context(http_server())
+        broker = Broker(program, tmp_path, port)
+        stack.callback(broker.stop)
+        broker.start(until)
+        pi = stack.enter_context(emulated_pi(stack.enter_context(ssh_server()), monkeypatch))
+        page_port = free_port()
+        names = {
+            "--host LOGGER": "--host {host} --tcp-port {tcp_port}".format(**logger),
+            "ntfys://SERVER": f"ntfy://{phone.place}",
+            '"BROKER"': f'"127.0.0.1"\nport = {port}',
+            '"USER"': '"pv"',
+            '"PASSWORD"': f'"{PASSWORD}"',
+            '"PI_ADDRESS"': f'"127.0.0.1"\nport = {page_port}',
+            "--ssh pi@PI_ADDRESS": shlex.join(map(str, pi.flags)),
+        }
+        for language, text, shown in steps("installer.md", names):
+            if language == "toml":
+                add_to_site(text)
+                continue
+            if text.startswith("pvedge pull"):
+                let_weeks_pass(pi.folder / "state/log")
+            run(text, shown)
+
+        assert phone.texts()[0].startswith("Roof")
+        until(lambda: any("estimate" in state for state in broker.on("state", "pvedge/roof")))
+        assert broker.on("state", "pvedge/roof")[-1]["pv_power"] == 46_000
+        assert any(re.match("homeassistant/.*produced_total_kwh", topic) for topic, _ in broker.heard)
+        with urlopen(f"http://127.0.0.1:{page_port}") as page:
+            assert "Roof" in page.read().decode()
