@@ -6,6 +6,7 @@ import pytest
 from known_plant import earlier, open_model, plant, trained, with_loss, with_meters, zero_export_model
 
 from pvedge_gateway.monitoring.offline import monitor_log
+from pvedge_runtime.monitor.core import VERDICTS
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model.monitor import Limit
@@ -214,3 +215,32 @@ def test_a_calculated_load_is_pointed_out():
 def test_a_log_that_cannot_be_judged_is_refused(change, message):
     with pytest.raises(PvedgeError, match=message):
         run(change(with_meters(plant())), zero_export_model())
+
+
+def test_under_zero_export_a_load_meter_that_reads_high_is_no_loss():
+    frame = with_meters(plant())
+    curtailed_kwh = run(frame).totals["curtailed_kwh"]
+    frame.loc["2024-06-13":, "load_power"] *= 1.6
+    findings = run(frame)
+    assert kinds(findings) == ["meter_mismatch"]
+    assert findings.totals["curtailed_kwh"] == pytest.approx(curtailed_kwh, rel=0.05)
+
+
+def test_a_plant_whose_sensor_is_silent_is_not_called_fine():
+    frame = plant(days=2)
+    frame.loc["2024-06-12":, "irradiance"] = np.nan
+    verdicts = run(frame).rows["verdict"].at_time("12:00")
+    assert [VERDICTS[int(each)] for each in verdicts] == ["fine", "cannot_tell"]
+
+
+def test_a_spike_that_reaches_a_gateway_is_no_production():
+    frame = plant()
+    frame.loc["2024-06-12 12:00":"2024-06-12 12:15", "pv_power"] = 655_350, 655_340
+    days = monitor_log(open_model(), Log(frame, 900)).days  # which the reader would have blanked
+    assert days["produced_kwh"].max() < 400
+
+
+def test_with_no_sensor_a_cut_from_full_power_is_an_outage_in_half_an_hour():
+    frame, _ = with_loss(plant(days=4)[["pv_power"]], "2024-06-14 12:00", "2024-06-14 13:00", 1)
+    (event,) = monitor_log(None, Log.from_frame(frame)).events
+    assert (event.kind, event.raised) == ("outage", T("2024-06-14 12:30"))

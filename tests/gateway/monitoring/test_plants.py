@@ -111,8 +111,10 @@ def test_dirt_is_one_gradual_loss_with_its_cost():
 def test_a_loss_soon_after_a_wash_is_found():
     frame = log_of(sky_of("2023-04-01", 50))
     frame.loc[:"2023-04-30", "pv_power"] *= 0.8
-    (event,) = run(with_loss(frame, "2023-05-08", "2023-05-14", 0.15)[0]).events
-    assert (event.kind, event.start.day) == ("underperformance", 8)
+    findings = run(with_loss(frame, "2023-05-08", "2023-05-14", 0.15)[0])
+    assert [(event.kind, event.start.day) for event in findings.events] == [("underperformance", 8)]
+    washed = findings.rows["2023-05-05":"2023-05-07"].sum()
+    assert washed["potential"] == pytest.approx(washed["pv_power"], rel=0.03)
 
 
 def test_a_sensor_that_read_low_for_weeks_proves_no_false_best():
@@ -210,6 +212,12 @@ def test_parts_that_face_apart_are_no_fault_and_a_repair_blames_no_other(mountin
     frame.loc["2023-05-01":"2023-05-10", "pv_power.0"] *= 0.7
     (event,) = (event for event in run(summed(frame), position=POSITION).events if event.part)
     assert (event.kind, event.part, event.start.day, event.end.month) == ("underperformance", "0", 1, 5)
+
+
+def test_half_a_day_of_an_east_roof_is_not_judged_as_a_whole_one():
+    frame = roofs(24, azimuths=(90, 270, 180))
+    frame.loc[(frame.index.day > 14) & (frame.index.hour < 13), "pv_power.roof0"] = np.nan
+    assert set(told(run(summed(frame), position=POSITION))) == {("no_data", "roof0")}
 
 
 def test_health_counts_what_is_out_and_is_missing_while_the_plant_is_unseen():
