@@ -9,7 +9,7 @@ with_section = runpy.run_path(ROOT / "benchmarks/page_section.py")["with_section
 def test_only_the_named_section_is_rewritten():
     page = "# Page\n\n## A\n\nkept\n\n## B\n\nold\n\n### Of B\n\nold\n\n## C\n\nkept\n"
     assert with_section(page, "## B\n\nnew\n") == "# Page\n\n## A\n\nkept\n\n## B\n\nnew\n\n## C\n\nkept\n"
-    assert with_section(page, "## C\n\nnew\n") == page.removesuffix("kept\n") + "new\n"
+    assert with_section(page, "\n## C\n\nnew\n") == page.removesuffix("kept\n") + "new\n"
     assert with_section(page, "## D\n\nnew\n") == page + "\n## D\n\nnew\n"
 
 
