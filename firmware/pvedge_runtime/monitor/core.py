@@ -29,6 +29,7 @@ _CANNOT_TELL = const(3)
 
 _DAYLIGHT = const(40)  # W/m² that count as full day in finding noon
 _DAYLIGHT_OUTPUT = const(300)  # or 3 % of the peak
+_DUSK = const(500)  # the sine of 3°
 _PRODUCING = const(1000)  # 10 % of the peak
 _WALKED_S = const(172800)  # of a gap in the records, from its start; then only its last day is
 _EXPLAINED = const(200)  # 2 % of the plant; parts that fell by more leave its day unjudged
@@ -160,7 +161,8 @@ class Monitor(Memory):
 
     def end_day(self) -> None:
         explained = self.peers.end_day(self.production.peak) if self.peers else 0
-        self.production.end_day(self.sun.end_day() and explained < _EXPLAINED)
+        is_frozen = self.events.fill("stuck_sensor pv_power") > 0  # hours after dusk, so no cap explains it
+        self.production.end_day(self.sun.end_day() and explained < _EXPLAINED and not is_frozen)
         self.events.new_day()
 
     def _accept(self) -> None:
@@ -173,14 +175,23 @@ class Monitor(Memory):
         """Returns the watts that are measured: the plant's, or else those of the parts that answer."""
         power, count = reading.pv_power, values["pv_power"]
         if self.peers:
-            measured = self.peers.read(values)
-            if count is None and measured is not None:
+            measured = self.peers.read(values, self.production.peak, self._is_dusk(reading))
+            if self.peers.has_grown:
+                self.peers.has_grown = False
+                self.production.restart()
+            if measured is not None:
                 power, count = measured, measured * self._watt
         if power is not None:
             self.ledger.add(
                 "produced_kwh", (max(count, 0) * self.events.interval_s + self._watt // 2) // self._watt
             )
         return power
+
+    def _is_dusk(self, reading: "Reading") -> bool:
+        """Or darker."""
+        if reading.irradiance is None:
+            return self.sun.days > 0 and self.sun.up < _DUSK
+        return reading.irradiance < _DAYLIGHT
 
     def _see_sun(self, reading: "Reading") -> None:
         peak = self.production.peak

@@ -6,7 +6,7 @@ hour. Its energy over the whole day is tested for a loss. A yield is a power sca
 
 from pvedge_runtime.monitor.reading import PART
 from pvedge_runtime.monitor.reference.facing import normalise
-from pvedge_runtime.monitor.reference.part import SIZE, Part
+from pvedge_runtime.monitor.reference.part import LEAST_W, SIZE, Part
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, toward
 
 TYPE_CHECKING = False
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _DEAD = const(200)  # 2 % of what its peers suggest
 _SURELY_DUE = const(700)  # 7 % of the peak; any inverter has started by then
-_LEAST_DUE = const(50)  # W, for the first morning, when the peak is not known
 _WITHIN_S = const(1800)
 _FIRST_WITHIN_S = const(3600)  # for a part that has never run
 _UPPER_QUARTILE = const(7500)  # of the peers in an interval, since several may be out together
@@ -34,6 +33,7 @@ class Peers(Memory):
     def __init__(self, units: "dict[str, int]", events: "Events") -> None:
         self.parts = [Part(name[len(PART) :], units[name], events) for name in sorted(units)]
         self.best_day = 0  # the joules of a part of mean size, on a recent clear day
+        self.has_grown = False  # by a part that had never run, so that the plant is to be learnt anew
         self._events = events
 
     def saved(self, is_whole: bool = True) -> "dict[str, Any]":
@@ -51,37 +51,45 @@ class Peers(Memory):
                 self._events.close(key, "accepted")
             part.restart()
 
-    def read(self, counts: "dict[str, int | None]") -> "int | None":
-        """Returns the watts of the parts that answer; None if none does."""
-        measured = None
+    def read(self, counts: "dict[str, int | None]", peak: int, is_dusk: bool) -> "int | None":
+        """Returns the watts of the parts that answer, unless all do or none."""
+        most_w = peak * _SURELY_DUE // (WHOLE * len(self.parts)) + LEAST_W if is_dusk else None
+        measured = answers = 0
         for part in self.parts:
-            count = counts.get(PART + part.name)
-            part.power = None if count is None else count // part.unit
-            if count is not None:
-                measured = (measured or 0) + part.power
-        return measured
+            was_missed = not part.has_run and part.name in [
+                each["part"] for each in self._events.open.values()
+            ]
+            part.read(counts.get(PART + part.name), most_w)
+            self.has_grown = self.has_grown or (was_missed and part.has_run)
+            if part.power is not None:
+                measured, answers = measured + part.power, answers + 1
+        return measured if 0 < answers < len(self.parts) else None
 
     def watch(self, peak: int, reading: "Reading") -> int:
         """Returns the plant's output, with the parts that are silent or at fault filled in, in W."""
         output = reading.output
-        yields = [part.power * SIZE // (part.level or SIZE) for part in self.parts if part.power is not None]
-        yields.sort()
-        if not yields or yields[-1] < _LEAST_DUE // 2:
+        is_new = not any([part.level for part in self.parts])  # else a part of unknown size is no measure
+        measures = [part for part in self.parts if part.power is not None and (part.level or is_new)]
+        yields = sorted([part.power * SIZE // (part.level or SIZE) for part in measures])
+        if not yields or yields[-1] < LEAST_W // 2:
             return output
         # How much more the limit would let through is the most that can be lost.
         room = 0 if reading.ceiling is None or reading.is_held else reading.ceiling - output
         common = yields[3 * len(yields) // 4]
         for part in self.parts:
             size, power = part.level or SIZE, part.power
-            part.is_retired = part.is_retired and (power or 0) < _LEAST_DUE
+            part.is_retired = part.is_retired and (power or 0) < LEAST_W
             if part.is_retired:
                 continue
-            peers = _of_others(yields, None if power is None else power * SIZE // size, _UPPER_QUARTILE)
+            own = power * SIZE // size if power is not None and (part.level or is_new) else None
+            peers = _of_others(yields, own, _UPPER_QUARTILE)
             due = peers * size // SIZE
-            is_sure = peers > _LEAST_DUE and peers * len(self.parts) * WHOLE > _SURELY_DUE * peak
+            is_sure = peers > LEAST_W and peers * len(self.parts) * WHOLE > _SURELY_DUE * peak
             is_dead = power is not None and power * WHOLE <= _DEAD * due
             if self._events.gauges or power is None or is_dead:
                 self._watch_running(part, due, is_sure, is_dead, room)
+            if not part.has_run:
+                continue
             if power is None:
                 output += due
             elif room > 0:  # a controller may hold its inverters back unevenly
@@ -91,22 +99,24 @@ class Peers(Memory):
 
     def share_left(self) -> int:
         """Of the plant, by the parts that are out or have fallen."""
-        parts = [part for part in self.parts if not part.is_retired]
+        parts = [part for part in self.parts if part.has_run and not part.is_retired]
         left = [part.level or SIZE for part in parts if "outage of " + part.name not in self._events.open]
         return sum(left) * WHOLE // (sum([part.sound or SIZE for part in parts]) or 1)
 
     def _watch_running(self, part: Part, due: int, is_sure: bool, is_dead: bool, room: int) -> None:
         events, power = self._events, part.power
         part.was_out = part.was_out or (is_sure and (is_dead or power is None))
-        within_s = _WITHIN_S if part.days or part.energy else _FIRST_WITHIN_S
+        within_s = _WITHIN_S if part.has_run else _FIRST_WITHIN_S
         key = "no_data of " + part.name
         if (is_sure or power is not None) and events.flag(key, power is None, within_s):
             events.announce(key, "its power cannot be read, while other parts run", part.name)
         key = "outage of " + part.name
         if power is not None and ((is_sure or key in events.open) and room > 0 if is_dead else is_sure):
-            shortfall = max(min(due - power, room), 0) * events.interval_s
+            shortfall = max(min(due - power, room), 0) * events.interval_s * part.has_run
             if events.flag(key, is_dead, within_s, shortfall):
-                events.announce(key, "%d W, where its peers suggest %d W" % (power, due), part.name)
+                evidence = "%d W, where its peers suggest %d W" % (power, due)
+                never = "it has never run; if it is an unused input, take it out of pv_power"
+                events.announce(key, evidence if part.has_run else never, part.name)
 
     def end_day(self, peak: int) -> int:
         """Returns the share of the plant that has newly fallen, or seems to, and so explains its day."""
@@ -121,7 +131,8 @@ class Peers(Memory):
         for part in self.parts:
             part.clear_day()
             part.skip_day()
-        return fallen * WHOLE // (SIZE * len(self.parts))
+        is_frozen = any([part.is_frozen for part in self.parts])
+        return WHOLE if is_frozen else fallen * WHOLE // (SIZE * len(self.parts))
 
     def _judge(self, running: "list[Part]") -> int:
         brightness = self._brightness(max([part.offered for part in running]))

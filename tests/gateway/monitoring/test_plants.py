@@ -1,17 +1,15 @@
 """The monitor through seasons, on simulated plants of other kinds than it was tuned on."""
 
 import datetime
-import functools
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
 from known_plant import trained, with_loss
-from pvlib_plant import POSITION, STC_W, log_of, power, wall_time, weather, with_battery
+from monitor_runs import kwh, run, sky_of, summed, told
+from pvlib_plant import POSITION, log_of, wall_time, weather, with_battery
 
-from pvedge_gateway.monitoring.offline import monitor_log
-from pvedge_gateway.site_plant import Plant
 from pvedge_runtime.monitor.core import VERDICTS, Monitor
 from pvedge_trainer.fitting.monitor.feeding import Intervals
 from pvedge_trainer.logs import Log
@@ -20,19 +18,24 @@ from pvedge_trainer.report.model_text import model_summary
 
 T = pd.Timestamp
 DAY = pd.Timedelta(days=1)
-sky_of = functools.cache(weather)
 
 
-def run(frame, model=None, limit=None, **plant):
-    return monitor_log(model, Log.from_frame(frame), limit, Plant(**plant))
+def test_a_frozen_output_at_the_peak_is_named_and_stops_counting():
+    frame = log_of(sky_of("2023-04-01", 15), sensor=None)
+    frame.loc["2023-04-10 12:00":, "pv_power"] = frame["pv_power"].max()
+    findings = run(frame, position=POSITION)
+    assert told(findings) == [("stuck_sensor", None)]
+    assert findings.days.loc["2023-04-12":, "produced_kwh"].isna().all()
 
 
-def told(findings):
-    return [(event.kind, event.part) for event in findings.events]
+def test_a_plant_that_has_never_run_is_out_on_any_clock():
+    frame = log_of(sky_of("2023-04-01", 3), sensor=None)
+    assert (told(run(frame * 0)), told(run(frame))) == ([("outage", None)], [])
 
 
-def kwh(watts):
-    return watts.sum() / 2000
+def test_an_unmetered_battery_is_one_event():
+    frame = with_battery(log_of(sky_of("2023-04-01", 20))).drop(columns=["battery_power", "battery_soc"])
+    assert told(run(frame)) == [("meter_mismatch", None)]
 
 
 @pytest.mark.parametrize("start", ["2023-01-05", "2023-07-01"])
@@ -162,93 +165,6 @@ def test_power_alone_trains_and_finds_a_large_loss():
     assert findings.events[0] not in healthy
     assert "Dirt and decay are not found" in findings.notes[0]
     assert findings.rows[["expected", "health", "gradual_kwh"]].isna().all(axis=None)
-
-
-def roofs(days=30, sensor=True, azimuths=(90, 270, 180, 180)):
-    sky = sky_of("2023-05-01", days)
-    parts = {
-        f"pv_power.roof{place}": power(sky, (25, azimuth), STC_W * (1 + place % 4), seed=place)
-        for place, azimuth in enumerate(azimuths)
-    }
-    return wall_time(pd.DataFrame(parts).assign(**{"irradiance": sky["ghi"]} if sensor else {}))
-
-
-def summed(frame):
-    return frame.assign(pv_power=frame.filter(like="pv_power.").sum(axis=1, skipna=False))
-
-
-@pytest.mark.parametrize("sensor", [True, False])
-def test_each_fault_of_a_part_is_one_event_that_names_it(sensor):
-    healthy = roofs(sensor=sensor)
-    frame = healthy.copy()
-    frame.loc["2023-05-01 10:00":"2023-05-01 14:00", "pv_power.roof3"] = 0
-    frame.loc["2023-05-12":"2023-05-26", "pv_power.roof0"] = np.nan
-    frame.loc["2023-05-15 09:00":"2023-05-16 12:00", "pv_power.roof1"] = 0
-    frame.loc["2023-05-20":, "pv_power.roof2"] *= 0.88
-    findings = run(summed(frame), position=POSITION)
-    assert told(findings) == [
-        ("outage", "roof3"),
-        ("no_data", "roof0"),
-        ("outage", "roof1"),
-        ("underperformance", "roof2"),
-    ]
-    lost = kwh(healthy - frame)
-    assert findings.events[2].lost_kwh == pytest.approx(lost["pv_power.roof1"], rel=0.3)
-    assert findings.events[3].end is None
-    assert findings.days.loc["2023-05-13", "produced_kwh"] > 0
-    hazy_weeks = 0 if sensor else 1  # which can pass for a loss of the whole plant
-    assert told(run(summed(healthy), position=POSITION)) in ([], [("underperformance", None)] * hazy_weeks)
-
-
-@pytest.mark.parametrize(
-    "mountings",
-    [[(30, 180)] * 2, [(30, 90), (30, 270)], [(10, 180), (45, 180)], [(25, 90), (25, 270), (25, 180)]],
-    ids=str,
-)
-def test_parts_that_face_apart_are_no_fault_and_a_repair_blames_no_other(mountings):
-    sky = sky_of("2023-02-01", 120)
-    parts = {f"pv_power.{place}": power(sky, each, seed=place) for place, each in enumerate(mountings)}
-    frame = wall_time(pd.DataFrame(parts))
-    frame.loc["2023-05-01":"2023-05-10", "pv_power.0"] *= 0.7
-    (event,) = (event for event in run(summed(frame), position=POSITION).events if event.part)
-    assert (event.kind, event.part, event.start.day, event.end.month) == ("underperformance", "0", 1, 5)
-
-
-def test_half_a_day_of_an_east_roof_is_not_judged_as_a_whole_one():
-    frame = roofs(24, azimuths=(90, 270, 180))
-    frame.loc[(frame.index.day > 14) & (frame.index.hour < 13), "pv_power.roof0"] = np.nan
-    assert set(told(run(summed(frame), position=POSITION))) == {("no_data", "roof0")}
-
-
-def test_health_counts_what_is_out_and_is_missing_while_the_plant_is_unseen():
-    frame = roofs(14, azimuths=(180, 180))  # a third of the plant, and two thirds
-    frame.loc["2023-05-11":"2023-05-11", "pv_power.roof0"] = 0
-    frame.loc["2023-05-13":"2023-05-13", ["pv_power.roof0", "pv_power.roof1"]] = 0
-    frame.loc["2023-05-14":, ["pv_power.roof0", "pv_power.roof1"]] = np.nan
-    health = (
-        run(summed(frame), mounting="25", sensor="horizontal").rows["health"].at_time("14:00")["2023-05-10":]
-    )
-    assert health.tolist() == pytest.approx([1, 2 / 3, 1, 0, np.nan], abs=0.06, nan_ok=True)
-
-
-def test_a_part_that_was_removed_can_be_accepted():
-    frame = roofs(12, azimuths=(180, 180))
-    frame.loc["2023-05-05":, "pv_power.roof1"] = 0
-    (event,) = run(summed(frame), accept_from=datetime.date(2023, 5, 8)).events
-    assert (event.part, event.end.day) == ("roof1", 7)
-
-
-def test_one_part_in_200_is_named():
-    frame = roofs(11, azimuths=[180] * 200).copy()
-    lost_kwh = kwh(0.1 * frame.loc["2023-05-07":, "pv_power.roof123"])
-    frame.loc["2023-05-07":, "pv_power.roof123"] *= 0.9
-    (event,) = run(summed(frame)).events
-    assert (event.kind, event.part, event.raised < T("2023-05-09 01:00")) == (
-        "underperformance",
-        "roof123",
-        True,
-    )
-    assert event.lost_kwh == pytest.approx(lost_kwh, rel=0.1)
 
 
 @pytest.mark.parametrize(("has_model", "full"), [(True, 100), (False, 100), (True, 80)])

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.events import Events
 
 SIZE = 1000000  # the level of a part of mean size
+LEAST_W = 50  # that show a part to be running, for the first morning, when the peak is not known
 
 _DIP = const(7000)  # 70 % of what its peers suggest, as in an interval with a trip in it
 _LONG_DIPS = const(1500)  # 15 % of the rest of the day
@@ -25,8 +26,17 @@ _DEEP = const(700)  # 7 %; such a fall stays open, or its repair would pass for 
 
 
 class Part(Change):
-    LEARNT = Change.LEARNT + ("facing", "noise", "unlike", "is_retired")
-    RUNNING = Change.RUNNING + ("energy", "offered", "dip_energy", "dip_offered", "strayed", "was_out")
+    LEARNT = Change.LEARNT + ("facing", "noise", "unlike", "is_retired", "has_run")
+    RUNNING = Change.RUNNING + (
+        "energy",
+        "offered",
+        "dip_energy",
+        "dip_offered",
+        "strayed",
+        "was_out",
+        "count",
+        "is_frozen",
+    )
 
     def __init__(self, name: str, unit: int, events: "Events") -> None:
         super().__init__(events, "of " + name, name)
@@ -35,6 +45,9 @@ class Part(Change):
         self.noise = _FIRST_NOISE  # the mean distance of a day from the level
         self.unlike = 0  # and of an interval from its peers, which is large if it faces another way
         self.is_retired = False  # it was out when the owner accepted the plant, and is not missed
+        self.has_run = False  # if not, its size is unknown, and it may be an unused input
+        self.count: int | None = None  # its last reading
+        self.is_frozen = False  # a logger repeats that, as it did in the dark
         self.power: Any = None
         self.clear_day()
 
@@ -48,6 +61,16 @@ class Part(Change):
     def is_alike(self) -> bool:
         """It is known to face as its peers do, so that some hours of a day stand for all."""
         return self.days >= _SEEN_DAYS and max(self.unlike, self.facing.contrast()) < _ALIKE
+
+    def read(self, count: "int | None", most_w: "int | None") -> None:
+        """Sets `power`. `most_w` is given in the dusk, when a value above it that repeats is no reading."""
+        self.power = None if count is None else count // self.unit
+        if count is not None:
+            self.is_frozen = count == self.count and (self.is_frozen or (most_w or self.power) < self.power)
+            self.count, self.has_run = count, self.has_run or self.power > LEAST_W
+            if self.is_frozen:
+                self.power = None
+                self.clear_day()  # it may have been so for hours
 
     def count_long_dips(self) -> None:
         """Short ones are trips, and say nothing of its level. Long ones are a loss, or another direction."""

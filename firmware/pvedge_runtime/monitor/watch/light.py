@@ -35,6 +35,7 @@ def is_too_low(
     is_low = reading.output * WHOLE > best * (_TOO_MUCH + leeway) + _SLACK * peak and sensor.sky < _BRIGHT_SKY
     # Far from noon, one half of a roof that faces east and west gives much while its sensor is in shade.
     is_low = is_low and (abs(sun.angle) <= _NEAR_NOON or reading.irradiance <= 0 or _LOW in events.gauges)
+    is_low = is_low and (_LOW in events.open or not events.fill("stuck_sensor pv_power"))
     if events.flag(_LOW, is_low, _REMOTE_TOO_LOW_S if sensor.is_remote else _TOO_LOW_S):
         events.announce(_LOW, "irradiance is too low for the output")
     return _LOW in events.open

@@ -11,6 +11,7 @@ _KEY = "meter_mismatch"
 _DIM = const(2500)  # 25 % of the peak; a gap at less power is measured against this
 _SHARE = const(800)  # 8 %, where no model says how well they agree
 _WITHIN_S = const(3600)
+_MENDED_S = const(36000)  # about a day of sun, so that an unmetered battery is one event and not one a day
 
 
 def watch_meters(
@@ -22,6 +23,8 @@ def watch_meters(
         return
     gap, dim = load - power - grid - battery, peak * _DIM // WHOLE
     is_off = abs(gap) * WHOLE > (share or _SHARE) * max(load, power, dim, abs(battery))
-    is_telling = is_off or power > dim or _KEY not in events.open  # in the dark a wrong PV meter seems cured
-    if is_telling and events.flag(_KEY, is_off, _WITHIN_S):
-        events.announce(_KEY, "load differs from its sources by %d W" % gap)
+    if is_off or _KEY not in events.open:
+        if events.flag(_KEY, is_off, _WITHIN_S):
+            events.announce(_KEY, "load differs from its sources by %d W" % gap)
+    elif power > dim:  # in the dark a wrong PV meter seems cured
+        events.push(_KEY, -events.step(_MENDED_S))

@@ -22,6 +22,7 @@ _RISEN = const(1700)  # the sine of 10°
 _WELL_UP = const(2200)  # and of 13°, where a storm stops a plant for an hour or so at the most
 _NEAR_NOON = const(8000)  # of the sun's height at noon, for winters in which it stays lower than that
 _STORM_S = const(5400)
+_WHOLE_DAY_S = const(79200)  # longer than a night, where nothing is known of the plant or the sun
 
 
 class Outage(Memory):
@@ -59,6 +60,8 @@ class Outage(Memory):
             return 0
         if reading.irradiance is not None:
             return _WITHIN_S * (reading.irradiance > _SUNNY)
+        if not (peak or sun.days):
+            return _WHOLE_DAY_S
         if last_output * WHOLE > _CUT_OFF * peak:
             self.cut_at = time
         is_up = sun.up > _RISEN if sun.days else sun.light_s > 2 * _RUNS_ON_S

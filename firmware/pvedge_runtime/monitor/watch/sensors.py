@@ -29,11 +29,12 @@ _IMPLAUSIBLE_S = const(1800)
 _LEAST_REPEATS = const(3)
 _QUIET = const(200)  # 2 % of the peak; a power below this may be steady
 _NEAR_PEAK = const(9000)  # and so may PV power above this, where inverters clip
+_LONGEST_DAY_S = const(57600)  # no clipping or cap lasts longer
 _SPIKE = const(8)  # times the plant's size, which no change of season explains
 
 
 class Sensors(Memory):
-    RUNNING = ("last",)
+    RUNNING = ("last", "plateau")
 
     def __init__(self, settings: "Settings", units: "dict[str, int]", events: "Events") -> None:
         """`units` are the counts in one unit of each channel that there is."""
@@ -44,6 +45,7 @@ class Sensors(Memory):
             for name, unit in sorted(units.items())
         ]
         self.last: dict[str, int | None] = {}  # in counts
+        self.plateau: int | None = None  # W at which PV power last stuck; a cap comes back to it daily
         self._events = events
 
     def read(self, counts: "dict[str, int | None]", reading: "Reading", peak: int, size: int) -> None:
@@ -79,9 +81,17 @@ class Sensors(Memory):
         events, is_power = self._events, name.endswith("_power")
         if is_power and abs(value) * WHOLE <= _QUIET * peak + WHOLE:
             return False
-        if name == "pv_power" and (is_held or value * WHOLE > _NEAR_PEAK * peak):
-            return False
         key = _STUCK + name
+        if name == "pv_power":
+            return self._is_output_stuck(key, value, stuck_s, is_held or value * WHOLE > _NEAR_PEAK * peak)
         if events.push(key, events.step(stuck_s)):
             events.announce(key, "%s stays at %d" % (name, value))
         return not is_power and events.fill(key) > WHOLE // 3
+
+    def _is_output_stuck(self, key: str, value: int, stuck_s: int, is_at_limit: bool) -> bool:
+        """A steady output may be a cap, so it is believed until it has outlasted a day."""
+        events = self._events
+        if events.push(key, events.step(_LONGEST_DAY_S if is_at_limit or value == self.plateau else stuck_s)):
+            events.announce(key, "pv_power stays at %d" % value)
+            self.plateau = value
+        return key in events.open and events.time - events.open[key]["start"] >= _LONGEST_DAY_S
