@@ -18,6 +18,7 @@ from jinja2 import StrictUndefined, Template
 import host
 import in_replay
 import microcontroller
+import offline_monitor
 import on_micropython
 import training_speed
 from page_section import with_section
@@ -62,6 +63,7 @@ def main(data: Path | None) -> None:
         "micropython": lambda: on_micropython.measure(reference),
         "day": lambda: in_replay.day_seconds(reference),
         "start_up": start_up,
+        "year": offline_monitor.measure,
         "training": training_speed.measure,
         "heap_kb": lambda: in_replay.heap_kb(reference),
         "flash": lambda: in_replay.flash_bytes(reference),

@@ -14,6 +14,7 @@ _RECENT_DAYS = const(5)  # whose median is the present level
 _PROOF_DAYS = const(16)  # that a level must last, on average, to count as proven
 _MOST_RISE = const(20)  # 0.2 % a day after that, lest a sensor that reads low for weeks prove a false best
 _DOUBT_A_KELVIN = const(25)  # 0.25 %: how far a module's temperature coefficient may be from ours
+_REMOTE_DOUBT = const(500)  # 5 %: by which a weather service is off, with the season
 _NOISE = const(200)  # 2 %; less is no measurable loss
 _WORTH_A_VISIT = const(1000)  # 10 %
 _CLEAN = const(500)  # 5 %
@@ -61,14 +62,15 @@ class Health(Memory):
             # A loss within the doubt counts for nothing, and one far beyond it almost in full.
             self.share = WHOLE - loss + doubt * doubt // loss or 1 if loss > doubt else WHOLE
 
-    def judge(self) -> None:
+    def judge(self, is_remote: bool) -> None:
         """Once a day, while no fall stands."""
         self.present = self._median() if self.recent else 0
         self.update()
         events, loss = self._events, WHOLE - (self.share or WHOLE)
-        if self._proven_loss < _CLEAN:
+        proven = self._proven_loss - _REMOTE_DOUBT * is_remote
+        if proven < _CLEAN:
             events.close(_KEY)
-        elif self._proven_loss >= _WORTH_A_VISIT and _KEY not in events.open:
+        elif proven >= _WORTH_A_VISIT and _KEY not in events.open:
             evidence = "output is %d %% below the plant's proven best" % ((loss + 50) // 100)
             events.begin(_KEY, events.time, 0, evidence)
 

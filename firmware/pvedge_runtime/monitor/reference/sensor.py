@@ -140,7 +140,7 @@ class SensorReference(Memory):
                 rival = 0
             self._judge(filled, levels[self.layout.mounting], rival)
             if self.change.is_calm and not self.change.falls:
-                self.health.judge()
+                self.health.judge(self.is_remote)
             self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT // WHOLE, self._sun.day
             self.is_remote = self.gains.is_remote()
         else:
