@@ -134,7 +134,9 @@ def _linked(runtime: Sources, foreign: Sources, plugins: Plugins, absent: tuple[
     asked = {f"{_PACKAGE}.{module}": {name} for module, name in _ENTRY_POINTS.items()}
     for module in sorted(sources.keys() & _imported_by(foreign) - {_PACKAGE}):
         asked[module] = asked.get(module, set()) | mentioned
-    merged = merge(sources, [f"{_PACKAGE}.overlay", *asked, _LINKED], {*absent} - asked.keys())
+    merged = merge(
+        sources, [f"{_PACKAGE}.platforms.esp32_overlay", *asked, _LINKED], {*absent} - asked.keys()
+    )
     exports = {
         module: {name: new for name, new in merged.names[module].items() if name in names}
         for module, names in asked.items()

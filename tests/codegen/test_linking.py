@@ -9,7 +9,7 @@ from pvedge_codegen.toolchains.linking.merging import merge
 from pvedge_codegen.toolchains.linking.naming import share_names
 from pvedge_codegen.toolchains.linking.overlays import split
 from pvedge_codegen.toolchains.linking.uses import Enclosure, Program
-from pvedge_runtime import overlay
+from pvedge_runtime.platforms import esp32_overlay
 from pvedge_trainer.errors import PvedgeError
 
 pytestmark = pytest.mark.skipif(bool(micropython.lacks()), reason="needs the esp32 extra")
@@ -20,7 +20,7 @@ def link(tmp_path):
     """Gives what `app.main()` prints, and the resident source."""
 
     def run(seldom=(), absent=(), inside=(), keepers=(), **sources):
-        with open(overlay.__file__, encoding="utf-8") as file:
+        with open(esp32_overlay.__file__, encoding="utf-8") as file:
             merged = merge({**sources, "overlay": file.read()}, ["overlay", "app"], absent)
         program, main = Program(merged.module, Enclosure(inside, keepers)), merged.names["app"]["main"]
         share_names(program, ())
