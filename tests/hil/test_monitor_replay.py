@@ -56,6 +56,7 @@ def test_with_no_model_both_devices_name_the_part_that_the_offline_monitor_names
     parts = pd.DataFrame({name: (whole["pv_power"] / 3).round() for name in ("east", "south", "west")})
     parts.loc["2024-06-12 09:00":"2024-06-12 11:00", "west"] = 0
     parts.loc["2024-06-12 13:00":, "east"] = float("nan")
+    parts.loc["2024-06-12 17:00":, "south"] = 3333
     log = Log(whole.assign(pv_power=parts.sum(axis=1, skipna=False)), 900, parts=parts)
     events = monitor_log(None, log).events
     assert [(event.kind, event.part) for event in events] == [("outage", "west"), ("no_data", "east")]

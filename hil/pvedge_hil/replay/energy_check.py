@@ -16,6 +16,7 @@ from pvedge_trainer.channels import PART_PREFIX, TARGET
 Found = Iterator[tuple[Record, Difference]]
 
 _LOSS_KINDS = ("outage", "underperformance")
+_REPEATED = "repeated_w"
 _ROUNDING_KWH = 0.001  # energies are published in whole Wh
 _ROUNDING_KWH_AN_INTERVAL = 1 / 3_600_000  # and added up in whole joules
 _IMPLAUSIBLE = 1.5  # of the rated power: a monitor may leave out a reading beyond it
@@ -44,10 +45,25 @@ def check_energies(records: Sequence[Record], interval_s: int, rated_w: float | 
         "curtailed_kwh": plant.curtailed,
         "gradual_kwh": plant.gradual,
     }
+    rows = _with_repeats([record["values"] for record in intervals])
     for name, addition in counters.items():
-        yield from _check_counter(records, name, [addition(record["values"]) for record in intervals])
+        yield from _check_counter(records, name, [addition(values) for values in rows])
     yield from _check_events(records, plant)
     yield from _check_lost(records, plant)
+
+
+def _with_repeats(rows: Sequence[Record]) -> list[Record]:
+    """Adds the watts that only repeat the last reading, as a logger's do when it has lost a device."""
+    last: Record = {}
+    marked = []
+    for values in rows:
+        powers = {
+            name: value for name, value in values.items() if name.startswith(TARGET) and value is not None
+        }
+        repeats = {name: max(value, 0) for name, value in powers.items() if value == last.get(name)}
+        marked.append({**values, _REPEATED: max(repeats.pop(TARGET, 0), sum(repeats.values()))})
+        last |= powers
+    return marked
 
 
 class _Plant(NamedTuple):
@@ -63,8 +79,11 @@ class _Plant(NamedTuple):
         """While a part is silent, the others still count. What inverters draw at night does not."""
         parts = [value or 0 for name, value in values.items() if name.startswith(PART_PREFIX)]
         power = max(sum(parts) if values.get(TARGET) is None else values[TARGET], 0)
-        rounding = len(parts) * (values.get(TARGET) is None)  # the monitor takes parts in whole watts
-        return self._kwh(0 if power > self.ceiling_w else power - rounding, power)
+        is_by_parts = values.get(TARGET) is None or values[_REPEATED] > 0
+        rounding = len(parts) * is_by_parts  # the monitor takes parts in whole watts
+        return self._kwh(
+            0 if power > self.ceiling_w else power - values[_REPEATED] - rounding, power + rounding
+        )
 
     def curtailed(self, values: Record) -> _Range:
         """What the sun offered beyond what the limit, or else the set-point, allowed."""
@@ -73,6 +92,7 @@ class _Plant(NamedTuple):
             return _Range(0, 0)
         withheld = potential - expected
         is_measured = values.get(TARGET) is not None and values[TARGET] <= self.ceiling_w
+        is_measured = is_measured and not 0 < values[TARGET] == values[_REPEATED]
         # A battery that fills up all the same turns a shortfall into curtailment.
         turned = self.most_lost(values, None) / self.kwh_per_w if "battery_power" in values else 0
         return self._kwh(withheld * is_measured, withheld + turned)
@@ -80,8 +100,10 @@ class _Plant(NamedTuple):
     def gradual(self, values: Record) -> _Range:
         """At most what the plant would have given besides, at full health."""
         health, expected = values.get("health"), values.get("expected")
-        if not health or expected is None:
+        if expected is None or (not health and values.get("verdict") not in ("cannot_tell", "losing")):
             return _Range(0, 0)
+        if not health:  # it is withheld while a part is unseen, and 0 in an outage
+            return self._kwh(0, expected)
         return self._kwh(0, expected * (max(1 / health - 1, 0) + _HEALTH_SLACK))
 
     def most_lost(self, values: Record, part: str | None) -> float:
