@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/with-esp32
 	$(BIN)/pvedge demo
 
+# Files keep their order, or those with a few long tests would come last and leave one core idle.
 test: .venv/with-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/with-test .venv/with-lint typings
 	$(BIN)/ruff check .

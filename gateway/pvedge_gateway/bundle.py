@@ -132,7 +132,7 @@ def _to_bytecode(path: Path, directory: Path, name_in_tracebacks: str) -> None:
     mpy_cross.fix_perms()
     name = path.relative_to(directory).as_posix()
     command = [mpy_cross.mpy_cross, "-O3", "-s", name_in_tracebacks, name]  # with functions, but no lines
-    result = subprocess.run(command, cwd=directory, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=directory, capture_output=True, encoding="utf-8", errors="replace")
     if result.returncode:
         raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
     path.unlink()

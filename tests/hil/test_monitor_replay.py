@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import pandas as pd
 import pytest
-from known_plant import plant, with_loss, with_meters, zero_export_model
+from known_plant import open_model, plant, with_loss, with_meters, zero_export_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.monitoring.offline import monitor_log
@@ -49,6 +49,12 @@ def test_micropython_runs_the_monitor_beside_the_csv_log(frame, tmp_path):
     assert result.events == monitor_log(zero_export_model(), Log.from_frame(frame, "")).events
     assert [event.kind for event in result.events] == ["underperformance", "stuck_sensor", "outage"]
     assert '"outage"' in (tmp_path / "esp32/log/000001.events.jsonl").read_text()
+
+
+def test_a_loss_that_deepens_costs_no_more_than_its_own_intervals():
+    frame, _ = with_loss(plant(days=2), "2024-06-11", "2024-06-11 14:00", 0.2)
+    frame, _ = with_loss(frame, "2024-06-11 14:00", "2024-06-13", 0.6)
+    assert replay(open_model(), Log.from_frame(frame), ["pi"], polls_per_row=1).passed
 
 
 def test_with_no_model_both_devices_name_the_part_that_the_offline_monitor_names():

@@ -9,6 +9,7 @@ from gateway_rig import make_site, plant_frame, plant_model
 from known_plant import plant, with_loss, with_meters, zero_export_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_gateway.bundle import link_and_precompile
 from pvedge_gateway.site import TEMPLATE
 from pvedge_hil.replay.devices import Esp32, Pi
 from pvedge_hil.replay.energy_check import check_energies
@@ -60,12 +61,12 @@ def publishing(change):
     )
 
 
-def replayed(replayer, sabotage, device=PI):
-    bundle = replayer.build("gateway", device)
+def replayed(replayer, sabotage):
+    bundle = replayer.build("gateway", PI)
     main = bundle.directory / "main.py"
     start, _, call = main.read_text().rpartition("\nmain(")
     main.write_text(f"{start}\n{sabotage}\nmain({call}")
-    return replayer.run(device, bundle)
+    return replayer.run(PI, bundle)
 
 
 @pytest.fixture(scope="module")
@@ -79,19 +80,30 @@ def replayer(compiled, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("formula", "device"),
+    "formula",
     [
-        ("sum(counts)", PI),
-        ("sum(counts)", Esp32()),
-        ("polled[0]", PI),
-        ("polled[-1]", PI),
-        ("counts[1]", PI),
-        ("(counts[0] + counts[-1]) // 2", PI),
-        ("-(-sum(counts) // 3)", PI),
+        "sum(counts)",
+        "polled[0]",
+        "polled[-1]",
+        "counts[1]",
+        "(counts[0] + counts[-1]) // 2",
+        "-(-sum(counts) // 3)",
     ],
 )
-def test_what_is_not_the_mean_of_the_polls(replayer, formula, device):
-    first = replayed(replayer, averaging(formula), device).comparison.mismatches[0]
+def test_what_is_not_the_mean_of_the_polls(replayer, formula):
+    first = replayed(replayer, averaging(formula)).comparison.mismatches[0]
+    assert (first.row, first.reference) == (1, "the mean of its polls")
+
+
+def test_a_sum_in_an_esp32s_linked_code(replayer, monkeypatch):
+    def sum_and_link(directory):
+        path = directory / "pvedge_runtime/record.py"
+        path.write_text(path.read_text().replace("divide(total, good)", "total"))
+        link_and_precompile(directory)
+
+    monkeypatch.setattr("pvedge_hil.replay.devices.link_and_precompile", sum_and_link)
+    device = Esp32()
+    first = replayer.run(device, replayer.build("gateway", device)).comparison.mismatches[0]
     assert (first.row, first.reference) == (1, "the mean of its polls")
 
 

@@ -42,7 +42,7 @@ class Steps(Memory):
             self.falls.append({"key": key, "before": self.level, "days": 0, "pending": 0, "doubt": 0})
             if self._part is None and SUDDEN in events.open:
                 events.open[key] = events.open.pop(SUDDEN)
-                events.confirm(key, lost + events.gauges.pop(SUDDEN)["shortfall"])
+                events.confirm(key, events.gauges.pop(SUDDEN)["shortfall"])  # `lost` is from before its start
             else:
                 events.begin(key, start, lost, evidence % (100 - 100 * level // self.level), self._part)
         self.level = max(level, 1)
