@@ -75,7 +75,7 @@ class Peers(Memory):
             return output
         # How much more the limit would let through is the most that can be lost.
         room = 0 if reading.ceiling is None or reading.is_held else reading.ceiling - output
-        common = yields[3 * len(yields) // 4]
+        common = _of_others(yields, None, _UPPER_QUARTILE)
         for part in self.parts:
             size, power = part.level or SIZE, part.power
             part.is_retired = part.is_retired and (power or 0) < LEAST_W
@@ -124,7 +124,8 @@ class Peers(Memory):
             part.count_long_dips()
         least = max(peak * _LEAST_DAY_S // len(self.parts), 1)
         running = [part for part in self.parts if part.offered > least and part.energy]
-        running, fallen = [part for part in running if part.is_alike or not part.was_out], 0
+        running = [part for part in running if part.is_alike or not part.was_out]
+        fallen = 0
         if running[1:]:
             fallen = self._judge(running)
             self._normalise()

@@ -81,9 +81,7 @@ class _Plant(NamedTuple):
         power = max(sum(parts) if values.get(TARGET) is None else values[TARGET], 0)
         is_by_parts = values.get(TARGET) is None or values[_REPEATED] > 0
         rounding = len(parts) * is_by_parts  # the monitor takes parts in whole watts
-        return self._kwh(
-            0 if power > self.ceiling_w else power - values[_REPEATED] - rounding, power + rounding
-        )
+        return self._kwh(0 if power > self.ceiling_w else power - values[_REPEATED] - rounding, power)
 
     def curtailed(self, values: Record) -> _Range:
         """What the sun offered beyond what the limit, or else the set-point, allowed."""

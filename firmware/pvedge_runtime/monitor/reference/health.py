@@ -40,7 +40,8 @@ class Health(Memory):
     def add_day(self, level: int, cell_temp: int) -> None:
         self.days += 1
         if self.recent:
-            distance = min(abs(level - self._median()) * WHOLE // self._median(), _WORTH_A_VISIT)
+            usual = self._median()
+            distance = min(abs(level - usual) * WHOLE // usual, _WORTH_A_VISIT)
             self.noise = toward(self.noise, distance, WHOLE // min(self.days - 1, _PROOF_DAYS))
         self.recent = (self.recent + [level])[-_RECENT_DAYS:]
         self.cell_temp = toward(self.cell_temp, 100 * cell_temp, WHOLE // min(self.days, _RECENT_DAYS))
@@ -60,7 +61,7 @@ class Health(Memory):
             loss = WHOLE - self.present * WHOLE // self.best
             self._proven_loss = loss - doubt
             # A loss within the doubt counts for nothing, and one far beyond it almost in full.
-            self.share = WHOLE - loss + doubt * doubt // loss or 1 if loss > doubt else WHOLE
+            self.share = max(WHOLE - loss + doubt * doubt // loss, 1) if loss > doubt else WHOLE
 
     def judge(self, is_remote: bool) -> None:
         """Once a day, while no fall stands."""

@@ -81,9 +81,8 @@ def with_monitor(model: Model, log: Log, limit: Limit | None, geometry: Geometry
 
 def _is_dark_season(frame: pd.DataFrame) -> bool:
     """Many days with light but hardly any with sun, as in a northern December. The monitor learns later."""
-    lit, sunny = (days_of(frame[frame["irradiance"] > least]).nunique() for least in (DARK, _SUNNY))
-    has_few_rows = (frame["irradiance"] > _SUNNY).sum() < _FEWEST_ROWS
-    return lit >= _DARK_DAYS and (sunny < _FEWEST_DAYS or has_few_rows)
+    lit, sunny = (frame[frame["irradiance"] > least] for least in (DARK, _SUNNY))
+    return days_of(lit).nunique() >= _DARK_DAYS and not _is_enough(sunny)
 
 
 def _without_sensor(log: Log, limit: Limit | None) -> Monitor:
@@ -220,9 +219,13 @@ def _fit_healthy(rows: pd.DataFrame, weather: list[str], top: float = np.inf) ->
     return _Fit(curve, fitted, faulty)
 
 
+def _is_enough(rows: pd.DataFrame) -> bool:
+    return len(rows) >= _FEWEST_ROWS and days_of(rows).nunique() >= _FEWEST_DAYS
+
+
 def _require_enough(rows: pd.DataFrame, what: str) -> pd.DataFrame:
-    days = days_of(rows).nunique()
-    if len(rows) < _FEWEST_ROWS or days < _FEWEST_DAYS:
+    if not _is_enough(rows):
+        days = days_of(rows).nunique()
         raise _CannotMonitorError(
             f"only {len(rows)} row(s) on {days} day(s) have {what}, and it needs {_FEWEST_ROWS} on "
             f"{_FEWEST_DAYS}. Give a longer log, and check its units with `pvedge check`"
