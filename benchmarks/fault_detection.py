@@ -23,7 +23,7 @@ import pvlib
 from pvedge.api import Log, TrainSettings, train
 from pvedge_gateway.monitoring.findings import Event
 from pvedge_gateway.monitoring.offline import monitor_log
-from pvedge_gateway.site_plant import Plant as PlantSettings
+from pvedge_gateway.site.plant import Plant as PlantSettings
 from pvedge_hil.demo.simulated_plant import simulate_plant
 
 DAY = pd.Timedelta(days=1)

@@ -13,7 +13,7 @@ from plants import ESTIMATORS, Plant
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.scoring.in_micropython import copy_scorer
 from pvedge_codegen.toolchains import micropython
-from pvedge_gateway.bundle import precompile
+from pvedge_gateway.bundle.folder import precompile
 
 _MPY_VERSION = 0x3FF  # the bits of sys.implementation._mpy below the architecture
 

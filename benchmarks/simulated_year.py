@@ -31,7 +31,7 @@ from recorder_sum import RecorderSum
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import Bundle
+from pvedge_gateway.bundle.folder import Bundle
 from pvedge_gateway.site import Plant, site_from
 from pvedge_hil.demo.simulated_plant import RATED_POWER_W, simulate_plant
 from pvedge_hil.emulation.faults import ClockError, Fault, Kind, PowerCut, Trouble

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from micropython_32 import run_each_32_bit
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import link_and_precompile, write_bundle
+from pvedge_gateway.bundle.folder import link_and_precompile, write_bundle
 from pvedge_gateway.flash.memory import needed_kb
 from pvedge_gateway.site import site_from
 from pvedge_hil.emulation.registers import DeviceMap

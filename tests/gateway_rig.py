@@ -9,8 +9,8 @@ import pandas as pd
 from models import model_of
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import model_names
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_gateway.site import TEMPLATE, site_from
 from pvedge_hil.emulation.logger import EmulatedLogger
 from pvedge_hil.emulation.registers import Recording

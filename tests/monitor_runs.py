@@ -5,7 +5,7 @@ import functools
 from pvlib_plant import weather
 
 from pvedge_gateway.monitoring.offline import monitor_log
-from pvedge_gateway.site_plant import Plant
+from pvedge_gateway.site.plant import Plant
 from pvedge_trainer.logs import Log
 
 sky_of = functools.cache(weather)

@@ -13,8 +13,8 @@ from pvedge.api.results import EvaluationResult, MonitorResult, evaluation_resul
 from pvedge.comparing import compare, idle_choices
 from pvedge.steps import estimates_table, log_notes, model_warnings
 from pvedge_gateway.monitoring.offline import monitor_log
-from pvedge_gateway.settings import validate
-from pvedge_gateway.site_plant import Plant
+from pvedge_gateway.site.plant import Plant
+from pvedge_gateway.site.settings import validate
 from pvedge_trainer.anfis import Progress
 from pvedge_trainer.errors import PvedgeError, PvedgeWarning
 from pvedge_trainer.evaluation.lineup import BASELINES

@@ -20,7 +20,7 @@ def command(site_path: str, text: str, esp32: bool, as_json: bool) -> None:
       pvedge alert --site site.toml
     """
     from pvedge_gateway.site import load_site
-    from pvedge_gateway.site_outputs.trial_message import send_trial
+    from pvedge_gateway.site.outputs.trial_message import send_trial
 
     site = load_site(site_path)
     alerts = site.outputs.alerts

@@ -38,7 +38,7 @@ def command(output: str, force: bool, profiles: bool, as_json: bool) -> None:
 
 
 def _list_profiles(as_json: bool) -> None:
-    from pvedge_gateway.profiles import built_in_profiles, load_profile
+    from pvedge_gateway.site.profiles import built_in_profiles, load_profile
 
     profiles = {name: load_profile(name) for name in built_in_profiles()}
     if as_json:

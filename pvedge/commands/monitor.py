@@ -57,7 +57,7 @@ def command(
     from pvedge_gateway.monitoring.offline import monitor_log
     from pvedge_gateway.monitoring.summary import as_csv, as_text, facts
     from pvedge_gateway.site import load_site
-    from pvedge_gateway.site_plant import Plant
+    from pvedge_gateway.site.plant import Plant
     from pvedge_trainer.files import refuse_to_overwrite, write_atomically
     from pvedge_trainer.model.file import load_model
 

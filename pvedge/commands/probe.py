@@ -8,7 +8,7 @@ import click
 from pvedge.output import json_option, print_json, warn
 
 if TYPE_CHECKING:
-    from pvedge_gateway.probe import ProbeReport
+    from pvedge_gateway.commissioning.probe import ProbeReport
 
 
 @click.command()
@@ -24,7 +24,7 @@ def command(site_path: str, model_path: str | None, as_json: bool) -> None:
     Example:
       pvedge probe --site site.toml
     """
-    from pvedge_gateway.probe import probe
+    from pvedge_gateway.commissioning.probe import probe
     from pvedge_gateway.site import load_site
     from pvedge_runtime.platforms.linux import LinuxBoard
     from pvedge_trainer.model.file import load_model

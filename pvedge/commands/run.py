@@ -32,7 +32,7 @@ def command(
     if sys.platform == "win32":
         raise click.ClickException("`run` needs Linux. From here, use `pvedge flash` with a Pi or an ESP32.")
 
-    from pvedge_gateway.local_run import run_here
+    from pvedge_gateway.bundle.local_run import run_here
     from pvedge_gateway.site import load_site
     from pvedge_trainer.model import Model
     from pvedge_trainer.model.file import load_model

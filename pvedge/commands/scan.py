@@ -121,8 +121,8 @@ def command(
 
 
 def _bus(units: range, **keys: Any) -> "Bus":
-    from pvedge_gateway.settings import validate
     from pvedge_gateway.site import Bus
+    from pvedge_gateway.site.settings import validate
 
     host, port = keys["host"], keys["port"]
     if host and port and port.isdigit():

@@ -14,7 +14,7 @@ from pvedge_codegen.firmware_files import firmware_folder
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.scoring.in_micropython import copy_scorer, score_in_micropython
 from pvedge_codegen.toolchains import micropython, native
-from pvedge_gateway.bundle import model_names
+from pvedge_gateway.bundle.folder import model_names
 
 DRIVER = """
 #include <stdio.h>

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pvedge_gateway.bundle import Bundle
+from pvedge_gateway.bundle.folder import Bundle
 from pvedge_hil import rig
 from pvedge_hil.replay.devices import Esp32
 

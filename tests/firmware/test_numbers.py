@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import pvedge_runtime
-from pvedge_gateway.profiles import load_profile
+from pvedge_gateway.site.profiles import load_profile
 from pvedge_runtime.points import decode
 from pvedge_runtime.text import decimal_text, local_time_text
 

@@ -9,7 +9,7 @@ from unittest.mock import MagicMock
 import pytest
 from gateway_rig import NOON, VirtualBoard, logger_for, make_site, model_module
 
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
 from pvedge_runtime.installed import Watched, problems
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.plugins import Plugin

@@ -8,7 +8,7 @@ import pytest
 from gateway_rig import Rig, make_site, model_module
 from micropython_32 import run_32_bit
 
-from pvedge_gateway.zone_table import zone_table
+from pvedge_gateway.site.zone_table import zone_table
 from pvedge_runtime import summer_time
 from pvedge_trainer.errors import PvedgeError
 

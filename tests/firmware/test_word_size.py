@@ -6,7 +6,7 @@ from gateway_rig import NOON, Rig, make_site, plant_model
 from micropython_32 import run_32_bit
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import precompile, write_bundle
+from pvedge_gateway.bundle.folder import precompile, write_bundle
 
 HEAP_KB = 48
 POLLS = 32

@@ -9,7 +9,7 @@ from gateway_rig import Rig, make_site
 from pvedge.api import TrainSettings, from_preset, predict, train
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains.native import find_compiler
-from pvedge_gateway.bundle import model_names
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_hil.demo.simulated_plant import simulate_plant
 from pvedge_hil.replay.devices import DEVICES
 from pvedge_hil.replay.replayer import Replayer

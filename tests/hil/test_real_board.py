@@ -11,7 +11,7 @@ import pytest
 from gateway_rig import make_site, plant_frame, plant_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import write_bundle
+from pvedge_gateway.bundle.folder import write_bundle
 from pvedge_hil.replay.real_board import replay_on_board
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains.native import build_library, find_compiler
-from pvedge_gateway.profiles import built_in_profiles
+from pvedge_gateway.site.profiles import built_in_profiles
 from pvedge_hil.replay.devices import DEVICES, Pi
 from pvedge_hil.replay.replayer import Replayer
 from pvedge_hil.replay.run import replay

@@ -9,7 +9,7 @@ from gateway_rig import make_site, plant_frame, plant_model
 from known_plant import plant, with_loss, with_meters, zero_export_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import link_and_precompile
+from pvedge_gateway.bundle.folder import link_and_precompile
 from pvedge_gateway.site import TEMPLATE
 from pvedge_hil.replay.devices import Esp32, Pi
 from pvedge_hil.replay.energy_check import check_energies

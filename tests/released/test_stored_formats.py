@@ -9,8 +9,8 @@ from gateway_rig import VirtualBoard, make_site
 
 from pvedge import api
 from pvedge_codegen.compiler import compile_model  # as the first release had it
-from pvedge_gateway.bundle import model_names
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_gateway.site import load_site
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.record import INTERVAL, Record

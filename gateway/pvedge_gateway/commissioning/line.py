@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from contextlib import closing, suppress
 
-from pvedge_gateway.bus_config import link_config
-from pvedge_gateway.profiles import Profile
+from pvedge_gateway.bundle.bus_config import link_config
 from pvedge_gateway.site import Bus
+from pvedge_gateway.site.profiles import Profile
 from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.buses import make_link
 from pvedge_runtime.modbus.converter import Converter

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pvedge_gateway.scaling import Scaling, base_unit
+from pvedge_gateway.bundle.scaling import Scaling, base_unit
 from pvedge_runtime.points import decode, span
 from pvedge_trainer.channels import LARGEST_PLANT_W
 

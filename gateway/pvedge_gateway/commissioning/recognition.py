@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from pvedge_gateway.bus_config import device_settings
-from pvedge_gateway.channel_sums import operands
+from pvedge_gateway.bundle.bus_config import device_settings
+from pvedge_gateway.bundle.scaling import base_unit
 from pvedge_gateway.commissioning.equipment import Equipment, choices, equipment_of, input_name, text_of
 from pvedge_gateway.commissioning.line import Line
 from pvedge_gateway.commissioning.plausibility import Spec
-from pvedge_gateway.profiles import Hint, Profile, built_in_profiles, laid_over, load_profile
-from pvedge_gateway.scaling import base_unit
-from pvedge_gateway.site_gateway import Timing
+from pvedge_gateway.site.gateway import Timing
+from pvedge_gateway.site.profiles import Hint, Profile, built_in_profiles, laid_over, load_profile
+from pvedge_gateway.site.sum_syntax import operands
 from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.modbus.sunspec import BASES, MARKER, SunSpecDevice
 from pvedge_runtime.modbus.turns import Turns

@@ -9,8 +9,8 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
-from pvedge_gateway.bundle import link_and_precompile, model_names
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import link_and_precompile, model_names
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
 from pvedge_gateway.flash.machine_code import with_machine_code
 from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.fixed_point.table import Table
 from pvedge_codegen.toolchains.micropython import VIPER_MODULE, architecture, viper_scorer
-from pvedge_gateway.bundle import model_names
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_gateway.flash.console import Console
 from pvedge_gateway.flash.release import Release
 from pvedge_gateway.flash.target import LostContact, Notify

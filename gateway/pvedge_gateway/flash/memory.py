@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from pvedge_gateway.device_config import Config
+from pvedge_gateway.bundle.device_config import Config
 from pvedge_trainer.errors import PvedgeError
 
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each

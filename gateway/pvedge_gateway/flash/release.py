@@ -14,8 +14,8 @@ from typing import Any, NotRequired, Self, TypedDict
 from pydantic import SecretStr
 
 from pvedge_codegen.fixed_point.compiled import Compiled
-from pvedge_gateway.bundle import ENTRY_POINT, write_bundle
-from pvedge_gateway.device_config import Config, Platform
+from pvedge_gateway.bundle.device_config import Config, Platform
+from pvedge_gateway.bundle.folder import ENTRY_POINT, write_bundle
 from pvedge_gateway.site import Site
 from pvedge_runtime.install.store import MANIFEST
 from pvedge_runtime.installed import TRIAL_MS

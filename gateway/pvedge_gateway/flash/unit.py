@@ -2,7 +2,7 @@
 
 from pathlib import PurePosixPath
 
-from pvedge_gateway.device_config import Config
+from pvedge_gateway.bundle.device_config import Config
 
 USER = "pvedge"
 RUNTIME_DIRECTORY = "/run/pvedge"

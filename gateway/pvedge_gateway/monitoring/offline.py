@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pvedge_codegen.fixed_point.counts import choose_decimals
-from pvedge_gateway.device_config import channel_decimals
+from pvedge_gateway.bundle.device_config import channel_decimals
+from pvedge_gateway.bundle.scaling import CHANNEL_UNITS
 from pvedge_gateway.monitoring.findings import Findings, events_of
 from pvedge_gateway.monitoring.suitability import check_log, coverage_notes, size_notes
-from pvedge_gateway.scaling import CHANNEL_UNITS
-from pvedge_gateway.site_plant import Plant
+from pvedge_gateway.site.plant import Plant
 from pvedge_runtime.monitor.core import REGIMES, Monitor
 from pvedge_runtime.stages.monitor import monitor_fields, start_monitor
 from pvedge_trainer.errors import PvedgeError

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from pymodbus.server import ModbusTcpServer
 
-from pvedge_gateway.scaling import CHANNEL_UNITS
+from pvedge_gateway.bundle.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Site
 from pvedge_hil.emulation.logger import EmulatedLogger
 from pvedge_hil.emulation.registers import Recording

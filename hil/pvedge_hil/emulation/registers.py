@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvedge_gateway.parts import part_channels
-from pvedge_gateway.scaling import term_scaling
+from pvedge_gateway.bundle.parts import part_channels
+from pvedge_gateway.bundle.scaling import term_scaling
 from pvedge_gateway.site import Site, SiteDevice
 from pvedge_runtime.modbus import sunspec
 from pvedge_runtime.points import COUNT_LIMIT, span

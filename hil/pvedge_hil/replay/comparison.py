@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pvedge_codegen.fixed_point.compiled import Compiled
-from pvedge_gateway.bundle import Bundle
-from pvedge_gateway.device_config import channel_decimals
-from pvedge_gateway.parts import MOST_ON_ESP32, part_channels
-from pvedge_gateway.scaling import channel_unit
+from pvedge_gateway.bundle.device_config import channel_decimals
+from pvedge_gateway.bundle.folder import Bundle
+from pvedge_gateway.bundle.parts import MOST_ON_ESP32, part_channels
+from pvedge_gateway.bundle.scaling import channel_unit
 from pvedge_hil.emulation.registers import Recording
 from pvedge_hil.replay.forecast_check import Score, expected_forecasts
 from pvedge_hil.replay.log_check import unserved

@@ -9,8 +9,8 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.scoring.scorers import SCORERS, scorer_lacks
 from pvedge_codegen.toolchains import micropython
 from pvedge_codegen.toolchains.native import build_library
-from pvedge_gateway.bundle import Bundle, link_and_precompile, write_bundle
-from pvedge_gateway.device_config import Platform
+from pvedge_gateway.bundle.device_config import Platform
+from pvedge_gateway.bundle.folder import Bundle, link_and_precompile, write_bundle
 from pvedge_gateway.site import Site
 from pvedge_hil.emulation import cpu_scorers
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from pvedge_gateway.device_config import required_channels
+from pvedge_gateway.bundle.device_config import required_channels
 from pvedge_gateway.site import Site
 from pvedge_hil.emulation.registers import Recording
 from pvedge_hil.replay.readings import Difference, Served

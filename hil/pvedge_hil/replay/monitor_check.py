@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pvedge_gateway.bundle import Bundle
+from pvedge_gateway.bundle.folder import Bundle
 from pvedge_gateway.monitoring.findings import Event, events_of
 from pvedge_hil.replay.transcript import Record
 from pvedge_runtime import record as runtime

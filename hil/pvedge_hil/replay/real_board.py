@@ -9,8 +9,8 @@ from pathlib import Path
 import serial
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import Bundle, model_names
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import Bundle, model_names
 from pvedge_gateway.site import Bus, Site
 from pvedge_hil.emulation.logger import EmulatedLogger
 from pvedge_hil.emulation.registers import Recording

@@ -11,10 +11,10 @@ import pandas as pd
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.scoring.scorers import SCORERS
-from pvedge_gateway.bundle import Bundle, model_names
-from pvedge_gateway.device_config import channel_decimals, required_channels
+from pvedge_gateway.bundle.device_config import channel_decimals, required_channels
+from pvedge_gateway.bundle.folder import Bundle, model_names
+from pvedge_gateway.bundle.scaling import CHANNEL_UNITS
 from pvedge_gateway.monitoring.findings import Event
-from pvedge_gateway.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Plant, Site, site_from
 from pvedge_hil.emulation.faults import Trouble
 from pvedge_hil.emulation.logger import EmulatedLogger

@@ -11,10 +11,10 @@ import pandas as pd
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.parts import part_channels
-from pvedge_gateway.scaling import CHANNEL_UNITS
-from pvedge_gateway.settings import suggest
+from pvedge_gateway.bundle.parts import part_channels
+from pvedge_gateway.bundle.scaling import CHANNEL_UNITS
 from pvedge_gateway.site import Plant, Site
+from pvedge_gateway.site.settings import suggest
 from pvedge_hil.emulation.sites import channels_and_parts
 from pvedge_hil.replay.devices import DEFAULT_DEVICES, DEVICES, ReplayDevice
 from pvedge_hil.replay.replayer import POLLS_PER_ROW, DeviceReplay, Replayer

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from pvedge_gateway.site_plant import Plant
+from pvedge_gateway.site.plant import Plant
 
 
 class Schedule:

@@ -8,7 +8,7 @@ import pytest
 
 import pvedge_runtime
 from pvedge_codegen.toolchains import micropython
-from pvedge_gateway.device_config import bus_configs, channel_config
+from pvedge_gateway.bundle.device_config import bus_configs, channel_config
 from pvedge_gateway.site import site_from
 
 

@@ -8,7 +8,7 @@ import pytest
 from emulated_plant import EmulatedPlant
 from gateway_rig import VirtualBoard, make_site
 
-from pvedge_gateway.bus_config import bus_configs
+from pvedge_gateway.bundle.bus_config import bus_configs
 from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.modbus.protocol import ReadError, read_request

@@ -23,7 +23,7 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 import pvedge_runtime
 from pvedge_codegen.toolchains.native import find_compiler
-from pvedge_gateway.device_config import bus_configs
+from pvedge_gateway.bundle.device_config import bus_configs
 from pvedge_runtime.modbus.buses import connect
 
 HOLDING = [257 * n for n in range(200)]

@@ -11,8 +11,8 @@ from gateway_rig import VirtualBoard, make_site
 from known_plant import earlier, plant, trained, with_loss, with_meters, zero_export_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import model_names
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.outputs.web.history import History

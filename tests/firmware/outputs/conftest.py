@@ -12,8 +12,8 @@ from mqtt_broker import Broker
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
-from pvedge_gateway.bundle import write_bundle
-from pvedge_gateway.linked_runtime import link_runtime
+from pvedge_gateway.bundle.folder import write_bundle
+from pvedge_gateway.bundle.linked_runtime import link_runtime
 
 ON_DEVICE = Path(__file__).parent / "on_device"
 INTERPRETERS = {

@@ -9,7 +9,7 @@ from unittest.mock import MagicMock, call
 import pytest
 from gateway_rig import VirtualBoard, make_site, model_module
 
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
 from pvedge_hil.emulation.pty_port import PtyPort
 from pvedge_runtime.platforms.linux import LinuxBoard
 

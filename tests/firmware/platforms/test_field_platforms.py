@@ -12,7 +12,7 @@ from gateway_rig import make_site, plant_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
-from pvedge_gateway.bundle import write_bundle
+from pvedge_gateway.bundle.folder import write_bundle
 
 INTERPRETERS = {"linux": [sys.executable, "-SB"], "esp32": micropython.command()}
 BOARD = """

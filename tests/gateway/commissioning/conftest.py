@@ -6,9 +6,9 @@ import pytest
 from gateway_rig import VirtualBoard
 
 from pvedge_gateway.commissioning.channels import plan_channels
+from pvedge_gateway.commissioning.probe import probe
 from pvedge_gateway.commissioning.search import search
 from pvedge_gateway.commissioning.site_text import site_text
-from pvedge_gateway.probe import probe
 from pvedge_gateway.site import Bus, site_from
 
 

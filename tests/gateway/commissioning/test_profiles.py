@@ -5,7 +5,7 @@ from emulated_plant import HOLDING, INPUT, SILENCE, Units, registers
 from pymodbus.constants import ExcCodes
 from sunspec_maps import chain, common, inputs, model
 
-from pvedge_gateway.profiles import built_in_profiles
+from pvedge_gateway.site.profiles import built_in_profiles
 
 
 def words(function, by_address):

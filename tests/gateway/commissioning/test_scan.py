@@ -5,9 +5,9 @@ from emulated_plant import HOLDING, INPUT, EmulatedPlant, Units, eastron_sdm630,
 from gateway_rig import Rig, VirtualBoard, model_module
 from sunspec_maps import chain, common, inputs, model
 
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.parts import part_channels
 from pvedge_gateway.commissioning.search import ALL_UNITS, search
-from pvedge_gateway.device_config import device_config
-from pvedge_gateway.parts import part_channels
 from pvedge_gateway.site import Bus, load_site
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.modbus.protocol import read_request

@@ -1,7 +1,7 @@
 import pytest
 from gateway_rig import make_site, model_module
 
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
 from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source
 from pvedge_trainer.errors import PvedgeError
 

@@ -3,7 +3,7 @@ from emulated_plant import EmulatedPlant, Units, sungrow_sg50cx
 from gateway_rig import SUNNY, VirtualBoard, logger_for, make_site, plant_model
 from sunspec_maps import chain, common, inputs, model
 
-from pvedge_gateway.probe import probe
+from pvedge_gateway.commissioning.probe import probe
 from pvedge_gateway.site import site_from
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.modbus.protocol import read_request

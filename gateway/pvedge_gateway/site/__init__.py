@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvedge_gateway.channel_sums import PointTerm, expand
-from pvedge_gateway.profiles import Name, Profile, laid_over, load_profile
-from pvedge_gateway.settings import Host, TomlTable, read_toml, suggest, validate
-from pvedge_gateway.site_gateway import Timing, Wifi
-from pvedge_gateway.site_outputs import Outputs
-from pvedge_gateway.site_plant import Plant
+from pvedge_gateway.site.channel_sums import PointTerm, expand
+from pvedge_gateway.site.gateway import Timing, Wifi
+from pvedge_gateway.site.outputs import Outputs
+from pvedge_gateway.site.plant import Plant
+from pvedge_gateway.site.profiles import Name, Profile, laid_over, load_profile
+from pvedge_gateway.site.settings import Host, TomlTable, read_toml, suggest, validate
 from pvedge_trainer.errors import PvedgeError
 
 VERSION = 1
-TEMPLATE = Path(__file__).parent / "site_template.toml"
+TEMPLATE = Path(__file__).parent / "template.toml"
 
 Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
 _TCP_KEYS = {"host", "tcp_port", "framing", "pause_ms"}

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from pvedge_gateway.channel_sums import PointTerm
 from pvedge_gateway.site import Site, SiteDevice
+from pvedge_gateway.site.channel_sums import PointTerm
 from pvedge_trainer.channels import SETPOINT, UNITS
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.units import parse_unit

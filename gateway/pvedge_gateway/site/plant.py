@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pvedge_gateway.settings import TomlTable, suggest
-from pvedge_gateway.zone_table import winter_offset_s
+from pvedge_gateway.site.settings import TomlTable, suggest
+from pvedge_gateway.site.zone_table import winter_offset_s
 from pvedge_trainer.model.monitor import Geometry, Limit, Mounting, Position, SensorPlane
 
 Watts = Annotated[int, Field(ge=0, strict=True)]

@@ -14,10 +14,10 @@ from pvedge_codegen.emit.files import MODEL_MODULE, Files, python_module, scorer
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.toolchains.native import build_library
 from pvedge_codegen.toolchains.slimming import slimmed
-from pvedge_gateway.device_config import Config, Platform, config_text, device_config
-from pvedge_gateway.linked_runtime import link_runtime
+from pvedge_gateway.bundle.device_config import Config, Platform, config_text, device_config
+from pvedge_gateway.bundle.linked_runtime import link_runtime
 from pvedge_gateway.site import Site
-from pvedge_gateway.site_outputs.apprise_files import apprise_files
+from pvedge_gateway.site.outputs.apprise_files import apprise_files
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from pvedge_gateway.channel_sums import PointTerm
 from pvedge_gateway.site import Site
+from pvedge_gateway.site.channel_sums import PointTerm
 from pvedge_trainer.channels import TARGET
 
 MOST_ON_ESP32 = 16

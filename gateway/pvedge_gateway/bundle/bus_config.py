@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection
 from typing import Any, Literal
 
-from pvedge_gateway.profiles import STATE, Profile
 from pvedge_gateway.site import Bus, Site
-from pvedge_gateway.site_gateway import Timing
+from pvedge_gateway.site.gateway import Timing
+from pvedge_gateway.site.profiles import STATE, Profile
 from pvedge_trainer.errors import PvedgeError
 
 Platform = Literal["linux", "esp32"]

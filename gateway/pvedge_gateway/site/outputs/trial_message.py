@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from pvedge_gateway.site_outputs.alerts import Alerts, service_for
+from pvedge_gateway.site.outputs.alerts import Alerts, service_for
 from pvedge_runtime.outputs.alerts.plain_http import Request, post
 from pvedge_runtime.outputs.alerts.through_apprise import Delivery
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.scoring.scorers import scorer_lacks
-from pvedge_gateway.bundle import ENTRY_POINT, write_bundle
+from pvedge_gateway.bundle.folder import ENTRY_POINT, write_bundle
 from pvedge_gateway.site import Site
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.model import Model

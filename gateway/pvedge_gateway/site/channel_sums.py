@@ -1,16 +1,11 @@
 """The sums in [channels], such as `-meter.power`, `east.power + west.power` or `pv_power + grid_power`."""
 
-import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from pvedge_gateway.settings import suggest
-
-if TYPE_CHECKING:
-    from pvedge_gateway.profiles import Profile
-
-_NAME = r"[^\W\d]\w*(?:\.\w+)?"
-_SUM = re.compile(rf"\s*[+-]?\s*{_NAME}(?:\s*[+-]\s*{_NAME})*\s*")
+from pvedge_gateway.site.profiles import Profile
+from pvedge_gateway.site.settings import suggest
+from pvedge_gateway.site.sum_syntax import operands
 
 
 class PointTerm(NamedTuple):
@@ -20,15 +15,8 @@ class PointTerm(NamedTuple):
     within: str = ""  # the device's own sum, if the channel names that and not the point
 
 
-def operands(text: str, key: str, kinds: str) -> list[tuple[int, str]]:
-    """The signs and names in a sum. Raises ValueError with a message that names the key."""
-    if not _SUM.fullmatch(text):
-        raise ValueError(f"{key}: should be {kinds}, or several with + and -")
-    return [(-1 if sign == "-" else 1, name) for sign, name in re.findall(rf"([+-]?)\s*({_NAME})", text)]
-
-
 def expand(
-    channel: str, sums: Mapping[str, str], devices: Mapping[str, "Profile"], outer: tuple[str, ...] = ()
+    channel: str, sums: Mapping[str, str], devices: Mapping[str, Profile], outer: tuple[str, ...] = ()
 ) -> list[PointTerm]:
     """Raises ValueError with a message that names the key."""
     path = (*outer, channel)

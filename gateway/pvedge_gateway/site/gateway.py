@@ -2,7 +2,7 @@
 
 from pydantic import Field, SecretStr
 
-from pvedge_gateway.settings import Host, TomlTable
+from pvedge_gateway.site.settings import Host, TomlTable
 
 
 class Timing(TomlTable):

@@ -4,7 +4,7 @@ import importlib.resources
 import re
 from pathlib import Path
 
-from pvedge_gateway.site_outputs.alerts import Alerts, service_for
+from pvedge_gateway.site.outputs.alerts import Alerts, service_for
 
 # All run as plain Python. Their compiled speed-ups are for this machine's CPU, and are left behind.
 _PACKAGES = ("apprise", "requests", "urllib3", "idna", "certifi", "charset_normalizer", "yaml", "markdown")

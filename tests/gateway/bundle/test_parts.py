@@ -1,8 +1,8 @@
 import pytest
 from gateway_rig import SUNNY, Rig, logger_for, make_site, model_module, plant_frame, plant_model
 
-from pvedge_gateway.device_config import device_config
-from pvedge_gateway.parts import part_channels
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.parts import part_channels
 from pvedge_hil.replay.run import replay
 from pvedge_trainer.logs import Log
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from pvedge_gateway.bus_config import bus_configs
+from pvedge_gateway.bundle.bus_config import bus_configs
+from pvedge_gateway.bundle.scaling import Scaling, base_unit, channel_unit, point_scaling, term_scaling
 from pvedge_gateway.commissioning.equipment import choices
 from pvedge_gateway.commissioning.line import any_answers, serial_port_error
 from pvedge_gateway.commissioning.model_fit import model_misfits
 from pvedge_gateway.commissioning.plausibility import Examiner, Spec, plausible_ranges, sign_problems
-from pvedge_gateway.scaling import Scaling, base_unit, channel_unit, point_scaling, term_scaling
 from pvedge_gateway.site import Site
 from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.buses import connect

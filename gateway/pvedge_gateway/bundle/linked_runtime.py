@@ -11,7 +11,7 @@ from pvedge_codegen.toolchains.linking.naming import share_names
 from pvedge_codegen.toolchains.linking.overlays import split
 from pvedge_codegen.toolchains.linking.uses import Definition, Enclosure, Program
 from pvedge_codegen.toolchains.slimming import without_constants
-from pvedge_gateway.device_config import Config
+from pvedge_gateway.bundle.device_config import Config
 from pvedge_runtime.monitor.reading import PART
 
 _PACKAGE = "pvedge_runtime"

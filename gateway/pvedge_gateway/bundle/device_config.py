@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 from pydantic import SecretStr
 
-from pvedge_gateway.bus_config import Config, Platform, bus_configs
-from pvedge_gateway.channel_sums import PointTerm
-from pvedge_gateway.parts import MOST_ON_ESP32, part_channels
-from pvedge_gateway.scaling import channel_unit, term_scaling
+from pvedge_gateway.bundle.bus_config import Config, Platform, bus_configs
+from pvedge_gateway.bundle.parts import MOST_ON_ESP32, part_channels
+from pvedge_gateway.bundle.scaling import channel_unit, term_scaling
 from pvedge_gateway.site import Site
-from pvedge_gateway.zone_table import zone_table
+from pvedge_gateway.site.channel_sums import PointTerm
+from pvedge_gateway.site.zone_table import zone_table
 from pvedge_runtime.gateway import estimate_field
 from pvedge_runtime.start import CONFIG_VERSION
 from pvedge_trainer.channels import TARGET

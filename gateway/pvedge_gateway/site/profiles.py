@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvedge_gateway.channel_sums import operands
-from pvedge_gateway.settings import TomlTable, read_toml, suggest, validate
+from pvedge_gateway.site.settings import TomlTable, read_toml, suggest, validate
+from pvedge_gateway.site.sum_syntax import operands
 from pvedge_runtime.points import span
 from pvedge_trainer.errors import PvedgeError
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from pvedge_gateway.settings import Host, TomlTable
-from pvedge_gateway.site_outputs.alerts import Alerts
+from pvedge_gateway.site.outputs.alerts import Alerts
+from pvedge_gateway.site.settings import Host, TomlTable
 from pvedge_runtime.outputs.modbus_server import BLOCK
 from pvedge_runtime.outputs.modbus_server.register_map import EXTRA_AT
 from pvedge_trainer.errors import PvedgeError

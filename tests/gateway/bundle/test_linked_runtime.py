@@ -7,8 +7,8 @@ from gateway_rig import make_site, plant_frame, plant_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
-from pvedge_gateway.bundle import link_and_precompile, write_bundle
-from pvedge_gateway.linked_runtime import SELDOM
+from pvedge_gateway.bundle.folder import link_and_precompile, write_bundle
+from pvedge_gateway.bundle.linked_runtime import SELDOM
 from pvedge_hil.replay.devices import Esp32
 from pvedge_hil.replay.replayer import Replayer
 from pvedge_runtime.selftest import PASSED

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from pvedge_gateway.settings import Host, TomlTable, suggest
+from pvedge_gateway.site.settings import Host, TomlTable, suggest
 from pvedge_runtime.wording import KINDS
 from pvedge_trainer.errors import PvedgeError
 

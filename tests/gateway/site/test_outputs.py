@@ -8,8 +8,8 @@ import pytest
 from gateway_rig import make_site, model_module, plant_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import write_bundle
-from pvedge_gateway.device_config import device_config
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import write_bundle
 from pvedge_gateway.site import TEMPLATE
 from pvedge_trainer.errors import PvedgeError
 

@@ -7,10 +7,10 @@ import pytest
 from gateway_rig import SUNNY, Rig, channels, logger_for, make_site, model_module, plant_model
 
 from pvedge_codegen.fixed_point.compiler import compile_model
-from pvedge_gateway.bundle import write_bundle
-from pvedge_gateway.device_config import device_config
-from pvedge_gateway.profiles import built_in_profiles, load_profile
+from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import write_bundle
 from pvedge_gateway.site import TEMPLATE, load_site
+from pvedge_gateway.site.profiles import built_in_profiles, load_profile
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_trainer.errors import PvedgeError
 
