@@ -17,7 +17,7 @@ lint: .venv/with-test .venv/with-lint typings
 	$(BIN)/mypy --config-file .ci/mypy-esp32.ini
 	$(BIN)/lint-imports
 
-# Rewrites "Size and speed" in docs/benchmarks.md. DATA names a folder with the two logs that the page lists.
+# Rewrites docs/benchmarks.md. DATA names a folder with the two logs that the page lists.
 bench: .venv/with-bench
 	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(DATA)
 

@@ -1,4 +1,4 @@
-"""Each paper's own comparison over five seeds, as the tables of docs/benchmarks.md.
+"""Each paper's own comparison over five seeds, as the tables of docs/measurements/papers.md.
 
     python benchmarks/papers.py FOLDER [CASE ...]
 

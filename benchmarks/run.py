@@ -1,6 +1,6 @@
 """Runs the size and speed benchmarks in one go. Usage: run.py [DATA_FOLDER]
 
-It rewrites their section of docs/benchmarks.md, and leaves the rest of that page as it is.
+It rewrites docs/benchmarks.md.
 """
 
 import os
@@ -21,7 +21,6 @@ import microcontroller
 import offline_monitor
 import on_micropython
 import training_speed
-from page_section import with_section
 from plants import HELD_OUT_DAYS, plants
 from pvedge_trainer.files import write_atomically
 
@@ -77,8 +76,8 @@ def main(data: Path | None) -> None:
     source = (HERE / "templates/benchmarks.md.j2").read_text(encoding="utf-8")
     template = Template(source, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
     versions = ", ".join(f"{name} {version(name)}" for name in _VERSIONS)
-    section = template.render(**figures, machine=machine(), versions=versions, days=HELD_OUT_DAYS)
-    write_atomically(PAGE, with_section(PAGE.read_text(encoding="utf-8"), section))
+    page = template.render(**figures, machine=machine(), versions=versions, days=HELD_OUT_DAYS)
+    write_atomically(PAGE, page)
     print(f"Wrote {PAGE}")
 
 

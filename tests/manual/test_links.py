@@ -44,7 +44,8 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     readme, *others = PAGES
-    assert set(others) - {file for file, _ in links(readme)} == set()
+    indexes = [readme, ROOT / "docs/measurements/README.md"]
+    assert set(others) - {file for index in indexes for file, _ in links(index)} == set()
 
 
 def test_the_pages_that_the_source_names_exist():
