@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Files keep their order, or those with a few long tests would come last and leave one core idle.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-long lint bench clean
 
 demo: .venv/with-esp32
 	$(BIN)/pvedge demo
 
-# Files keep their order, or those with a few long tests would come last and leave one core idle.
 test: .venv/with-test
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not long"
+
+test-long: .venv/with-test
+	$(PYTEST) -m long
 
 lint: .venv/with-test .venv/with-lint typings
 	$(BIN)/ruff check .

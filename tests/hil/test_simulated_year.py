@@ -21,6 +21,7 @@ def compiled():
     return year.trained_model()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", DEFAULT_DEVICES)
 def test_no_value_is_wrong_every_gap_is_explained_and_the_days_add_up(compiled, name):
     if DEVICES[name].lacks() or not year.find_mosquitto():
