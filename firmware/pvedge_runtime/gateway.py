@@ -34,6 +34,7 @@ class _BusBoard:
 
 
 class Gateway:
+    # linker: overlay
     def __init__(self, config: "Settings", model: "Any", board: "Board") -> None:
         self.config = config
         self.model = model

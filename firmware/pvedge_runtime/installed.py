@@ -37,6 +37,7 @@ class Watched(Gateway):
     doubt = ""  # why this poll does not prove the version
     is_overdue = False  # the doubt has outlasted the trial
 
+    # linker: overlay
     def __init__(self, config: "Any", model: "Any", board: "Any", on_poll: "Any") -> None:
         super().__init__(config, model, board)
         self._on_poll = on_poll
@@ -50,6 +51,7 @@ class Watched(Gateway):
         except (OSError, ValueError, LookupError, TypeError):  # there is none, or a power cut tore it
             pass
 
+    # linker: overlay
     def close(self) -> None:
         try:
             if self._means:
@@ -74,6 +76,7 @@ class Watched(Gateway):
         self._is_on_trial = bool(self._on_poll(self))
         return self._latest
 
+    # linker: overlay
     def _doubt(self, tried_ms: int) -> str:
         had_worked, answering = self._working_buses, [each.name for each in self.devices if answers(each)]
         working = {
@@ -100,11 +103,13 @@ class Watched(Gateway):
             return usual
         return min(usual, max(SETTLING_MS, self.board.uptime_ms() - (self._first_poll_at or 0)))
 
+    # linker: overlay
     def __call__(self) -> str:
         """The latest poll, in JSON."""
         record = record_json(self._latest, self.fields)
         return '{"record": %s, "problems": %s}' % (record, json.dumps(problems(self)))
 
+    # linker: overlay
     def plant(self) -> str:
         """What `pvedge status` needs beyond the latest poll, in JSON."""
         events = []

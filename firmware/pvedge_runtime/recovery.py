@@ -49,6 +49,7 @@ class Recovery:
         if self._silent_ms >= self._reopen_ms:
             self._reopen()
 
+    # linker: overlay
     def _reopen(self) -> None:
         gateway = self._gateway
         if self._reopen_ms == _FIRST_REOPEN_MS:

@@ -20,6 +20,7 @@ class Failure(Exception):
     pass
 
 
+# linker: overlay
 def main(directory: str, scratch: str, tolerances: str) -> None:
     """Prints the verdict. `tolerances` is JSON: by estimator, the counts that a float scorer may be off."""
     try:

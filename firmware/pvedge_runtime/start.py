@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 CONFIG_VERSION = 1
 
 
+# linker: overlay
 def load(directory: str) -> "tuple[Settings, Any]":
     """The configuration and the model module of the bundle in `directory`, which must be on sys.path."""
     model = __import__("pvedge_model")  # first, so that MicroPython shares its strings with the file's
@@ -39,6 +40,7 @@ def _compact(value: "Any", distinct: "list[Any]") -> "Any":
     return distinct[distinct.index(value)]
 
 
+# linker: overlay
 def this_board(config: "Settings", directory: str) -> "Any":
     if sys.implementation.name == "micropython":
         from pvedge_runtime.platforms.esp32 import Esp32Board

@@ -24,6 +24,7 @@ class Connection:
         self._patience = _SILENCES
         self._failure = ""
 
+    # linker: overlay
     def open(self, timeout_ms: int) -> None:
         """Raises OSError, for the caller to pass to `failed`."""
         if self._board.uptime_ms() < self._retry_at:

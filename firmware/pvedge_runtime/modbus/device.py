@@ -101,6 +101,7 @@ class Device:
             faults = [block.fault for block in self._blocks if block.fault]
             self._report(*(faults[0] if faults else self.lack or (GOOD, "answers again")))
 
+    # linker: overlay
     def identify(self) -> None:
         """Checks that the device is what its profile says, and plans the requests."""
         identity = self.settings.get("identity")
@@ -174,6 +175,7 @@ class Device:
         for point in block.points:
             point.update(data, block.start, self._board.uptime_ms())
 
+    # linker: overlay
     def _handle(self, block: Block, error: ReadError) -> None:
         quality, detail = error.args
         self._blocks.remove(block)

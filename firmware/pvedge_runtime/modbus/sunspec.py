@@ -105,6 +105,7 @@ class SunSpecDevice(Device):
                     return header
         return b""
 
+    # linker: overlay
     def _plan(self) -> None:
         is_whole = self.walk()
         self._has_moved, self._is_lacking, self.lack = False, False, None

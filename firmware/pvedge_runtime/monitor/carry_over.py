@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.core import Monitor
 
 
+# linker: overlay
 def resume(monitor: "Monitor", state: "Settings", setup: str) -> None:
     """`monitor` has the model's knowledge. The gateway's own wins, unless it has learnt less."""
     state = _from_version_1(state) if state["version"] == 1 else state

@@ -48,6 +48,7 @@ class Monitor(Memory):
         "accepted_on",
     )
 
+    # linker: overlay
     def __init__(self, settings: "Settings", decimals: "dict[str, int]", interval_s: int) -> None:
         """`decimals` names the channels that there are."""
         units = {name: 10 ** decimals[name] for name in decimals}
@@ -70,6 +71,7 @@ class Monitor(Memory):
         self.settings, self._watt, self._reading = settings, units.get("pv_power", 1), Reading()
         self._utc_offset_s = self._clock = 0
 
+    # linker: overlay
     def process(self, record: "Record") -> None:
         values, reading, events = record.values, self._reading, self.events
         values.setdefault("pv_power", None)
@@ -102,6 +104,7 @@ class Monitor(Memory):
         self.restore(learnt)
         self.is_sun_placed = False
 
+    # linker: overlay
     def _advance(self, record: "Record") -> None:
         time, interval_s, sun = record.time, self.events.interval_s, self.sun
         self._utc_offset_s = record.utc_offset_s
@@ -134,6 +137,7 @@ class Monitor(Memory):
         elif "longitude" in self.settings:
             sun.noon_s, sun.days = DAY_S // 2 - 60 * self.settings["longitude"], sun.days or 1
 
+    # linker: overlay
     def _walk_gap(self, until: int) -> None:
         """Time with no record at all: a gateway without power, or rows that a log lacks."""
         first = time = self.time + self.events.interval_s
@@ -159,12 +163,14 @@ class Monitor(Memory):
         self.time = time
         sun.move(middle)
 
+    # linker: overlay
     def end_day(self) -> None:
         explained = self.peers.end_day(self.production.peak) if self.peers else 0
         is_frozen = self.events.fill("stuck_sensor pv_power") > 0  # hours after dusk, so no cap explains it
         self.production.end_day(self.sun.end_day() and explained < _EXPLAINED and not is_frozen)
         self.events.new_day()
 
+    # linker: overlay
     def _accept(self) -> None:
         self.events.close("implausible_sensor light", "accepted")
         self.production.restart()
@@ -201,6 +207,7 @@ class Monitor(Memory):
             light = reading.output * WHOLE * WHOLE // (_DAYLIGHT_OUTPUT * peak + WHOLE)
         self.sun.see(min(light, WHOLE), reading.output * WHOLE > _PRODUCING * peak, self.events.interval_s)
 
+    # linker: overlay
     def _publish(self, values: "dict[str, Any]", reading: "Reading", is_unseen: bool) -> None:
         production = self.production
         values["potential"] = values["expected"] = values["headroom"] = None

@@ -14,6 +14,7 @@ REMOTE = (
 _LOOSE_METERS = 2000  # 20 %
 
 
+# linker: overlay
 def blind_spots(settings: "Settings", channels: "Collection[str]") -> "list[str]":
     notes = []
     is_export_limited = (settings.get("limit") or ("",))[0] == "zero_export"

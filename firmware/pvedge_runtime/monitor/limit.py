@@ -48,6 +48,7 @@ class Limit(Memory):
             "zero_export" if self._has_meter and self.exported_s < _FREE_EXPORT_S else "none"
         )
 
+    # linker: overlay
     def apply(self, reading: "Reading", sound: "int | None", peak: int) -> None:
         """Sets the reading's `ceiling` and `is_held`. `sound` is what the array could give, if known."""
         kind, power = self.kind, reading.pv_power

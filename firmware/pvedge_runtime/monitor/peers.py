@@ -65,6 +65,7 @@ class Peers(Memory):
                 measured, answers = measured + part.power, answers + 1
         return measured if 0 < answers < len(self.parts) else None
 
+    # linker: overlay
     def watch(self, peak: int, reading: "Reading") -> int:
         """Returns the plant's output, with the parts that are silent or at fault filled in, in W."""
         output = reading.output
@@ -118,6 +119,7 @@ class Peers(Memory):
                 never = "it has never run; if it is an unused input, take it out of pv_power"
                 events.announce(key, evidence if part.has_run else never, part.name)
 
+    # linker: overlay
     def end_day(self, peak: int) -> int:
         """Returns the share of the plant that has newly fallen, or seems to, and so explains its day."""
         for part in self.parts:

@@ -105,6 +105,7 @@ class Production(Memory):
             if change.falls and self.sound:
                 self.sound = self.sound * change.sound // change.level
 
+    # linker: overlay
     def judge(self, reading: "Reading", ledger: "Ledger") -> bool:
         """Returns whether it could."""
         output, last_output = reading.output, self.last_output

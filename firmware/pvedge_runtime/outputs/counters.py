@@ -29,6 +29,7 @@ class Counters:
         self._has_restarted = bool(state)
         self._next_time = 0  # of the interval that would follow on
 
+    # linker: overlay
     def add(self, record: "Record") -> None:
         """Takes an interval record. It is counted even if saving raises OSError."""
         day = (record.time + record.utc_offset_s) // 86400 if record.clock_set else None

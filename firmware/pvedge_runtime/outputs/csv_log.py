@@ -21,6 +21,7 @@ _STAMP_BYTES = 25  # 2024-06-01T00:05:00+00:00
 
 
 class Output:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._gateway = gateway
         self._flush_ms = 1000 * settings.get("flush_s", _FLUSH_S)
@@ -60,6 +61,7 @@ class Output:
                 journal.append(data)
                 self._held[journal] = b""
 
+    # linker: overlay
     def _take(self, record: "Record", now: int) -> None:
         if record.kind == INTERVAL and self._has_new_time(record):
             self._hold(self._rows, self._row(record), now + self._flush_ms)

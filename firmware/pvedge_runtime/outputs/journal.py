@@ -22,6 +22,7 @@ class Journal:
         self._header = header.encode()
         self._max_bytes = max_bytes
 
+    # linker: overlay
     def append(self, data: bytes) -> None:
         """Returns once `data`, whole lines, is on the medium."""
         number, size = self._resume()  # each time, since people move files away

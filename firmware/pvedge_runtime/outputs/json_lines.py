@@ -17,6 +17,7 @@ VERSION = 1
 
 
 class Output:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._polls = settings["polls"]
         self._gateway = gateway

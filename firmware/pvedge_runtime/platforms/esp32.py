@@ -68,6 +68,7 @@ class Esp32Board:
         self._uptime = 0
         self._epoch_ms = 946684800000 if time.gmtime(0)[0] == 2000 else 0
 
+    # linker: overlay
     def __enter__(self) -> "Esp32Board":
         for bus in self._config["buses"]:
             if "direction_pin" in bus:  # it floats after a reset

@@ -25,6 +25,7 @@ class Wifi:
         self._join_at = self._time_at = 0
         self._troubles: set[str] = set()
 
+    # linker: overlay
     def join(self) -> None:
         """Waits a little for the network, so that the first records have the right time."""
         deadline = self._board.uptime_ms() + _JOIN_MS
@@ -55,6 +56,7 @@ class Wifi:
         gc.collect()  # which closes forgotten sockets, and hands back an area of the heap that is empty
         return sum([free for _, free, _, _ in esp32.idf_heap_info(esp32.HEAP_DATA)])
 
+    # linker: overlay
     def _connect(self) -> None:
         try:
             self._station.active(False)  # a station that is still trying refuses another connect
@@ -63,6 +65,7 @@ class Wifi:
         except (OSError, RuntimeError) as error:
             self._trouble("Wi-Fi does not start", error)
 
+    # linker: overlay
     def _set_time(self) -> int:
         """Gives the milliseconds until the next try."""
         from pvedge_runtime.platforms.wifi_time import TurnedAway, set_clock

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 class Stage:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._settings = settings
         self._gateway = gateway
@@ -23,6 +24,7 @@ class Stage:
         self._sums: list[Any] = []  # of the open step: for each channel, a total and a count
         self._past: list[Any] = []  # for each channel: its means and its denoised means, newest first
 
+    # linker: overlay
     def process(self, record: "Record") -> None:
         settings, gateway = self._settings, self._gateway
         # Neither the lags nor the sun follow summer time.

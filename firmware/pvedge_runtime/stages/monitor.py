@@ -41,6 +41,7 @@ def start_monitor(settings: "Settings", config: "Settings", interval_s: int) -> 
 
 
 class Stage:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         log, channels = gateway.board.log, {each["name"]: each for each in gateway.config["channels"]}
         self.fields = monitor_fields(channels["pv_power"]["decimals"] if "pv_power" in channels else 0)
@@ -75,6 +76,7 @@ class Stage:
         if record.events or (self._is_due and not 0 <= monitor.time - self._saved_at < _SAVE_EVERY_S):
             self.close()
 
+    # linker: overlay
     def close(self) -> None:
         """Saves the state: a line of JSON, then its CRC."""
         monitor = self._monitor

@@ -27,59 +27,9 @@ _CALLED_BY_LAUNCHER = ("plant",)
 # They must speak without loading anything: when memory has run out, or in a thread.
 _WORDY = ("Plugin", "Recovery", "_look_up")
 
-# Each is loaded from flash for a call, with all that only such functions need. None runs in an ordinary poll.
-# A large task is cut into several, so that it is never in the heap as a whole.
-SELDOM = {
-    "selftest": ["main"],
-    "start": ["load", "this_board"],
-    "recovery": ["Recovery._reopen"],
-    "gateway": ["Gateway.__init__"],
-    "installed": ["Watched.__init__", "Watched.__call__", "Watched.plant", "Watched.close", "Watched._doubt"],
-    "platforms.esp32": ["Esp32Board.__enter__"],
-    "platforms.wifi": ["Wifi.join", "Wifi._connect", "Wifi._set_time"],
-    "modbus.connection": ["Connection.open"],
-    "modbus.device": ["Device.identify", "Device._handle"],
-    "modbus.sunspec": ["SunSpecDevice._plan"],
-    "stages.forecast": ["Stage.__init__", "Stage.process"],
-    "stages.monitor": ["Stage.__init__", "Stage.close"],
-    "monitor.coverage": ["blind_spots"],
-    "monitor.carry_over": ["resume"],
-    "monitor.core": [
-        "Monitor.__init__",
-        "Monitor.process",
-        "Monitor._advance",
-        "Monitor._publish",
-        "Monitor._walk_gap",
-        "Monitor._accept",
-        "Monitor.end_day",
-    ],
-    "monitor.limit": ["Limit.apply"],
-    "monitor.peers": ["Peers.watch", "Peers.end_day"],
-    "monitor.production": ["Production.judge"],
-    "monitor.watch.sensors": ["Sensors.read"],
-    "monitor.reference.sun": ["Sun.begin_day", "Sun.end_day"],
-    "monitor.reference.clear_sky": ["ClearSky.end_day"],
-    "monitor.reference.sensor": [
-        "SensorReference.potential",
-        "SensorReference.add",
-        "SensorReference.end_day",
-        "SensorReference._judge",
-    ],
-    "monitor.reference.change": ["Change.judge"],
-    "monitor.reference.health": ["Health.judge"],
-    "outputs.journal": ["Journal.append"],
-    "outputs.counters": ["Counters.add"],
-    "outputs.json_lines": ["Output.__init__"],
-    "outputs.csv_log": ["Output.__init__", "Output._take"],
-    "outputs.modbus_server": ["Output.__init__"],
-    "outputs.mqtt": ["Output.__init__"],
-    "outputs.mqtt.client": ["Client.__init__"],
-    "outputs.mqtt.home_assistant": ["announcements"],
-    "outputs.alerts": ["Output.__init__", "Output._save"],
-    "outputs.alerts.address": ["Address._begin"],
-    "outputs.alerts.news": ["News.messages"],
-    "outputs.alerts.writer": ["Writer.about", "Writer.summary"],
-}
+# A function under this line is loaded from flash for each call, with all that only such functions need.
+# None may run in an ordinary poll. A large task is cut into several, so that it is never in the heap whole.
+_OVERLAY_MARK = "# linker: overlay"
 
 Sources = tuple[tuple[str, str], ...]  # each module's name and text
 Plugins = tuple[tuple[str, str], ...]  # each one's kind and name
@@ -148,7 +98,7 @@ def _linked(runtime: Sources, foreign: Sources, plugins: Plugins, absent: tuple[
     for name in {*mentioned, *_CALLED_BY_LAUNCHER} - {"__init__"}:
         needed += program.methods.get(name, ())
     share_names(program, mentioned)
-    modules = split(program, _LINKED, needed, list(_seldom(program, merged)), _WORDY)
+    modules = split(program, _LINKED, needed, list(_overlaid(sources, program, merged)), _WORDY)
     for module, names in exports.items():
         modules[module] = "".join(f"from {_LINKED} import {new} as {name}\n" for name, new in names.items())
     return tuple(modules.items())
@@ -198,12 +148,16 @@ def _monitor_enclosure(merged: Merged) -> Enclosure:
     return Enclosure(set().union(*inside), merged.defined.get(_plugin_module("Stage", "monitor"), ()))
 
 
-def _seldom(program: Program, merged: Merged) -> Iterator[Definition]:
-    for module, functions in SELDOM.items():
-        names = merged.names.get(f"{_PACKAGE}.{module}", {})
-        for function in functions if names else ():
-            owner, _, name = function.rpartition(".")
-            if owner:
-                yield from (each for each in program.methods[name] if each.owner == names[owner])
-            else:
-                yield from program.globals[names[name]]
+def _overlaid(sources: dict[str, str], program: Program, merged: Merged) -> Iterator[Definition]:
+    for module in sorted(sources.keys() & merged.names.keys()):
+        names, lines = merged.names[module], ["", *sources[module].splitlines()]
+        for outer in ast.parse(sources[module]).body:
+            for node in outer.body if isinstance(outer, ast.ClassDef) else [outer]:
+                if not isinstance(node, ast.FunctionDef) or lines[node.lineno - 1].strip() != _OVERLAY_MARK:
+                    continue
+                if isinstance(outer, ast.ClassDef):
+                    yield from (
+                        each for each in program.methods[node.name] if each.owner == names[outer.name]
+                    )
+                else:
+                    yield from program.globals[names[node.name]]

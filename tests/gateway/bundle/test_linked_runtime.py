@@ -1,14 +1,14 @@
-import ast
-import importlib.util
+import re
 import subprocess
+from pathlib import Path
 
 import pytest
 from gateway_rig import make_site, plant_frame, plant_model
 
+import pvedge_runtime
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
 from pvedge_gateway.bundle.folder import link_and_precompile, write_bundle
-from pvedge_gateway.bundle.linked_runtime import SELDOM
 from pvedge_hil.replay.devices import Esp32
 from pvedge_hil.replay.replayer import Replayer
 from pvedge_runtime.selftest import PASSED
@@ -48,12 +48,10 @@ main(".", ".", "{}")
 METER = {"unit": 9, "function": 3, "points": {"power": {"address": 0, "type": "s32"}}}
 
 
-def test_each_seldom_function_exists():
-    for module, functions in SELDOM.items():
-        with open(importlib.util.find_spec(f"pvedge_runtime.{module}").origin, encoding="utf-8") as file:
-            named = [each for each in ast.parse(file.read()).body if hasattr(each, "name")]
-        methods = [f"{each.name}.{getattr(member, 'name', '')}" for each in named for member in each.body]
-        assert set(functions) <= {*methods, *(each.name for each in named)}
+def test_each_mark_of_an_overlay_stands_over_a_function_that_the_linker_sees():
+    runtime = "".join(path.read_text("utf-8") for path in Path(pvedge_runtime.__file__).parent.rglob("*.py"))
+    well_placed = re.findall(r"^(?: {4})?# linker: overlay\n *def ", runtime, re.MULTILINE)
+    assert len(well_placed) == runtime.count("# linker") > 0
 
 
 def test_a_stage_of_ones_own_keeps_all_that_it_names(tmp_path):

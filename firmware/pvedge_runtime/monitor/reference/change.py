@@ -70,6 +70,7 @@ class Change(Steps):
             self.unclaimed += shortfall
         self.start = self.start or self._events.time
 
+    # linker: overlay
     def judge(self, index: int, noise: int, deep: int, evidence: str) -> None:
         """Takes a day's level and its standard deviation, as a share.
 

@@ -89,6 +89,7 @@ class ClearSky(Steps):
             self.energy += output * self._events.interval_s
             self.start = self.start or self._events.time
 
+    # linker: overlay
     def end_day(self, is_usable: bool, is_alone: bool) -> None:
         """`is_alone` if no sensor judged the day, so that this test must."""
         hours, filled = self.hours, self.hours.filled()

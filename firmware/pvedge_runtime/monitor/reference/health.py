@@ -63,6 +63,7 @@ class Health(Memory):
             # A loss within the doubt counts for nothing, and one far beyond it almost in full.
             self.share = max(WHOLE - loss + doubt * doubt // loss, 1) if loss > doubt else WHOLE
 
+    # linker: overlay
     def judge(self, is_remote: bool) -> None:
         """Once a day, while no fall stands."""
         self.present = self._median() if self.recent else 0

@@ -81,6 +81,7 @@ class SensorReference(Memory):
             away = abs((self._sun.day - self.judged_on + 182) % 365 - 182)
             self.doubt = max(self.doubt, min(_DOUBT_A_DAY * (away - 1), _MOST_DOUBT))
 
+    # linker: overlay
     def potential(self, reading: "Reading") -> "int | None":
         """In W, at the present level; None until there is one."""
         sun, irradiance = self._sun, reading.irradiance
@@ -110,6 +111,7 @@ class SensorReference(Memory):
         """How far the present interval may stray, as a share."""
         return self.scatter + self.doubt // 2
 
+    # linker: overlay
     def add(self, reading: "Reading", most: int) -> None:
         """Takes an interval in which the plant ran and was not held to `most` W, after `potential`."""
         hour, hours, change = self._sun.hour, self.hours, self.change
@@ -131,6 +133,7 @@ class SensorReference(Memory):
         hours.angle[hour] += self._sun.angle
         hours.temp[hour] += self._temp
 
+    # linker: overlay
     def end_day(self, is_usable: bool) -> None:
         hours, filled = self.hours, self.hours.filled()
         if is_usable and filled[1:] and sum(hours.light) * self._events.interval_s > 36000 * _LEAST_DAY:
@@ -159,6 +162,7 @@ class SensorReference(Memory):
         self.health.restart("the sun's geometry explains it")
         return True
 
+    # linker: overlay
     def _judge(self, filled: "list[int]", raw: "list[int]", rival: int) -> None:
         hours, gains, change = self.hours, self.gains, self.change
         skies = [hours.sky[hour] // hours.count[hour] for hour in filled]

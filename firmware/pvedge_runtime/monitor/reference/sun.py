@@ -76,6 +76,7 @@ class Sun(Memory):
         )
         return (time + self._ahead_s - self.noon_s + DAY_S - end_s) // DAY_S
 
+    # linker: overlay
     def begin_day(self, day: int) -> None:
         self.day = day
         season = (100 * day - _EQUINOX) % _YEAR * 1440 // _YEAR
@@ -129,6 +130,7 @@ class Sun(Memory):
             if self.wrong_s > _WRONG_LIGHT_S:
                 self.days = 0
 
+    # linker: overlay
     def end_day(self) -> bool:
         """Learns from today's light. Returns whether today's hours stood where they were thought to."""
         was_known, has_jumped = self.days > 0, False

@@ -48,6 +48,7 @@ class Sensors(Memory):
         self.plateau: int | None = None  # W at which PV power last stuck; a cap comes back to it daily
         self._events = events
 
+    # linker: overlay
     def read(self, counts: "dict[str, int | None]", reading: "Reading", peak: int, size: int) -> None:
         """Fills `reading` with what can be trusted. Only its `is_held` is still the last interval's."""
         events, gauges, last = self._events, self._events.gauges, self.last

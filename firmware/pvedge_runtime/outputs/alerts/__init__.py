@@ -22,6 +22,7 @@ _CLOSING_STEPS, _CLOSING_STEP_MS = 20, 250
 
 
 class Output:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._settings, self._gateway = settings, gateway
         state = load_state(gateway.board, _FILE, VERSION)
@@ -92,6 +93,7 @@ class Output:
             self._beat.close()
         self._beat, self._beat_failure = None, failure
 
+    # linker: overlay
     def _save(self) -> None:
         state = {
             "told": self._news.told,

@@ -50,6 +50,7 @@ class Address:
         if delivery:
             delivery.close()
 
+    # linker: overlay
     def _begin(self, due: "list[Settings]", board: "Board") -> None:
         """Messages go singly while the limit allows all of them, and otherwise joined."""
         now = board.uptime_ms()

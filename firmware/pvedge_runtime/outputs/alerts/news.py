@@ -26,6 +26,7 @@ class News:
         self._open: list[Event] = []
         self._whole_plant_at: dict[str, int] = {}  # by kind, when one was last open
 
+    # linker: overlay
     def messages(self, record: "Record") -> "list[Settings]":
         """At most one for all the events of an interval, and the summary."""
         self._open = open_events(self._gateway, self._open, record.events)

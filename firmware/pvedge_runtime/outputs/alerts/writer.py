@@ -25,6 +25,7 @@ class Writer:
         self._fields = {field.name: field for field in gateway.fields}
         self._now = record.time + gateway.model.INTERVAL_S
 
+    # linker: overlay
     def about(self, events: "list[Event]") -> "Settings":
         first = min(events, key=_weight)
         if first.get("end") is None:
@@ -35,6 +36,7 @@ class Writer:
             state, kind = " is over", "success"
         return self._message(wording.kind_text(first["kind"]) + state, kind, self._sentences(events))
 
+    # linker: overlay
     def summary(self, events: "list[Event]") -> "Settings":
         count = self._record.values.get("verdict")
         verdict = None if count is None else self._fields["verdict"].labels[count]

@@ -34,6 +34,7 @@ class _Client:
 
 
 class Output:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._latest = Latest(gateway)
         self._model = int(gateway.model.MODEL_HASH[:7], 16)

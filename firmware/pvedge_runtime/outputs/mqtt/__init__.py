@@ -40,6 +40,7 @@ def total_key(energy: str) -> str:
 
 
 class Output:
+    # linker: overlay
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._settings = settings
         self._gateway = gateway

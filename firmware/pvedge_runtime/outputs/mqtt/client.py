@@ -23,6 +23,7 @@ _REFUSALS = {2: "check id", 4: "check username and password", 5: "check username
 class Client:
     """One connection, with one exchange at a time. After an OSError from `step`, close it."""
 
+    # linker: overlay
     def __init__(self, settings: "Settings", name: str, will: "tuple[str, str]", now: int) -> None:
         self._connection = Connection(settings)
         self._outgoing, self._incoming = _connect_packet(settings, name, will), b""

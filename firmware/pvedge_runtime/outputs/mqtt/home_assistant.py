@@ -24,6 +24,7 @@ _IS_SEEN = (
 )
 
 
+# linker: overlay
 def announcements(
     prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest"
 ) -> "Iterator[tuple[str, bytes, bool]]":
