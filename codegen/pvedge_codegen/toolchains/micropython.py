@@ -31,26 +31,30 @@ def architecture(mpy: int) -> str | None:
     return ARCHITECTURES.get(mpy >> 10 & 0xF)
 
 
+def bytecode(source: str, name: str, with_lines: bool) -> bytes:
+    """A .mpy file. `name` is for tracebacks. Line numbers take about a byte of heap for each line."""
+    return _compiled(source, name, "-O2" if with_lines else "-O3")
+
+
 def viper_scorer(mpy: int) -> bytes:
     """The viper scorer as a .mpy file for such a board."""
-    import mpy_cross
-
     if not (name := architecture(mpy)):
         raise PvedgeError("This build of MicroPython loads no machine code that pvedge makes.")
-    mpy_cross.fix_perms()
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "scorer.mpy")
-        arguments = ["-O3", f"-march={name}", "-o", str(output), f"{VIPER_MODULE}.py"]
-        result = subprocess.run(
-            [mpy_cross.mpy_cross, *arguments],
-            cwd=firmware_folder("viper"),
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-        )
-        if result.returncode:
-            raise PvedgeError(f"mpy-cross cannot compile for {name}: {result.stderr.strip()}")
-        content = output.read_bytes()
+    path = firmware_folder("viper") / f"{VIPER_MODULE}.py"
+    content = _compiled(path.read_text(encoding="utf-8"), path.name, "-O3", f"-march={name}")
     if int.from_bytes(content[1:3], "little") != mpy & 0xFFFF:  # its version, sub-version and architecture
         raise PvedgeError("Machine code needs the mpy-cross that belongs to the board's MicroPython.")
     return content
+
+
+def _compiled(source: str, name: str, *options: str) -> bytes:
+    import mpy_cross
+
+    mpy_cross.fix_perms()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "module.py").write_text(source, encoding="utf-8")
+        command = [mpy_cross.mpy_cross, *options, "-s", name, "module.py"]
+        result = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
+        if result.returncode:
+            raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
+        return Path(folder, "module.mpy").read_bytes()
