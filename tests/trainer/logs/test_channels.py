@@ -97,7 +97,7 @@ def test_a_running_total_gives_its_rise(plant, read, same, says):
 
 
 def test_daily_totals_are_refused(read):
-    with pytest.raises(PvedgeError, match=r"energy totals for whole days.*no weather.*nothing to train on"):
+    with pytest.raises(PvedgeError, match=r"holds daily totals.*pvedge fleet.*an hour or less"):
         read("Time,PV(kWh),Load(kWh)\n2024-09-01,50.5,18\n2024-09-02,47,15\n")
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 from pvedge_trainer.channels import PART_PREFIX, TARGET
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.channels.assembly import assemble
+from pvedge_trainer.logs.channels.daily import daily_kwh
+from pvedge_trainer.logs.formats.sheet import Sheet
 from pvedge_trainer.logs.formats.sources import list_files, read_tables
 from pvedge_trainer.logs.frames import table_of
 from pvedge_trainer.logs.joining.files import Joined, join_parts
@@ -15,10 +17,10 @@ from pvedge_trainer.logs.joining.parts import read_parts
 from pvedge_trainer.logs.joining.plants import rows_where
 from pvedge_trainer.logs.log import Log
 from pvedge_trainer.logs.options import Progress, ReadOptions, no_progress
-from pvedge_trainer.logs.time.clock import usual_step_s
+from pvedge_trainer.logs.time.clock import DAILY_S, require_times_of_day, usual_step_s
 from pvedge_trainer.phrases import count, listing, quoted, warning
 
-_LONGEST_STEP_S = 20 * 3600  # any more is a row per day
+Paths = Sequence[str | Path] | str | Path | pd.DataFrame | pd.Series
 _IDLE = {  # why a flag may have no effect
     "timezone": "no file states a zone, so all times are taken as local. For a file that is not, "
     "give --timezone FILE=ZONE too, as in --timezone weather.csv=UTC",
@@ -32,7 +34,7 @@ _IDLE = {  # why a flag may have no effect
 
 
 def read_log(
-    paths: Sequence[str | Path] | str | Path | pd.DataFrame | pd.Series,
+    paths: Paths,
     options: ReadOptions | None = None,
     progress: Progress = no_progress,
 ) -> Log:
@@ -44,25 +46,22 @@ def read_log(
     """
     options = options or ReadOptions()
     notes: list[str] = []
-    if isinstance(paths, pd.DataFrame | pd.Series):
-        tables = [table_of(paths)]
-        names: tuple[str, ...] = (tables[0].name,)
-    else:
-        files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
-        tables, names = read_tables(files, options, notes, progress), tuple(file.name for file in files)
-    tables = rows_where(tables, options, notes)
+    tables, names = _tables(paths, options, notes, progress)
     progress(1, 4, "Reading times and numbers")
-    parts = read_parts(tables, options, notes)
+    parts = read_parts(tables, options, notes, daily=False)
     used = {flag for table in tables for flag in table.used_flags}
     position = next((table.facts.position for table in tables if table.facts.position), None)
     del tables  # whose cells take more memory than all that follows
     progress(2, 4, "Joining")
     joined = join_parts(parts, options, notes)
-    _require_measurements(joined, listing(dict.fromkeys(part.name for part in parts)))
+    if joined.frame.isna().all(axis=None) and not any(column.conflicts for column in joined.columns.values()):
+        raise PvedgeError(f"{listing(names)} has times but no numbers. Export the log with its measurements.")
     notes += _idle_flags(options, used, joined)
     progress(3, 4, "Checking")
     channels = assemble(joined, options, notes)
     frame = channels.frame
+    if TARGET in frame and joined.kinds > 1:  # The weather beside daily totals has times of day.
+        require_times_of_day(frame[TARGET].dropna().index, quoted(channels.sources[TARGET].column))
     measured = list(channels.sources)
     if measured == [TARGET]:  # a file for each inverter, of which some have a value when the sum has none
         measured += [name for name in frame if name.startswith(PART_PREFIX)]
@@ -92,6 +91,26 @@ def read_log(
     )
 
 
+def read_daily_totals(paths: Paths, options: ReadOptions, notes: list[str]) -> pd.Series:
+    """The PV energy in kWh by day, where `read_log` raised DailyTotalsError. A missing day has no entry."""
+    parts = read_parts(_tables(paths, options, notes, no_progress)[0], options, notes, daily=True)
+    parts = [part for part in parts if not 0 < usual_step_s(part.frame.index) < DAILY_S]
+    if not parts:
+        raise PvedgeError("The log has several rows a day, so it holds no daily totals. Read it as a log.")
+    return daily_kwh(join_parts(parts, options, notes), options, notes)
+
+
+def _tables(
+    paths: Paths, options: ReadOptions, notes: list[str], progress: Progress
+) -> tuple[list[Sheet], tuple[str, ...]]:
+    """The tables, and the names of their files."""
+    if isinstance(paths, pd.DataFrame | pd.Series):
+        return rows_where([table := table_of(paths)], options, notes), (table.name,)
+    files = list_files([paths] if isinstance(paths, str | Path) else paths, notes)
+    tables = read_tables(files, options, notes, progress)
+    return rows_where(tables, options, notes), tuple(file.name for file in files)
+
+
 def _idle_flags(options: ReadOptions, used: set[str], joined: Joined) -> list[str]:
     used = used | {"duplicates" for column in joined.columns.values() if column.conflicts}
     return [
@@ -99,25 +118,6 @@ def _idle_flags(options: ReadOptions, used: set[str], joined: Joined) -> list[st
         for flag, reason in _IDLE.items()
         if getattr(options, flag) and flag not in used and not (flag == "stamps" and joined.kinds > 1)
     ]
-
-
-def _require_measurements(joined: Joined, label: str) -> None:
-    if joined.frame.isna().all(axis=None) and not any(column.conflicts for column in joined.columns.values()):
-        raise PvedgeError(f"{label} has times but no numbers. Export the log with its measurements.")
-    known = {name: column.match.role for name, column in joined.columns.items() if column.match}
-    if known and usual_step_s(joined.frame.index) >= _LONGEST_STEP_S:
-        if any(joined.columns[name].conflicts for name in known):
-            raise PvedgeError(
-                f"{label} has several rows for each date, but no time of day such as 13:05. "
-                "If a column has it, give --map timestamp=DATE+COLUMN. Otherwise export the log with times."
-            )
-        is_energy = any(column.unit and column.unit.is_energy for column in joined.columns.values())
-        lacks = "" if "irradiance" in known.values() else ", and no weather"
-        raise PvedgeError(
-            f"{label} has only {'energy totals' if is_energy else 'values'} for whole days or longer "
-            f"({listing(map(quoted, known))}){lacks}, so there is nothing to train on or to score. "
-            "Export power and irradiance at intervals of an hour or less."
-        )
 
 
 def _offsets(stated: list[pd.Series], index: pd.Index) -> pd.Series | None:

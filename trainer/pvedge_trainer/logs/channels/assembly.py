@@ -38,7 +38,7 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     choices = choose_sources(joined, options, hints)
     notes += hints
     used = {name for choice in choices.values() for source in choice.sources for name in source.columns}
-    _settle_conflicts(joined, used, options, notes)
+    settle_conflicts(joined, used, options, notes)
     channels = Channels(joined.on_grid(joined.frame[[]]))
     open_questions = []
     for channel, choice in choices.items():
@@ -157,7 +157,7 @@ def _is_one_quantity(name: str, joined: Joined) -> bool:
     return bool(joined.columns[name].unit or joined.columns[name].match)
 
 
-def _settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes: list[str]) -> None:
+def settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes: list[str]) -> None:
     """Stop where rows of one time disagree on a channel, unless the user has said what to keep."""
     names = [name for name, column in joined.columns.items() if column.conflicts]
     if not names:

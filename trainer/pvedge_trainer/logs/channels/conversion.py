@@ -106,7 +106,7 @@ def _mean_power(energy: pd.Series, notes: list[str]) -> pd.Series:
     # The interval may change within a log, and a gap is not a longer interval.
     usual_s = steps_s.where(steps_s >= 0.001).rolling(9, center=True, min_periods=1).quantile(0.5, "lower")
     usual_s = usual_s.fillna(usual_step_s(energy.index) or np.nan)
-    if not _is_counter(energy):
+    if not is_counter(energy):
         return energy * 3600 / usual_s
     notes.append(f"{quoted(str(energy.name))} is a running total, so power is its rise since the row before.")
     rise = energy.diff()
@@ -117,12 +117,13 @@ def _mean_power(energy: pd.Series, notes: list[str]) -> pd.Series:
     return (rise * 3600 / steps_s).where(is_valid)
 
 
-def _is_counter(energy: pd.Series) -> bool:
+def is_counter(energy: pd.Series) -> bool:
     """A count falls only when it is reset. The energy of an interval falls as often as it rises."""
     change = energy.diff()
     rises, falls = (change > 0).sum(), (change < 0).sum()
     if not rises or falls > rises / 4:
         return False
-    is_long = energy.index[-1] - energy.index[0] >= pd.Timedelta(hours=20)
+    # Power may rise for a morning, and daily energy for a week.
+    is_long = len(energy) >= 10 and energy.index[-1] - energy.index[0] >= pd.Timedelta(hours=20)
     is_high = energy.min() > 50 * change.max()
     return bool(is_long or is_high or _COUNTER_NAME.search(words(str(energy.name))))

@@ -45,7 +45,7 @@ def which_column(
     offers.append((map_flag(channel, LEAVE_OUT), "leaves it out"))
     several = "averages" if channel in WEATHER else "adds"
     return (
-        f"{channel} could be any of {len(candidates)} columns:\n{_aligned(offers)}\n"
+        f"{channel} could be any of {len(candidates)} columns:\n{aligned(offers)}\n"
         f"  A+B {several} columns, and * in a name takes all that match."
     )
 
@@ -92,7 +92,7 @@ def _family_offers(
 
 
 def which_unit(channel: str, source: Expression, joined: Joined) -> str:
-    offers = _aligned(_offers(channel, source, joined))
+    offers = aligned(_offers(channel, source, joined))
     return f"{channel} is {quoted(str(source))}, which states no unit:\n{offers}"
 
 
@@ -121,6 +121,6 @@ def _offer(
     return map_flag(channel, str(written)), f"{values.min():,.1f} to {values.max():,.1f} {UNITS[channel]}"
 
 
-def _aligned(offers: list[tuple[str, str]]) -> str:
+def aligned(offers: list[tuple[str, str]]) -> str:
     width = max((len(flag) for flag, _ in offers if len(flag) < _WIDEST), default=0)
     return "\n".join(f"  {flag:<{width}}  {effect}" for flag, effect in offers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pvedge_trainer.logs.syntax.dates import is_stamp
 from pvedge_trainer.logs.syntax.expression import short_name
-from pvedge_trainer.logs.syntax.names import is_time_name, recognise
+from pvedge_trainer.logs.syntax.names import is_time_name, may_measure
 from pvedge_trainer.units import Unit, parse_unit, split_unit
 
 HEAD_ROWS = 300  # the data must start within these
@@ -102,7 +102,7 @@ def _is_wordy(row: Row, width: int) -> bool:
 
 def _name_score(row: Row) -> int:
     names = [cell for cell in row if cell and not parse_unit(cell)]
-    known = sum(bool(is_time_name(name) or recognise(name, split_unit(name)[1])) for name in names)
+    known = sum(bool(is_time_name(name) or may_measure(name, split_unit(name)[1])) for name in names)
     return len(set(names)) + known
 
 

@@ -42,6 +42,7 @@ class Joined:
     text_columns: list[str]
     kinds: int  # of files, by their columns
     grid: Grid | None  # that finer rows are to be averaged onto, once energy has become power
+    stamps: str | None  # the moment of its period that the first file's times mark, if that is known
 
     def on_grid(self, rows: Rows) -> Rows:
         return rows if self.grid is None else self.grid.means(rows.reindex(self.frame.index))
@@ -68,7 +69,7 @@ def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joi
     frames = [_join_kind(kind, columns, options, notes) for kind in alike]
     frames, grid = _in_step(alike, frames, columns, options, notes)
     frame = _merge_rows(pd.concat(frames), columns, options.duplicates) if len(frames) > 1 else frames[0]
-    return Joined(frame, columns, text_columns, len(frames), grid)
+    return Joined(frame, columns, text_columns, len(frames), grid, parts[0].facts.stamps)
 
 
 def _kinds(parts: list[Part], roles: dict[str, str | None]) -> list[list[Part]]:

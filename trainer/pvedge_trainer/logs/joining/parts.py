@@ -39,7 +39,7 @@ class Part:
     on_change: bool  # the file says that it has a row only when a value changes
 
 
-def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> list[Part]:
+def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str], *, daily: bool) -> list[Part]:
     all_stamps = read_stamps(tables, options, notes)
     siblings = defaultdict(list)
     for stamps in all_stamps:
@@ -51,6 +51,9 @@ def read_parts(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> l
         timed = ~np.isnat(times.wall)
         _drop_untimed_rows(stamps.table, timed, stamps.positions, notes)
         written.append(RowTimes(times.wall[timed], times.offsets_s[timed]))
+    if not daily:  # The user hears this before any question about plants, numbers or columns.
+        label = listing(table.name for table in tables)
+        clock.require_times_of_day(np.concatenate([times.wall for times in written]), label)
     require_one_plant(tables, [times.wall for times in written], options, notes)
     for table, side in zip(tables, by_file("--stamps", options.stamps, tables), strict=True):
         if side and side not in TO_MIDDLE:

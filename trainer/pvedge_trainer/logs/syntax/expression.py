@@ -19,6 +19,10 @@ class Expression(NamedTuple):
     terms: tuple[ColumnTerm, ...]
     unit: Unit | None = None  # overrides what the columns state
 
+    @classmethod
+    def of(cls, column: str, sign: int = 1) -> "Expression":
+        return cls((ColumnTerm(column, sign),))
+
     @property
     def columns(self) -> list[str]:
         return [term.column for term in self.terms]

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from pvedge_trainer.channels import PART_PREFIX, UNITS
-from pvedge_trainer.units import Unit, split_unit
+from pvedge_trainer.units import Unit, split_unit, unit_named
 
 IMPORT, EXPORT = "import", "export"  # the two halves of grid_power
 DISCHARGE, CHARGE = "discharge", "charge"  # and of battery_power
@@ -144,6 +144,11 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
         return None
     is_energy = unit.is_energy if unit else "energ" in text
     return match._replace(rank=Rank.ENERGY) if match and is_energy else match
+
+
+def may_measure(name: str, unit: Unit | None) -> Match | None:
+    """As `recognise`, but a name that says whose it is, such as `Solar`, need not say that it is power."""
+    return recognise(name, unit) or recognise(name, unit or unit_named("W"))
 
 
 def _temperature(text: str) -> Match | None:

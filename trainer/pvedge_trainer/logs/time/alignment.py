@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pvedge_trainer.logs.time.clock import interval_of, usual_step_s
+from pvedge_trainer.logs.time.clock import DAILY_S, interval_of, usual_step_s
 
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
 FINER = 1.5  # times; steps that differ by less are the same, but for jitter
 _JITTER = 1.1  # times; what it may change a median step by
 _COMPARED = 3  # each clock is compared with this many, which cover the longest periods
 _FEWEST_ROWS = 10  # from which to tell a step
-_DAILY_S = 20 * 3600
 _SAMPLE = 10_000
 
 
@@ -43,7 +42,7 @@ def leaders(frames: Sequence[pd.DataFrame], matters: Sequence[bool]) -> list[int
     able = [
         at
         for at, rows in enumerate(frames)
-        if len(rows) >= _FEWEST_ROWS and usual_step_s(rows.index) < _DAILY_S
+        if len(rows) >= _FEWEST_ROWS and usual_step_s(rows.index) < DAILY_S
     ]
     return [at for at in able if matters[at]] or able or list(range(len(frames)))
 

@@ -20,6 +20,29 @@ SECOND_PASS = np.timedelta64(1, "us")
 _SECOND, _HOUR, _WEEK = np.timedelta64(1, "s"), np.timedelta64(1, "h"), np.timedelta64(7, "D")
 _CHANGE_HOURS = (23, 0, 1, 2, 3)  # at which a repeated hour starts, somewhere in the world
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
+DAILY_S = 20 * 3600  # a step of this or more is a row for each day
+_MONTHLY_S = 27 * 86_400
+_DAILY_USE = (
+    "`pvedge fleet FOLDER` can use them, to compare plants. "
+    "For all other commands, export the power at intervals of an hour or less."
+)
+
+
+class DailyTotalsError(PvedgeError):
+    """A log has a row for each day, which only `read_daily_totals` reads."""
+
+
+def require_times_of_day(times: Times | pd.Index, label: str) -> None:
+    if usual_step_s(times) < DAILY_S:
+        return
+    if usual_step_s(times) >= _MONTHLY_S:
+        raise PvedgeError(f"{label} has a row for each month or longer. Export a row for each hour or less.")
+    if len(times) > 1.2 * len(np.unique(times)):
+        raise DailyTotalsError(
+            f"{label} has several rows for each date, but no time of day such as 13:05. If a column has it, "
+            f"give --map timestamp=DATE+COLUMN. If the rows are the daily totals of inverters, {_DAILY_USE}"
+        )
+    raise DailyTotalsError(f"{label} holds daily totals, one row for each day. Only {_DAILY_USE}")
 
 
 def usual_step_s(times: Times | pd.Index) -> float:

@@ -25,6 +25,7 @@ _SPREADSHEET_EPOCH_DAY = 25_569  # 1970-01-01
 _UNIX_SECONDS = (3e8, 4e9)  # the years 1979 to 2096
 _DATE_AND_HOUR = re.compile(r"((?:19|20)\d\d(?:0\d|1[012])[0-3]\d)([01]\d|2[0-4])(?:\.0)?")  # 2024013113
 _PACKED_CLOCK = re.compile(r"(\d{1,4})(?:\.0)?( ?(?:UTC|Z))?")  # 1305, or 5 for 00:05
+_MOST_DAYS = 20_000
 _MOST_OFFSETS = 2  # in one file: summer's and winter's
 
 
@@ -32,6 +33,8 @@ def time_columns(table: Sheet) -> list[int]:
     names = [heading.name for heading in table.headings]
     dated = _date_columns(table)
     timed = [[at] for at in dated if any(map(_has_time_of_day, _sample(table.columns[at])))]
+    if not timed and len(dated) == 1 and _has_a_row_a_day(table.columns[dated[0]]):
+        return dated  # A clock time beside it is that of some event, such as the day's peak.
     days = [[at] for at in dated] or _calendar_columns(names)
     timed = timed or [day + clock for day in days for clock in _clock_columns(table, dated)]
     choices = timed or [[at] for at in dated]
@@ -47,6 +50,10 @@ def time_columns(table: Sheet) -> list[int]:
         f"{table.name} has no column with dates and times, such as 2024-01-31 13:05. Its columns are "
         f"{listing(map(quoted, names), 12)}. If one of them is the time, give --map timestamp=COLUMN."
     )
+
+
+def _has_a_row_a_day(days: Cells) -> bool:
+    return len(set(days[:_MOST_DAYS])) == len(days) > 2
 
 
 def _date_columns(table: Sheet) -> list[int]:
