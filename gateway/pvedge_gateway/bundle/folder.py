@@ -2,7 +2,6 @@
 
 import importlib.util
 import json
-import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +11,13 @@ from typing import Any
 import pvedge_runtime
 from pvedge_codegen.emit.files import MODEL_MODULE, Files, python_module, scorer_files
 from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.toolchains.micropython import bytecode
 from pvedge_codegen.toolchains.native import build_library
 from pvedge_codegen.toolchains.slimming import slimmed
 from pvedge_gateway.bundle.device_config import Config, Platform, config_text, device_config
 from pvedge_gateway.bundle.linked_runtime import link_runtime
 from pvedge_gateway.site import Site
 from pvedge_gateway.site.outputs.apprise_files import apprise_files
-from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 
 ENTRY_POINT = "main.py"
@@ -112,27 +111,15 @@ def link_and_precompile(directory: Path) -> None:
     """What an ESP32 gets, in `flash` and in `replay`."""
     config = json.loads((directory / "config.json").read_text(encoding="utf-8"))
     model = _names_in((directory / MODEL_MODULE).read_text(encoding="utf-8"))
-    for path in link_runtime(directory, config, model):
-        _to_bytecode(path, directory, "linked")  # each name of a source would stay in the heap
+    link_runtime(directory, config, model)
     precompile(directory)
 
 
-def precompile(directory: Path) -> None:
+def precompile(directory: Path, with_lines: bool = False) -> None:
     """Replaces a folder's modules by MicroPython bytecode, which loads in far less heap than source."""
     for path in sorted(directory.rglob("*.py")):
-        name = path.relative_to(directory).as_posix()
+        name, source = path.relative_to(directory).as_posix(), path.read_text(encoding="utf-8")
         if name != ENTRY_POINT:
-            path.write_text(slimmed(path.read_text(encoding="utf-8")), encoding="utf-8")
-            _to_bytecode(path, directory, name)
-
-
-def _to_bytecode(path: Path, directory: Path, name_in_tracebacks: str) -> None:
-    import mpy_cross
-
-    mpy_cross.fix_perms()
-    name = path.relative_to(directory).as_posix()
-    command = [mpy_cross.mpy_cross, "-O3", "-s", name_in_tracebacks, name]  # with functions, but no lines
-    result = subprocess.run(command, cwd=directory, capture_output=True, encoding="utf-8", errors="replace")
-    if result.returncode:
-        raise PvedgeError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
-    path.unlink()
+            content = bytecode(source if with_lines else slimmed(source), name, with_lines)
+            path.with_suffix(".mpy").write_bytes(content)
+            path.unlink()
