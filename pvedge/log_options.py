@@ -1,8 +1,11 @@
 """The LOG argument and the reading flags that every command with a log shares."""
 
 import functools
+import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from pvedge_trainer.model import Model
 
 _MOST_NOTES = 40  # a folder of daily files can have a note for each
+_MODEL_HEAD_BYTES = 200  # in which a model file names its format
 
 
 @dataclass(frozen=True)
@@ -126,11 +130,47 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
+def is_model(path: str) -> bool:
+    """Whether a file begins as a model does, whatever its name."""
+    if Path(path).suffix.lower() == ".fis":
+        return True
+    try:
+        if not Path(path).is_file():  # A look into a pipe would take its first lines away.
+            return False
+        with open(path, "rb") as file:
+            return b'"pvedge-model"' in file.read(_MODEL_HEAD_BYTES)
+    except OSError:
+        return False
+
+
+def _require_logs(paths: tuple[str, ...], model_path: str | None) -> None:
+    """Explains the arguments that stand where a log should, but are something else."""
+    context = click.get_current_context()
+    takes_model = "MODEL" in " ".join(context.command.collect_usage_pieces(context))
+    arguments = [model_path, *paths] if model_path else list(paths)
+    for at, path in enumerate(arguments):
+        if re.fullmatch(r"\d+[.,]\d+", path) and not Path(path).exists():
+            raise click.UsageError(
+                f"There is no log {path}. If it is a longitude, write the position with decimal points and "
+                "no space, as in --position 47.4,8.5."
+            )
+        if not is_model(path) or (takes_model and at == 0):
+            continue
+        if not takes_model or is_model(arguments[0]):
+            raise click.UsageError(f"{path} is a model, where a log is needed. Leave it out.")
+        ordered = shlex.join([path, *arguments[:at], *arguments[at + 1 :]])
+        raise click.UsageError(
+            f"{path} is a model, and must come before the log. Type `pvedge {context.info_name} {ordered}`, "
+            "and then your flags."
+        )
+
+
+def log_options(function: Callable[..., Any], metavar: str = "LOG...") -> Callable[..., Any]:
     """Adds LOG... and the reading flags, and passes them on as one argument, `log_source`."""
 
     @functools.wraps(function)
     def command(*args: Any, log_paths: tuple[str, ...], **kwargs: Any) -> Any:
+        _require_logs(log_paths, kwargs.get("model_path"))
         flags = {name: kwargs.pop(f"log_{name}") for name in _FLAGS}
         zones = flags["timezone"]
         flags |= {"timezone": zones.pop("", None), "file_timezones": zones}
@@ -140,5 +180,5 @@ def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for name, (flag, settings) in reversed(_FLAGS.items()):
         click.option(flag, f"log_{name}", **settings)(command)
     return click.argument(
-        "log_paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(readable=False)
+        "log_paths", metavar=metavar, nargs=-1, required=True, type=click.Path(readable=False)
     )(command)

@@ -1,5 +1,6 @@
 """The flags that describe the plant: its limit, its position and its mounting."""
 
+import re
 from typing import TYPE_CHECKING
 
 import click
@@ -36,13 +37,18 @@ limit_option = click.option(
 def _position(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, float] | None:
     if text is None:
         return None
+    if commas := re.fullmatch(r"\s*(-?\d+),(\d+)[,;/\s]+(-?\d+),(\d+)\s*", text):
+        raise click.BadParameter(
+            "{!r} has decimal commas. Type --position {}.{},{}.{}".format(text, *commas.groups())
+        )
     try:
         latitude, longitude = map(float, text.split(","))
     except ValueError:
         latitude = longitude = float("nan")
     if not (abs(latitude) <= 90 and abs(longitude) <= 180):
         raise click.BadParameter(
-            f"{text!r} is not degrees north and east, within ±90 and ±180, as in 50.3,-4.0."
+            f"{text!r} is not degrees north and east, within ±90 and ±180. Write them with decimal points, "
+            "as in --position 50.3,-4.0"
         )
     return latitude, longitude
 
