@@ -171,6 +171,8 @@ def event_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None"
         text += ", %s lost%s" % (loss_text(event["lost_wh"]), " so far" if end is None else "")
     if kind not in LOSSES and event.get("evidence"):  # which names the sensor or the device
         text += " (%s)" % evidence_text(event["evidence"])
+    if end is None and event.get("device_state"):
+        text += "; " + event["device_state"]
     return text
 
 

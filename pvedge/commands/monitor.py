@@ -2,20 +2,17 @@
 
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvedge.log_options import LogSource, log_options
+from pvedge.log_options import LogSource, is_model, log_options
 from pvedge.output import json_option, note, print_json
 from pvedge.plant_options import limit_option, mounting_option, position_option, sensor_option
 from pvedge.progress import progress_bar
 
 if TYPE_CHECKING:
     from pvedge_trainer.model.monitor import Limit
-
-_MODEL_HEAD_BYTES = 200  # in which a model file names its format
 
 
 @click.command("monitor", options_metavar="[OPTIONS] [MODEL]")
@@ -66,7 +63,7 @@ def command(
     for path in filter(None, (report, output)):
         refuse_to_overwrite(path, filter(None, (site_path, *log_source.paths)))
     model, (first, *others) = None, log_source.paths
-    if _is_model(Path(first)):
+    if is_model(first) or first.lower().endswith(".json"):
         if not others:
             raise click.UsageError(f"{first} is a model. Name a LOG after it.")
         model, log_source = load_model(first), replace(log_source, paths=tuple(others))
@@ -88,14 +85,3 @@ def command(
         print_json(facts(findings, log))
     else:
         click.echo(as_text(findings, log))
-
-
-def _is_model(path: Path) -> bool:
-    """No log is JSON, and a model may have any name."""
-    if path.suffix.lower() in (".json", ".fis"):
-        return True
-    try:
-        with path.open("rb") as file:
-            return b'"pvedge-model"' in file.read(_MODEL_HEAD_BYTES)
-    except OSError:
-        return False

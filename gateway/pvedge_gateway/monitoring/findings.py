@@ -28,6 +28,14 @@ class Event(NamedTuple):
         }
 
 
+class Bookmark(NamedTuple):
+    """The monitor before the last day of a log, from which a run over a longer log can go on. Plain JSON."""
+
+    intervals: int  # how many it had judged
+    monitor: dict[str, Any]  # its state
+    entries: list[Any]  # what it had announced, and when
+
+
 @dataclass(frozen=True)
 class Findings:
     events: list[Event]
@@ -35,6 +43,7 @@ class Findings:
     interval_s: int
     limit: Limit
     notes: list[str]
+    bookmark: Bookmark
 
     @property
     def days(self) -> pd.DataFrame:

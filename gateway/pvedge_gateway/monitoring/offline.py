@@ -1,6 +1,7 @@
 """Runs the device's own monitor over a log."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from operator import itemgetter
 from types import SimpleNamespace
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 from pvedge_codegen.fixed_point.counts import choose_decimals
 from pvedge_gateway.bundle.device_config import channel_decimals
 from pvedge_gateway.bundle.scaling import CHANNEL_UNITS
-from pvedge_gateway.monitoring.findings import Findings, events_of
+from pvedge_gateway.monitoring.findings import Bookmark, Findings, events_of
 from pvedge_gateway.monitoring.suitability import check_log, coverage_notes, size_notes
 from pvedge_gateway.site.plant import Plant
 from pvedge_runtime.monitor.core import REGIMES, Monitor
@@ -35,8 +36,13 @@ def monitor_log(
     limit: Limit | None = None,
     plant: Plant | None = None,
     progress: Progress | None = None,
+    bookmark: Bookmark | None = None,
 ) -> Findings:
-    """With no model, the monitor learns as it goes. `limit` overrides `plant`, and that the model."""
+    """With no model, the monitor learns as it goes. `limit` overrides `plant`, and that the model.
+
+    With the `bookmark` of a run over the start of this log, only the later intervals are judged and given
+    as rows. The events are still those of the whole log.
+    """
     model, plant = model or Model.untrained(max(log.interval_s, UNTRAINED_INTERVAL_S)), plant or Plant()
     if (settings := monitor_settings(model)) is None:
         raise PvedgeError(
@@ -53,8 +59,8 @@ def monitor_log(
     channels = [{"name": name, "decimals": DECIMALS} for name in intervals.frame]
     monitor = start_monitor(settings, {"channels": channels, "monitor": overrides}, intervals.interval_s)
     fed = frame if AVAILABLE in model.estimators else intervals.frame
-    fields, entries = _run(monitor, intervals._replace(frame=fed), progress)
-    rows = frame.join(fields)
+    fields, entries, bookmark = _run(monitor, intervals._replace(frame=fed), progress, bookmark)
+    rows = frame.iloc[len(frame) - len(fields) :].join(fields)
     if model.origin and log.interval_s != model.interval_s:
         notes.append(
             f"The log has a row every {log.interval_s} s, and the model was calibrated for "
@@ -64,7 +70,8 @@ def monitor_log(
     found = Limit.model_validate({"kind": monitor.limit.kind, "watts": monitor.limit.watts})
     if "limit" not in monitor.settings and not (rows["regime"] == REGIMES.index("curtailed")).any():
         found = Limit()  # it was only assumed, and never held the plant back
-    return Findings(events, rows, intervals.interval_s, found, notes + coverage_notes(monitor, rows))
+    notes += coverage_notes(monitor, rows)
+    return Findings(events, rows, intervals.interval_s, found, notes, bookmark)
 
 
 def _as_on_a_gateway(frame: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -86,20 +93,28 @@ def _available(model: Model, frame: pd.DataFrame) -> np.ndarray | float:
     return estimator.estimate(frame.reindex(columns=estimator.input_names).to_numpy()).values
 
 
-def _run(monitor: Monitor, intervals: Intervals, progress: Progress | None) -> tuple[pd.DataFrame, list[Any]]:
-    """The monitor's fields for each interval, and what it announced when."""
+def _run(
+    monitor: Monitor, intervals: Intervals, progress: Progress | None, bookmark: Bookmark | None
+) -> tuple[pd.DataFrame, list[Any], Bookmark]:
+    """The fields of each interval after the bookmark, all that was announced, and a new bookmark."""
+    bookmark = bookmark or Bookmark(0, {}, [])
+    monitor.restore(deepcopy(bookmark.monitor))
+    first, entries, index = bookmark.intervals, list(bookmark.entries), intervals.frame.index
+    last_day_row = int(index.searchsorted(index[-1].normalize()))
     fields = monitor_fields(DECIMALS)
     names = [field.name for field in fields]
-    table, entries, pick = np.empty((len(intervals.frame), len(fields))), [], itemgetter(*names)
-    for row, record in enumerate(intervals.records()):
+    table, pick = np.empty((len(index), len(fields))), itemgetter(*names)
+    for row, record in enumerate(intervals.records(first), first):
+        if row == last_day_row:
+            bookmark = Bookmark(row, deepcopy(monitor.saved()), list(entries))
         monitor.process(record)
         table[row] = pick(record.values)
         if record.events:
             entries += [(record.time, entry) for entry in record.events]
         if progress and not row % _PROGRESS_ROWS:
             progress(row, len(table))
-    table /= [10.0**field.decimals for field in fields]
-    return pd.DataFrame(table, intervals.frame.index, names), entries
+    table = table[first:] / [10.0**field.decimals for field in fields]
+    return pd.DataFrame(table, index[first:], names), entries, bookmark
 
 
 def _wall_clock(intervals: Intervals) -> Callable[[int], pd.Timestamp]:

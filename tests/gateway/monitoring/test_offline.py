@@ -1,10 +1,13 @@
 """The device's monitor, through the offline runner, on a plant whose truth is known."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from known_plant import earlier, open_model, plant, trained, with_loss, with_meters, zero_export_model
 
+from pvedge_gateway.monitoring.findings import Bookmark
 from pvedge_gateway.monitoring.offline import monitor_log
 from pvedge_runtime.monitor.core import VERDICTS
 from pvedge_trainer.errors import PvedgeError
@@ -244,3 +247,11 @@ def test_with_no_sensor_a_cut_from_full_power_is_an_outage_in_half_an_hour():
     frame, _ = with_loss(plant(days=4)[["pv_power"]], "2024-06-14 12:00", "2024-06-14 13:00", 1)
     (event,) = monitor_log(None, Log.from_frame(frame)).events
     assert (event.kind, event.raised) == ("outage", T("2024-06-14 12:30"))
+
+
+def test_a_run_goes_on_from_a_bookmark_as_if_it_had_never_stopped():
+    frame, _ = with_loss(plant(), "2024-06-12 10:00", "2024-06-15 12:00", 0.5)
+    bookmark = Bookmark(*json.loads(json.dumps(run(frame[:"2024-06-13 15:00"]).bookmark)))
+    whole, rest = run(frame), monitor_log(open_model(), Log.from_frame(frame), bookmark=bookmark)
+    assert (kinds(rest), rest.events) == (["underperformance"], whole.events)
+    pd.testing.assert_frame_equal(rest.rows, whole.rows["2024-06-13":])

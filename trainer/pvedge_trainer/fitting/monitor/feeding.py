@@ -51,9 +51,9 @@ class Intervals(NamedTuple):
     def decimals(self) -> dict[str, int]:
         return dict.fromkeys(self.frame, DECIMALS)
 
-    def records(self) -> Iterator[Record]:
+    def records(self, first_row: int = 0) -> Iterator[Record]:
         names = list(self.frame)
-        for first in range(0, len(self.frame), _CHUNK_ROWS):
+        for first in range(first_row, len(self.frame), _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             values = self.frame.iloc[rows].to_numpy()
             counts = np.rint(np.nan_to_num(values) * 10**DECIMALS).astype(np.int64).astype(object)
