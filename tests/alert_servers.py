@@ -12,10 +12,15 @@ from aiosmtpd.controller import Controller
 
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        body, status = self.rfile.read(int(self.headers["Content-Length"])).decode(), self.server.status
+        body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        status = self.server.status_for(body)
+        if status is None:  # the network is away
+            return
         if status == 200:
             self.server.requests.append((self.command, self.path, self.headers, body))
         self.send_response(status)
+        if self.server.retry_after_s:
+            self.send_header("Retry-After", str(self.server.retry_after_s))
         self.send_header("Content-Length", "2")
         self.end_headers()
         self.wfile.write(b"{}")
@@ -27,9 +32,14 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Server(ThreadingHTTPServer):
+    retry_after_s = 0
+
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.requests, self.status, self.place = [], 200, f"127.0.0.1:{self.server_port}"
+
+    def status_for(self, body):
+        return self.status
 
     def texts(self):
         return [json.loads(body)["message"] if body[0] == "{" else body for *_, body in self.requests]

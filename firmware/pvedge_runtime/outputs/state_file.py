@@ -11,11 +11,11 @@ if TYPE_CHECKING:
 
 
 def load_state(board: "Board", name: str, version: int) -> "dict[str, Any]":
-    """Empty at the first start."""
+    """Of that version or an earlier one. Empty at the first start."""
     try:
         with open("%s/%s" % (board.state_directory, name), "rb") as file:
             state = json.load(file)
-        if state.pop("version") == version:
+        if 1 <= state.pop("version") <= version:
             return state
     except OSError:
         return {}

@@ -1,5 +1,6 @@
 import base64
 import json
+import re
 import shutil
 import socket
 import ssl
@@ -11,6 +12,7 @@ from gateway_rig import NOON
 from plant_events import closed, opened
 
 from pvedge_gateway.site import TEMPLATE
+from pvedge_gateway.site.outputs.alerts import Alerts
 
 TOKEN = "tk_s3cret"
 OF_A_USERS_STAGE = {"kind": "note", "part": None, "state": None}
@@ -148,7 +150,10 @@ def test_parts_that_fail_together_share_a_message(alerting, server):
     gateway.deliver()
     [lines] = map(str.splitlines, server.texts())
     assert lines[0] == "Röof: s16 has given nothing since 13:30, about 16 kWh lost so far"
-    assert lines[3:] == ["Outage also at s13, s12, s11, s10, s9, s8, s7, s6, s5, s4 and 3 more"]
+    assert lines[3:] == [
+        "Outage also at s13, s12, s11, s10, s9, s8, s7, s6, s5, s4",
+        "Outage also at s3, s2, s1",
+    ]
 
 
 def test_beyond_the_limit_messages_wait_and_are_joined(alerting, server):
@@ -160,8 +165,121 @@ def test_beyond_the_limit_messages_wait_and_are_joined(alerting, server):
     gateway.wait(3600)
     gateway.deliver()
     [joined] = server.texts()[2:]
-    assert [row for row in range(12) if f"s{row} has" in joined] == list(range(4, 12))
-    assert "Earlier messages left out: 2." in joined
+    assert re.findall(r"s(\d+) has", joined) == [str(row) for row in range(2, 12)]
+
+
+@pytest.mark.parametrize("platform", ["esp32", pytest.param("linux", marks=pytest.mark.long)])
+def test_a_backlog_about_twelve_strings_fits_the_service(alerting, platform, server):
+    server.status = None
+    gateway = alerting(platform)
+    parts = [f"wechselrichter_süd.string_{number}" for number in range(12)]
+    for row in range(8):
+        event = closed if row % 2 else opened
+        gateway.judge(NOON + 300 * row, *(event(part=part, start=NOON + row // 2) for part in parts))
+    gateway.deliver()
+    server.status_for = lambda body: 413 if len(body.encode()) > 4096 else 200
+    for _ in range(2):
+        gateway.wait(3600)
+        gateway.deliver()
+    assert "".join(server.texts()).count("string_11") == 8
+
+
+def test_each_service_has_its_own_size():
+    urls = ["ntfy://127.0.0.1/roof", f"twilio://AC{'a' * 32}:{'b' * 32}@15550000001/15550000002"]
+    assert Alerts(urls=urls).most_bytes == [2000, 160]
+
+
+def test_a_quota_is_named_and_waited_out(alerting, platform, server):
+    tries = []
+    server.status_for, server.retry_after_s = lambda body: tries.append(body) or server.status, 7200
+    server.status = 429
+    gateway = alerting(platform)
+    gateway.judge(NOON, opened(part="west"))
+    gateway.deliver()
+    gateway.judge(NOON + 300, closed(part="west", lost_wh=40_000))
+    [complaint] = gateway.messages()
+    assert "quota" in complaint
+    assert "token" not in complaint
+    server.status = 200
+    for seconds in (7199, 1) if platform == "esp32" else (29, 1):  # Apprise keeps Retry-After to itself
+        assert len(tries) == 1
+        gateway.wait(seconds)
+        gateway.deliver()
+    assert server.texts() == [f"{OPENING}\n\n{CLOSING}"]
+
+
+@pytest.mark.parametrize("status", [400, 403, 500])
+def test_a_line_that_is_always_refused_costs_only_itself(alerting, server, status):
+    server.status_for = lambda body: status if "casino" in body else 200
+    gateway = alerting()
+    gateway.judge(NOON, opened(part="casino", lost_wh=99_000), opened(part="east"))
+    gateway.judge(NOON + 300, opened(part="west"))
+    for _ in range(40):
+        gateway.deliver()
+        gateway.wait(600)
+    notice, east, west = server.texts()
+    assert notice.startswith("Röof: The service refuses a message")
+    assert east.startswith("Röof, continued: east has given nothing")
+    assert west == OPENING
+
+
+@pytest.mark.parametrize("status", [None, 400, 403, 503])
+def test_an_address_that_fails_all_night_is_still_tried_and_loses_nothing(alerting, server, status):
+    tries = []
+    server.status_for = lambda body: tries.append(body) or server.status
+    server.status = status
+    gateway = alerting()
+    gateway.judge(NOON, opened(part="west"))
+    gateway.deliver()
+    for count in range(2, 70):
+        gateway.wait(600)
+        gateway.deliver()
+        assert len(tries) == count
+    server.status = 200
+    gateway.wait(600)
+    gateway.deliver()
+    assert server.texts()[-1] == OPENING
+
+
+def test_an_event_that_closes_while_alerts_are_stopped_gets_its_closing_message(alerting, server):
+    gateway = alerting()
+    gateway.judge(NOON, opened(part="west"), opened(part="east"))
+    gateway.deliver()
+    gateway.kill()
+    gateway = alerting(open_events=[opened(part="east")])
+    gateway.judge(NOON + 7200)
+    gateway.judge(NOON + 7500)
+    gateway.deliver()
+    assert [text[:43] for text in server.texts()[1:]] == ["Röof: Outage of west since 13:30 is over, o"]
+
+
+def test_with_a_full_disk_messages_are_still_sent_and_those_lost_are_counted(alerting, server, tmp_path):
+    (tmp_path / "alerts").write_text("no folder can be made here")
+    server.status = None
+    gateway = alerting()
+    for row in range(10):
+        gateway.judge(NOON + row, opened(part=f"s{row}"))
+    gateway.deliver()
+    server.status = 200
+    gateway.wait(600)
+    gateway.deliver()
+    assert "Earlier messages left out: 2." in server.texts()[0]
+    assert re.findall(r"s(\d) has", "".join(server.texts())) == list("23456789")
+    assert "is the disk full?" in gateway.messages()[0]
+
+
+def test_a_power_cut_between_a_message_and_its_count_neither_repeats_nor_loses_it(alerting, server, tmp_path):
+    server.status = None
+    gateway = alerting()
+    gateway.judge(NOON, opened(part="west"))
+    gateway.deliver()
+    gateway.kill()
+    (tmp_path / "alerts.json").unlink()
+    server.status = 200
+    gateway = alerting(open_events=[opened(part="west")])
+    gateway.judge(NOON + 300)
+    gateway.deliver()
+    assert server.texts() == [OPENING]
 
 
 def test_one_summary_a_day_on_the_plants_clock_even_with_a_restart(alerting, server):
@@ -240,3 +358,11 @@ def test_the_files_that_outputs_stored_still_open(start, server, broker, until, 
     assert [event["part"] for event in broker.on("events")] == ["east", "west"]
     assert broker.on("state")[-1]["lost_total_kwh"] == 17.321
     assert gateway.messages() == []
+
+
+def test_the_stored_outbox_goes_on_where_it_stopped(alerting, server, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "released/v3/alerts", tmp_path, dirs_exist_ok=True)
+    gateway = alerting(open_events=[opened(part="east")])
+    gateway.judge(NOON + 900)
+    gateway.deliver()
+    assert server.texts() == [CLOSING, OPENING.replace("west", "east")]

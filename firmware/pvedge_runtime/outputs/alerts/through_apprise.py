@@ -9,14 +9,21 @@ import subprocess
 import sys
 from pathlib import Path
 
+from pvedge_runtime.outputs.alerts.plain_http import refusal_text
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
 
 _PATIENCE_S = 120  # a Pi Zero is slow to load Apprise
+_NO_STATUS = 0  # of a refusal, as by a mail server
+_TITLE_MARKUP = 16  # the letters that Apprise may add to a title, to put it in the text
 
 
 class Delivery:
+    refusal: "int | None" = None  # the status, once the service has refused
+    retry_after_s = 0  # Apprise does not pass it on
+
     def __init__(self, url: str, message: "Settings | None", now: int) -> None:
         """With no message, it only checks that Apprise loads and knows the URL."""
         flags = ["-S"] * sys.flags.no_site
@@ -46,7 +53,10 @@ class Delivery:
         if status == -signal.SIGALRM:
             raise OSError("no answer")
         if status:
-            raise OSError(self._process.stdout.read().strip() or "Apprise failed; check the URL")
+            raise OSError("Apprise failed; check the URL")
+        failure, self.refusal = json.loads(self._process.stdout.read().splitlines()[-1])
+        if failure:
+            raise OSError(failure)
         return True
 
     def close(self) -> None:
@@ -58,38 +68,41 @@ class _Cause(logging.Handler):
     """Apprise's own words may hold a token, so only their gist is passed on."""
 
     text = "not taken; check the URL, its password or token, and the network"
+    refusal: "int | None" = _NO_STATUS
 
     def emit(self, record: logging.LogRecord) -> None:
         words = record.getMessage()
         status = re.search(r"error=([1-5]\d\d)\b", words)
         if status:
-            self.text = "refused with HTTP status %s; check the URL and its token" % status[1]
+            self.text, self.refusal = refusal_text(int(status[1])), int(status[1])
         elif "connection error" in words.lower():
-            self.text = "no connection; check the host, the port and the network"
+            self.text, self.refusal = "no connection; check the host, the port and the network", None
 
 
-def _send(url: str, message: "Settings | None") -> str:
-    """Returns why it failed, if it did."""
+def _send(url: str, message: "Settings | None") -> "tuple[str, int | None]":
+    """Returns why it failed, if it did, and the status of a refusal."""
     try:
         import apprise
     except (ImportError, SyntaxError, TypeError) as error:
-        return "Python %d.%d cannot load Apprise (%s); use a newer one" % (*sys.version_info[:2], error)
+        return "Python %d.%d cannot load Apprise (%s); use a newer one" % (*sys.version_info[:2], error), None
     cause = _Cause(logging.WARNING)
     logging.getLogger("apprise").addHandler(cause)
     # With no images, a phone is not sent to fetch Apprise's logo.
     asset = apprise.AppriseAsset(app_id="pvedge", app_desc="pvedge", image_url_mask="", image_url_logo="")
     services = apprise.Apprise(asset=asset)
     if not services.add(url):
-        return "Apprise does not know this URL here; check it, and flash again"
-    if message and not services.notify(message["text"], message["title"], message["type"], "text"):
-        return cause.text
-    return ""
+        return "Apprise does not know this URL here; check it, and flash again", None
+    if not message:
+        return "", None
+    # Some services count the title as part of the text, which already says all that the title does.
+    has_room = len(message["title"] + message["text"]) + _TITLE_MARKUP <= services[0].body_maxlen
+    if services.notify(message["text"], message["title"] if has_room else "", message["type"], "text"):
+        return "", None
+    return cause.text, cause.refusal
 
 
 if __name__ == "__main__":
     if hasattr(signal, "alarm"):  # not on Windows, where `pvedge alert` may run
         signal.alarm(_PATIENCE_S)
         os.nice(10)
-    failure = _send(*json.load(sys.stdin))
-    print(ascii(failure)[1:-1])
-    sys.exit(bool(failure))
+    print(json.dumps(_send(*json.load(sys.stdin))))

@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from pvedge_runtime.outputs.events import Event
     from pvedge_runtime.record import Record
 
+MONITOR_STOPPED = "monitor_stopped"  # a kind of event that only alerts know
 _MOST_SENTENCES = 3
-_MOST_NAMES = 10
+_NAMES_PER_LINE = 10
 _ENERGIES = (
     ("curtailed_kwh", "curtailed"),
     ("lost_kwh", "lost to faults"),
@@ -28,9 +29,11 @@ class Writer:
     # linker: overlay
     def about(self, events: "list[Event]") -> "Settings":
         first = min(events, key=_weight)
-        if first.get("end") is None:
+        if first["state"] == "open":
             state, kind = "", "warning"
-        elif wording.unmended_remark(first):
+        elif wording.unmended_remark(first) or (
+            first["state"] == "gone" and first["kind"] != MONITOR_STOPPED
+        ):
             state, kind = " is closed", "info"
         else:
             state, kind = " is over", "success"
@@ -52,19 +55,37 @@ class Writer:
         return self._message("Daily summary", "info", [headline] + self._sentences(events))
 
     def _sentences(self, events: "list[Event]") -> "list[str]":
-        events, offset_at = sorted(events, key=_weight), self._gateway.utc_offset_at
-        lines = [wording.event_text(event, offset_at, self._now) for event in events[:_MOST_SENTENCES]]
+        """Every event is named, the weightiest in a sentence of its own."""
+        events = sorted(events, key=_weight)
+        lines = [self._sentence(event) for event in events[:_MOST_SENTENCES]]
         rest: dict[str, list[str]] = {}
         for event in events[_MOST_SENTENCES:]:
             what = wording.kind_text(event["kind"]) + (
-                " also at" if event.get("end") is None else " also closed at"
+                " also at" if event["state"] == "open" else " also closed at"
             )
             rest.setdefault(what, []).append(event.get("part") or "the plant")
         for what in sorted(rest):
-            others = len(rest[what]) - _MOST_NAMES
-            more = " and %d more" % others if others > 0 else ""
-            lines.append("%s %s%s" % (what, ", ".join(rest[what][:_MOST_NAMES]), more))
+            for at in range(0, len(rest[what]), _NAMES_PER_LINE):
+                lines.append("%s %s" % (what, ", ".join(rest[what][at : at + _NAMES_PER_LINE])))
         return lines
+
+    def _sentence(self, event: "Event") -> str:
+        offset_at = self._gateway.utc_offset_at
+        since = wording.span_text(event, offset_at, self._now)
+        if event["kind"] == MONITOR_STOPPED:
+            if event["state"] == "gone":
+                return "The gateway watches the plant again"
+            return "The gateway has not watched the plant %s, because its monitor fails (%s)" % (
+                since,
+                event["evidence"],
+            )
+        if event["state"] == "gone":
+            what = wording.kind_text(event["kind"]) + (" of " + event["part"] if event["part"] else "")
+            return "%s %s is over, or is no longer watched; it closed while alerts were stopped" % (
+                what,
+                since,
+            )
+        return wording.event_text(event, offset_at, self._now)
 
     def _message(self, title: str, kind: str, lines: "list[str]") -> "Settings":
         """`kind` is one of Apprise's types."""
@@ -88,4 +109,4 @@ class Writer:
 def _weight(event: "Event") -> "tuple[bool, bool, int, str]":
     """Open ones come first; among them the whole plant's, and then the costliest."""
     part = event.get("part") or ""
-    return event.get("end") is not None, bool(part), -(event.get("lost_wh") or 0), part
+    return event["state"] != "open", bool(part), -(event.get("lost_wh") or 0), part

@@ -22,6 +22,8 @@ from pvedge_trainer.errors import PvedgeError
 
 PlainTarget = dict[str, Any]  # as pvedge_runtime.outputs.alerts.plain_http takes it
 _URL_MARKS = "/%:@!$&'()*+,;=?~"  # that stay as they are in a request
+# Of one message. ntfy takes 4096 bytes, and Apprise 7800 of JSON, where a letter can be thrice as long.
+_MOST_BYTES = 2000
 
 
 def service_for(url: SecretStr) -> Any:
@@ -102,6 +104,12 @@ class Alerts(TomlTable):
     def plain_urls(self) -> list[PlainTarget | None]:
         """For each URL, the request that an ESP32 makes, if it can."""
         return [_plain_target(url) for url in self.urls]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def most_bytes(self) -> list[int]:
+        """For each URL, the size of one message."""
+        return [min(service_for(url).body_maxlen or _MOST_BYTES, _MOST_BYTES) for url in self.urls]
 
     @computed_field  # type: ignore[prop-decorator]
     @property
