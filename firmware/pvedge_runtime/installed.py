@@ -26,8 +26,9 @@ def problems(gateway: Gateway) -> "list[str]":
     found = [(each.name, each.detail) for each in gateway.devices if each.state != GOOD and each.detail]
     for plugin in gateway.stages + gateway.outputs:
         found += [(plugin.name, error) for error in plugin.errors.values()]
-    if gateway.recovery.shortage:
-        found.insert(0, (gateway.recovery.shortage, "that makes connections fail"))
+    shortage = gateway.recovery.shortage or getattr(getattr(gateway.board, "network", None), "dip", "")
+    if shortage:
+        found.insert(0, (shortage, "that makes connections fail"))
     return ["%s: %s" % each for each in found]
 
 
@@ -87,9 +88,10 @@ class Watched(Gateway):
         self._working_buses = had_worked | working
         if self.recovery.shortage:
             return self.recovery.shortage
-        for output in self.outputs:
-            if output.instance is None:
-                return "the output %s does not start (%s)" % (output.name, output.errors.get("start"))
+        for kind, plugins in (("stage", self.stages), ("output", self.outputs)):
+            for plugin in plugins:
+                if plugin.instance is None:
+                    return "the %s %s does not start (%s)" % (kind, plugin.name, plugin.errors.get("start"))
         if had_worked - working:
             return "its devices stopped answering once its outputs ran"
         if tried_ms < SETTLING_MS and any([hasattr(each.instance, "idle") for each in self.outputs]):

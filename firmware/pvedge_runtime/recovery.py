@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pvedge_runtime.gateway import Gateway
-    from pvedge_runtime.record import Record
+    from pvedge_runtime.record import Field, Record
 
 _HOUR_MS = 3600000
 _FIRST_REOPEN_MS = _HOUR_MS // 4  # each later one waits four times as long
@@ -15,7 +15,7 @@ _RESTART_MS = _HOUR_MS
 _RESTART_ASLEEP_MS = 12 * _HOUR_MS  # for a plant that may be asleep, so that a night sees one at most
 _DUSK_SHARE = 20  # the plant counts as running above this fraction, 1/20, of its highest power
 
-_LEAST_SPARE_BYTES = 12288  # an ESP32's network worked with 34 kB, and failed for good with 2 kB
+LEAST_SPARE_BYTES = 12288  # an ESP32's network worked with 34 kB, and failed for good with 2 kB
 _SHORT_POLLS = 3  # in a row, since a burst of packets borrows memory for a moment
 _NEVER_SHED = ("json_lines", "csv_log")  # they use no network
 _SHED_ORDER = {"mqtt": -1, "alerts": 1}  # the largest first, and the one that calls for help last
@@ -48,6 +48,24 @@ class Recovery:
         """Between polls, since a serial line is listened to for a while after it is opened."""
         if self._silent_ms >= self._reopen_ms:
             self._reopen()
+        for stage in self._gateway.stages:
+            was_down = stage.instance is None
+            stage.start()
+            if was_down and stage.instance is not None:
+                self._add_fields(getattr(stage.instance, "fields", ()))
+
+    # linker: overlay
+    def _add_fields(self, fields: "list[Field]") -> None:
+        """Outputs take their columns as they start, so a stage that comes late has them start again."""
+        gateway = self._gateway
+        known = [field.name for field in gateway.fields]
+        new = [field for field in fields if field.name not in known]
+        running = [output for output in gateway.outputs if new and output.instance is not None]
+        for output in running:
+            output.stop("a stage has brought new fields", 0)
+        gateway.fields += new
+        for output in running:
+            output.start()
 
     # linker: overlay
     def _reopen(self) -> None:
@@ -76,7 +94,7 @@ class Recovery:
             self.restart_reason = "no device had answered for %d h" % (self._silent_ms // _HOUR_MS)
 
     def _check_memory(self, spare_bytes: int) -> None:
-        if spare_bytes >= _LEAST_SPARE_BYTES:
+        if spare_bytes >= LEAST_SPARE_BYTES:
             self.shortage, self._short_polls = "", 0
             return
         gateway = self._gateway

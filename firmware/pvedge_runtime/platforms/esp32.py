@@ -106,9 +106,12 @@ class Esp32Board:
 
     def maintain(self) -> None:
         if self.network:
+            self.network.watch_memory()
             self.network.maintain()
 
     def log(self, message: str) -> None:
+        if self.network:  # short memory is named before whatever fails because of it
+            self.network.watch_memory()
         print("pvedge: " + message)
 
     def open_serial(self, bus: "Settings") -> UartPort:

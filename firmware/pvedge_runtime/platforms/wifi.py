@@ -5,6 +5,8 @@ import gc
 import esp32
 import network
 
+from pvedge_runtime.recovery import LEAST_SPARE_BYTES
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Board, Settings
@@ -14,11 +16,15 @@ _REJOIN_MS = 60000
 _TIME_RETRY_MS = 60000
 _TIME_REFUSED_MS = 20 * 60000  # beyond the 1024 s that a rate limit asks at most
 _TIME_REFRESH_MS = 6 * 3600000
+_DIP_KEPT_MS = 3600000
 
 
 class Wifi:
     def __init__(self, settings: "Settings", board: "Board") -> None:
         self.connected = False
+        self.dip = ""  # of memory, in words, for an hour after it
+        self._dip_at = 0
+        self._lowest_bytes = LEAST_SPARE_BYTES
         self._settings = settings
         self._board = board
         self._station = network.WLAN(network.STA_IF)
@@ -55,6 +61,20 @@ class Wifi:
         """In ESP-IDF's heap, which sockets live on. Python's heap grows into it, so gc.mem_free misleads."""
         gc.collect()  # which closes forgotten sockets, and hands back an area of the heap that is empty
         return sum([free for _, free, _, _ in esp32.idf_heap_info(esp32.HEAP_DATA)])
+
+    def watch_memory(self) -> None:
+        """ESP-IDF keeps the least that was ever free, so a new low shows even when it is over."""
+        now, regions = self._board.uptime_ms(), esp32.idf_heap_info(esp32.HEAP_DATA)
+        spare, lowest = sum([free for _, free, _, _ in regions]), sum([least for _, _, _, least in regions])
+        if lowest < self._lowest_bytes:
+            spare = self._lowest_bytes = lowest
+        if spare < LEAST_SPARE_BYTES:
+            was_known, self._dip_at = self.dip, now
+            self.dip = "memory was short, with %d kB left for the network" % (spare // 1024)
+            if not was_known:
+                self._board.log(self.dip + "; that makes connections fail")
+        elif now - self._dip_at > _DIP_KEPT_MS:
+            self.dip = ""
 
     # linker: overlay
     def _connect(self) -> None:

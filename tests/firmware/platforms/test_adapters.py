@@ -11,6 +11,7 @@ from gateway_rig import VirtualBoard, make_site, model_module
 
 from pvedge_gateway.bundle.device_config import device_config
 from pvedge_hil.emulation.pty_port import PtyPort
+from pvedge_runtime.installed import problems
 from pvedge_runtime.platforms.linux import LinuxBoard
 
 WIFI = {"ssid": "plant", "password": "hunter2"}
@@ -21,6 +22,7 @@ def chip(monkeypatch):
     """One mock for all of the hardware, so that the order of calls across its parts can be checked."""
     chip = MagicMock()
     chip.time.gmtime.return_value = (2000, 1, 1)
+    chip.esp32.idf_heap_info.return_value = [(113_840, 34_000, 32_000, 30_000)]
     for name in ("machine", "network", "esp32"):
         monkeypatch.setitem(sys.modules, name, getattr(chip, name))
     modules = SimpleNamespace()
@@ -117,6 +119,25 @@ def test_wifi_is_joined_again_once_a_minute_and_no_time_server_is_assumed(chip):
 def test_the_networks_memory_is_that_of_all_of_esp_idfs_regions(chip):
     chip.esp32.idf_heap_info.return_value = [(6432, 4, 0, 4), (113_840, 30_000, 20_000, 9000)]
     assert chip.runtime.wifi.Wifi(WIFI, VirtualBoard()).spare_bytes() == 30_004
+
+
+def test_a_dip_of_memory_between_polls_is_named_before_what_it_broke_and_kept_for_an_hour(chip, capsys):
+    board, clock = chip.runtime.esp32.Esp32Board(esp32_config(), "."), VirtualBoard()
+    board.uptime_ms = clock.uptime_ms
+    board.network = chip.runtime.wifi.Wifi(WIFI, board)
+    gateway = SimpleNamespace(board=board, devices=[], stages=[], outputs=[], recovery=MagicMock(shortage=""))
+    board.log("all is well")
+    chip.esp32.idf_heap_info.return_value = [(113_840, 34_000, 32_000, 200)]
+    board.log("check the host")
+    assert capsys.readouterr().out.splitlines() == [
+        "pvedge: all is well",
+        "pvedge: memory was short, with 0 kB left for the network; that makes connections fail",
+        "pvedge: check the host",
+    ]
+    keep_up(board, clock, 3600)
+    assert problems(gateway)[0].startswith("memory was short")
+    keep_up(board, clock, 10)
+    assert problems(gateway) == []
 
 
 def test_booting_does_not_wait_long_for_a_missing_network(chip):

@@ -36,7 +36,7 @@ class News:
             return []
         announced = {identity(each): each for each in record.events if is_event(each)}
         listed = self._listed(record.time)
-        events = [each for key, each in announced.items() if key not in listed] + list(listed.values())
+        events = list(announced.values()) + [each for key, each in listed.items() if key not in announced]
         for event in events:
             if not event.get("part"):
                 self._whole_plant_at[event["kind"]] = record.time
