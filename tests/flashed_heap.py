@@ -15,6 +15,7 @@ import sys
 NOON_MS = 1_717_243_200_000
 TRIPPING_UNIT = 8
 DISK_BYTES = 400_000
+FIRST_LETTER = ord(",") + 1
 real_open, disk, extents = open, bytearray(DISK_BYTES), [None] * 64
 for slot in range(len(extents)):
     extents[slot] = [bytearray(48), 0, 0]  # a padded name, and where its bytes start and end
@@ -198,34 +199,37 @@ class Hardware:
     UART = WLAN = WDT = isconnected = feed = flush = sleep_us = threshold = collect = itself
 
 
-def noting_import(name, *arguments):
-    """An overlay is among the modules while it runs. Notes which are so together."""
-    module = real_import(name, *arguments)
-    if name.startswith("ov"):
-        together = " ".join(sorted([each for each in sys.modules if each.startswith("ov")])).encode() + b","
-        if b"," + together not in nestings.getvalue():
-            nestings.write(together)
-    return module
+def noting_load(number, lent):
+    """Notes which overlays run together, as a letter for each."""
+    global depth
+    running[depth] = FIRST_LETTER + number
+    depth += 1
+    together = bytes(sorted(running[:depth])) + b","
+    if b"," + together not in nestings.getvalue():
+        nestings.write(together)
+    return real_load(number, lent)
+
+
+def noting_drop(lent):
+    global depth
+    depth -= 1
+    real_drop(lent)
 
 
 def weigh_overlays():
     """The most that the overlays took which have run together since this was last asked."""
-    linked, most = sys.modules["pvedge_runtime.linked"], 0
-    builtins.__import__ = real_import
+    most = 0
     for together in nestings.getvalue()[: nestings.tell()].split(b","):
         yield
         before, lent = gc.mem_alloc(), []
-        for name in together.decode().split():
-            linked.load_overlay(name, lent)
+        functions = [real_load(letter - FIRST_LETTER, lent) for letter in together]
         yield
         most = max(most, gc.mem_alloc() - before)
-        for name in together.decode().split():
-            linked.drop_overlay(name, lent)
-            lent = []
+        real_drop(lent)
+        functions[:] = [None] * len(functions)
     nestings.seek(0)
     nestings.write(bytes(2048))
     nestings.seek(0)
-    builtins.__import__ = noting_import
     return most
 
 
@@ -239,7 +243,11 @@ def on_poll(watched):
 
 def measure():
     """Prints the most between polls, and that with overlays loaded. The test collects before each step."""
+    global real_load, real_drop
     before = gc.mem_alloc()
+    linked = __import__("pvedge_runtime.linked").linked
+    real_load, real_drop = linked.load_overlay, linked.drop_overlay
+    linked.load_overlay, linked.drop_overlay = noting_load, noting_drop
     __import__("pvedge_runtime.installed").installed.run(FOLDER, 1, on_poll)  # noqa: F821
     yield
     most = gc.mem_alloc()
@@ -248,7 +256,8 @@ def measure():
         hardware.now += 1000 * wait_s - hardware.now % 300_000
         gateway.board.maintain()
         gateway.recovery.mend()
-        gateway._serve()
+        for output in gateway.outputs:
+            output.call("idle")
         gateway.poll()
         yield
         most = max(most, gc.mem_alloc())
@@ -257,11 +266,11 @@ def measure():
     print(most - before, max(at_start, later) - before)
 
 
-gateway, nestings, real_import = None, io.BytesIO(2048), __import__
+gateway = real_load = real_drop = None
+nestings, running, depth = io.BytesIO(2048), bytearray(16), 0
 hardware, sys.modules["os"] = Hardware(), Files()
 for name in ("time", "gc", "machine", "network", "esp32", "socket", "select", "_thread"):
     sys.modules[name] = hardware
 builtins.open = lambda path, mode="r": real_open(path, mode) if path[0] == "/" else File(path, mode)
-builtins.__import__ = noting_import
 sys.path.insert(0, FOLDER)  # noqa: F821
 gc.disable()

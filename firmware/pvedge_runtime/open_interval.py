@@ -47,6 +47,7 @@ def save(path: str, means: Means, gateway: "Gateway") -> None:
         json.dump(state, file)
 
 
+# linker: overlay
 def restore(path: str, gateway: "Gateway") -> "Means | None":
     """Uses the file up. A channel that now measures something else starts afresh."""
     try:

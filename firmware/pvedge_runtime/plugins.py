@@ -21,6 +21,7 @@ def plugin_class(kind: str, name: str) -> "Any":
     return getattr(__import__("pvedge_runtime.%ss.%s" % (kind.lower(), name), None, None, [kind]), kind)
 
 
+# linker: overlay
 def _place_of(error: "Any") -> str:
     """The last line of its traceback, such as: File "linked", line 812, in poll."""
     if sys.implementation.name == "micropython":
@@ -93,7 +94,10 @@ class Plugin:
         if isinstance(error, MemoryError):
             message = "memory is short; " + message
         elif not isinstance(error, _OF_CIRCUMSTANCE):
-            message += "; " + _place_of(error)
+            try:
+                message += "; " + _place_of(error)
+            except _OF_CIRCUMSTANCE:  # nothing may break through the fence
+                pass
         if method not in self.errors:
             self._gateway.board.log("%s failed in %s (%s); estimation goes on" % (self.name, method, message))
         self.errors[method] = message

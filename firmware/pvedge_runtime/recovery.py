@@ -52,7 +52,7 @@ class Recovery:
             was_down = stage.instance is None
             stage.start()
             if was_down and stage.instance is not None:
-                self._add_fields(getattr(stage.instance, "fields", ()))
+                self._add_fields(getattr(stage.instance, "fields", []))
 
     # linker: overlay
     def _add_fields(self, fields: "list[Field]") -> None:

@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 _FLAG = "TYPE_CHECKING"
 _ON_MICROPYTHON = "sys.implementation.name == 'micropython'"
@@ -12,10 +13,33 @@ _LITERAL = (ast.Constant, ast.Tuple, ast.BinOp, ast.operator, ast.Load)
 Value = int | str | bytes
 
 
-@cache
+class Line(NamedTuple):
+    text: str
+    origin: int = 0  # the `lineno` of the statement that it is of
+
+
 def slimmed(source: str) -> str:
     """Without what MicroPython never runs, and with each private constant in the place of its name."""
-    return ast.unparse(without_constants(ast.parse(source), _is_private))
+    return "\n".join(line.text for line in slimmed_lines(source))
+
+
+@cache
+def slimmed_lines(source: str) -> list[Line]:
+    return lines_of(without_constants(ast.parse(source), _is_private))
+
+
+def lines_of(tree: ast.AST) -> list[Line]:
+    """Its source, in which a statement takes one line however many it took before."""
+    text = ast.unparse(tree)
+    before, after = (
+        [node.lineno for node in ast.walk(each) if isinstance(node, ast.stmt | ast.ExceptHandler)]
+        for each in (tree, ast.parse(text))
+    )
+    origins, lines, origin = dict(zip(after, before, strict=True)), [], before[0] if before else 0
+    for number, each in enumerate(text.split("\n"), 1):
+        origin = origins.get(number, origin)
+        lines.append(Line(each, origin))
+    return lines
 
 
 def without_constants(module: ast.Module, may_go: Callable[[str], bool]) -> ast.Module:
@@ -50,7 +74,7 @@ class _Folder(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match self.generic_visit(node):
-            case ast.Call(ast.Name("const"), [value], []) if _is_literal(value):
+            case ast.Call(ast.Name("const"), [value], []):  # which would hide a private name from overlays
                 return value
         return node
 

@@ -1,16 +1,20 @@
 """The steps of linking, from a plan to the files that a board gets."""
 
 import ast
-from collections.abc import Iterator
+import struct
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 
 from pvedge_codegen.toolchains.linking.merging import Merged, merge, words
 from pvedge_codegen.toolchains.linking.naming import share_names
 from pvedge_codegen.toolchains.linking.overlays import split
+from pvedge_codegen.toolchains.linking.places import IN_TRACEBACKS, Unsound, line_map, place_of, place_text
+from pvedge_codegen.toolchains.linking.soundness import refuse_unsound
 from pvedge_codegen.toolchains.linking.uses import Definition, Enclosure, Program
 from pvedge_codegen.toolchains.micropython import bytecode
-from pvedge_codegen.toolchains.slimming import without_constants
+from pvedge_codegen.toolchains.slimming import Line, without_constants
+from pvedge_trainer.errors import PvedgeError
 
 # A function under this line is loaded from flash for each call, with all that only such functions need.
 # None may run in an ordinary poll. A large task is cut into several, so that it is never in the heap whole.
@@ -36,7 +40,33 @@ class Plan:
 @lru_cache(maxsize=8)
 def link(plan: Plan) -> dict[str, bytes]:
     """The files, by path. A module that is imported from outside remains, and hands on what is asked."""
-    paths = {module_at(path): path for path, _ in plan.sources}
+    paths = [path for path, _ in plan.sources]
+    stems = {module_at(path): path.removesuffix(".py") for path in paths}
+    try:
+        modules, exports = _linked(plan)
+    except Unsound as error:
+        raise PvedgeError(
+            f"{place_text(paths, error.place)} cannot be linked for an ESP32: {error}"
+        ) from None
+    # The modules' lines are counted on from one to the next, so that a line's number says which it is in.
+    compiled, places = [], list[int]()
+    for lines in modules:
+        source = "\n" * len(places) + "".join(f"{line.text}\n" for line in lines)
+        compiled.append(bytecode(source, IN_TRACEBACKS, with_lines=True))
+        places += [line.origin for line in lines]
+    files = {
+        f"{stems[plan.main]}.mpy": compiled[0],
+        f"{stems[plan.main]}.overlays": _packed(compiled[1:]),
+        f"{stems[plan.main]}.lines": line_map(paths, places),
+    }
+    for module, names in exports.items():
+        source = "".join(f"from {plan.main} import {new} as {name}\n" for name, new in names.items())
+        files[f"{stems[module]}.mpy"] = bytecode(source, "export", with_lines=False)
+    return files
+
+
+def _linked(plan: Plan) -> tuple[list[list[Line]], dict[str, dict[str, str]]]:
+    """The modules as `split` gives them; and by each that remains, what its names are now called."""
     sources = {module_at(path): text for path, text in plan.sources}
     mentioned = {word for _, source in plan.foreign for word in words(ast.parse(source))}
     asked = {module: {name} for module, _, name in (each.rpartition(".") for each in plan.entry_points)}
@@ -50,17 +80,19 @@ def link(plan: Plan) -> dict[str, bytes]:
     exported = {new for names in exports.values() for new in names.values()}
     whole = without_constants(merged.module, lambda name: name not in exported)
     program = Program(whole, _enclosure(plan, merged))
+    loader = merged.defined[plan.loader]
+    refuse_unsound([each for each in program.definitions if loader.isdisjoint([each.owner, *each.names])])
     needed = [each for name in exported for each in program.called_by(name)]
     for name in {*mentioned, *plan.entry_methods} - {"__init__"}:
         needed += program.methods.get(name, ())
     share_names(program, mentioned)
-    modules = split(program, plan.main, needed, list(_overlaid(sources, program, merged)), plan.wordy)
-    for module, names in exports.items():
-        modules[module] = "".join(f"from {plan.main} import {new} as {name}\n" for name, new in names.items())
-    return {
-        paths.get(module, module).removesuffix(".py") + ".mpy": bytecode(source, "linked", with_lines=False)
-        for module, source in modules.items()
-    }
+    return split(program, plan.main, needed, _overlaid(sources, program, merged), plan.wordy), exports
+
+
+def _packed(overlays: list[bytes]) -> bytes:
+    """As the loader reads them."""
+    table = struct.Struct(f"<{len(overlays)}I")
+    return table.pack(*accumulate(map(len, overlays[:-1]), initial=table.size)) + b"".join(overlays)
 
 
 def module_at(path: str) -> str:
@@ -86,16 +118,17 @@ def _enclosure(plan: Plan, merged: Merged) -> Enclosure:
     return Enclosure(set().union(*inside), merged.defined.get(plan.keeper, ()))
 
 
-def _overlaid(sources: dict[str, str], program: Program, merged: Merged) -> Iterator[Definition]:
-    for module in sorted(sources.keys() & merged.names.keys()):
-        names, lines = merged.names[module], ["", *sources[module].splitlines()]
-        for outer in ast.parse(sources[module]).body:
-            for node in outer.body if isinstance(outer, ast.ClassDef) else [outer]:
-                if not isinstance(node, ast.FunctionDef) or lines[node.lineno - 1].strip() != _OVERLAY_MARK:
-                    continue
-                if isinstance(outer, ast.ClassDef):
-                    yield from (
-                        each for each in program.methods[node.name] if each.owner == names[outer.name]
-                    )
-                else:
-                    yield from program.globals[names[node.name]]
+def _overlaid(sources: dict[str, str], program: Program, merged: Merged) -> list[Definition]:
+    functions = {each.statement.lineno: each for each in program.definitions if each.is_function}
+    marks = [
+        place_of(number, line_number)
+        for number, (module, source) in enumerate(sources.items())
+        for line_number, line in enumerate(source.splitlines(), 1)
+        if module in merged.names and line.strip() == _OVERLAY_MARK
+    ]
+    for mark in marks:
+        if mark + 1 not in functions:
+            raise Unsound(
+                mark, "only a plain function or method, which its class does not name, can be an overlay."
+            )
+    return [functions[mark + 1] for mark in marks]

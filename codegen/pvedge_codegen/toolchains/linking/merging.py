@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import cast
 
-from pvedge_codegen.toolchains.slimming import slimmed
-from pvedge_trainer.errors import PvedgeError
+from pvedge_codegen.toolchains.linking.places import Unsound, place_of
+from pvedge_codegen.toolchains.slimming import slimmed, slimmed_lines
 
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, *_COMPREHENSIONS)
 _IS_CLASS = "<class>"  # marks a class's scope, which the functions within it do not see
+_ASSIGNED = "="  # before a name, marks in a scope that it is given a value there
 
 
 @dataclass(eq=False)
@@ -51,16 +52,42 @@ class _Merger:
         if module in self._scopes:
             return
         scope = self._scopes[module] = {}
-        for statement in ast.parse(slimmed(self._sources[module])).body:
+        imported: set[str] = set()
+        for statement in self._parsed(module).body:
             if isinstance(statement, ast.ImportFrom) and statement.module in self._sources:
-                scope.update(self._imported(statement))
+                found = self._imported(statement)
             elif isinstance(statement, ast.Import | ast.ImportFrom):
-                for alias in statement.names:
-                    scope[alias.asname or alias.name] = self._library(module, statement, alias)
+                found = {
+                    alias.asname or alias.name: self._library(module, statement, alias)
+                    for alias in statement.names
+                }
             else:
-                for name in bound_names([statement]):
-                    scope.setdefault(name, _Global(name))
+                found = {name: scope.get(name) or _Global(name) for name in bound_names([statement])}
                 self._statements.append((module, statement))
+            is_import = isinstance(statement, ast.Import | ast.ImportFrom)
+            for name in found:
+                if scope.setdefault(name, found[name]) != found[name] or (name in imported and not is_import):
+                    raise Unsound(statement, f"{name} is both imported and given a value. Use two names.")
+            imported.update(found if is_import else ())
+
+    def _parsed(self, module: str) -> ast.Module:
+        source, number = self._sources[module], list(self._sources).index(module)
+        tree, lines = ast.parse(slimmed(source)), slimmed_lines(source)
+        for node in ast.walk(tree):
+            if hasattr(node, "lineno"):
+                node.lineno = place_of(number, lines[node.lineno - 1].origin)
+            match node:
+                case ast.Global():
+                    raise Unsound(
+                        node, "`global` changes a name that others share. Keep the value in an object."
+                    )
+                case ast.ImportFrom(_, names, level) if level or names[0].name == "*":
+                    raise Unsound(
+                        node, "the import is relative or has a star. Write the module and names out."
+                    )
+                case ast.Import(names) if any(alias.name in self._sources for alias in names):
+                    raise Unsound(node, "a linked module is no longer there to import. Import its names.")
+        return tree
 
     def _library(self, module: str, statement: ast.Import | ast.ImportFrom, alias: ast.alias) -> _Global:
         """Each is imported once."""
@@ -73,7 +100,7 @@ class _Merger:
         text = ast.unparse(single)
         if text not in self._libraries:
             self._libraries[text] = _Global(alias.name, [own])
-            self._statements.append((module, single))
+            self._statements.append((module, ast.copy_location(single, statement)))
         return self._libraries[text]
 
     def _imported(self, statement: ast.ImportFrom) -> _Scope:
@@ -81,8 +108,17 @@ class _Merger:
         for alias, module in _modules_of(statement, self._sources):
             self.add(module)
             is_module = module != statement.module
-            found[alias.asname or alias.name] = module if is_module else self._scopes[module][alias.name]
+            found[alias.asname or alias.name] = (
+                module if is_module else self._member(module, alias.name, statement)
+            )
         return found
+
+    def _member(self, module: str, name: str, node: ast.AST) -> _Meaning | None:
+        if name not in self._scopes[module]:
+            raise Unsound(
+                node, f"{module} has no public {name} by then. Check the name, and circular imports."
+            )
+        return self._scopes[module][name]
 
     def finish(self) -> Merged:
         body = []
@@ -116,39 +152,49 @@ class _Merger:
 
     def _resolved(self, node: ast.AST, scopes: list[_Scope]) -> ast.AST:
         """Notes each mention of a global. `scopes` begins with the module's."""
-        if isinstance(node, ast.Global):
-            raise PvedgeError(f"`{ast.unparse(node)}` cannot be linked. Keep the value in an object.")
+        if (
+            isinstance(node, ast.Import | ast.ImportFrom)
+            and node.col_offset
+            and _is_outside_functions(scopes)
+        ):
+            raise Unsound(node, "the import is within a block. Move it to the top, or into a function.")
         if isinstance(node, ast.Name):
             meaning = self._meaning(node.id, scopes)
             if isinstance(meaning, str):
-                raise PvedgeError(
-                    f"{meaning} cannot be linked, since it is used as a value. Import its names."
-                )
+                raise Unsound(node, f"the module {meaning} is used as a value. Import its names.")
             return self._mention(meaning, node, scopes)
         if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
             module = self._meaning(node.value.id, scopes)
             if isinstance(module, str):
-                return self._mention(self._scopes[module][node.attr], ast.Name(node.attr, node.ctx), scopes)
+                if not isinstance(node.ctx, ast.Load):
+                    raise Unsound(node, f"it changes a name of {module}. Keep the value in an object.")
+                name = ast.copy_location(ast.Name(node.attr, node.ctx), node)
+                return self._mention(self._member(module, node.attr, node), name, scopes)
         inner = self._inner_scopes(node, scopes)
-        for name, value in ast.iter_fields(node):
+        for field_name, value in ast.iter_fields(node):
             # Defaults, bases and decorators belong to the scope outside.
-            seen = scopes if name in ("args", "bases", "decorator_list") else inner
-            if name in ("annotation", "returns"):  # MicroPython never evaluates them
-                setattr(node, name, ast.Constant(None) if isinstance(node, ast.AnnAssign) else None)
+            seen = scopes if field_name in ("args", "bases", "decorator_list") else inner
+            if field_name in ("annotation", "returns"):  # MicroPython never evaluates them
+                setattr(node, field_name, ast.Constant(None) if isinstance(node, ast.AnnAssign) else None)
             elif isinstance(value, list):
-                setattr(node, name, [*self._each_resolved(value, seen)] or ([ast.Pass()] if value else []))
+                setattr(
+                    node, field_name, [*self._each_resolved(value, seen)] or ([ast.Pass()] if value else [])
+                )
             elif isinstance(value, ast.AST):
-                setattr(node, name, self._resolved(value, seen))
+                setattr(node, field_name, self._resolved(value, seen))
         return node
 
     def _each_resolved(self, nodes: list[ast.AST], scopes: list[_Scope]) -> Iterator[ast.AST]:
         for node in nodes:
             modules = [module for _, module in _modules_of(node, self._sources)]
             if any(module in self._absent for module in modules):
-                yield ast.Raise(ast.Name("ImportError", ast.Load()))
+                yield ast.copy_location(ast.Raise(ast.Name("ImportError", ast.Load())), node)
                 return
-            if modules:
-                scopes[-1].update(self._imported(cast(ast.ImportFrom, node)))
+            if modules and not _is_outside_functions(scopes):
+                for name, meaning in self._imported(cast(ast.ImportFrom, node)).items():
+                    if scopes[-1][name] not in (None, meaning) or _ASSIGNED + name in scopes[-1]:
+                        raise Unsound(node, f"{name} has two meanings in this function. Use two names.")
+                    scopes[-1][name] = meaning
             else:
                 yield self._resolved(node, scopes) if isinstance(node, ast.AST) else node
 
@@ -157,6 +203,8 @@ class _Merger:
             return scopes
         outer = [scope for scope in scopes if _IS_CLASS not in scope]
         own: _Scope = dict.fromkeys(bound_names(list(ast.iter_child_nodes(node))))
+        stores = [each for each in ast.walk(node) if isinstance(getattr(each, "ctx", None), ast.Store)]
+        own.update({_ASSIGNED + each.id: None for each in stores if isinstance(each, ast.Name)})
         return [*outer, {**own, _IS_CLASS: None} if isinstance(node, ast.ClassDef) else own]
 
     def _meaning(self, name: str, scopes: list[_Scope]) -> _Meaning | None:
@@ -171,6 +219,10 @@ class _Merger:
         return node
 
 
+def _is_outside_functions(scopes: list[_Scope]) -> bool:
+    return len(scopes) == 1 or _IS_CLASS in scopes[-1]
+
+
 def _modules_of(node: ast.AST, sources: Collection[str]) -> list[tuple[ast.alias, str]]:
     """For each name of an import from `sources`: the module that it is, or else the one that it is in."""
     if not (isinstance(node, ast.ImportFrom) and node.module in sources):
@@ -182,15 +234,22 @@ def _modules_of(node: ast.AST, sources: Collection[str]) -> list[tuple[ast.alias
 def bound_names(nodes: list[ast.AST]) -> Iterator[str]:
     """In the scope that `nodes` are in."""
     for node in nodes:
-        match node:
-            case ast.Name(name, ast.Store() | ast.Del()) | ast.arg(name):
-                yield name
-            case ast.FunctionDef(name) | ast.ClassDef(name) | ast.ExceptHandler(name=str(name)):
-                yield name
-            case ast.alias(name, asname):
-                yield asname or name.partition(".")[0]
+        yield from bound_by(node)
         if not isinstance(node, _SCOPES):
             yield from bound_names(list(ast.iter_child_nodes(node)))
+
+
+def bound_by(node: ast.AST) -> list[str]:
+    match node:
+        case ast.Name(name, ast.Store() | ast.Del()) | ast.arg(name):
+            return [name]
+        case ast.FunctionDef(name) | ast.ClassDef(name) | ast.ExceptHandler(name=str(name)):
+            return [name]
+        case ast.alias(name, asname):
+            return [asname or name.partition(".")[0]]
+        case ast.Nonlocal(names):
+            return names
+    return []
 
 
 def words(tree: ast.AST) -> Iterator[str]:

@@ -4,15 +4,17 @@ An overlay is a module with that function and with all that it needs beyond the 
 takes the function's place, and loads the overlay for the length of each call.
 """
 
-import ast
 from collections.abc import Collection, Iterable
-from textwrap import indent
 
+from pvedge_codegen.toolchains.linking.naming import share_globals
+from pvedge_codegen.toolchains.linking.places import Unsound
 from pvedge_codegen.toolchains.linking.sentences import LOOK_UP, take_sentences
+from pvedge_codegen.toolchains.linking.soundness import fixed_definitions
 from pvedge_codegen.toolchains.linking.uses import Definition, Program, reached
+from pvedge_codegen.toolchains.slimming import Line
 
-STAND_IN = "stand_in"  # the program's function that makes one, given the overlay's name
-OVERLAY = "ov"  # and a number; a module's name and path stay in the heap, so they are short
+STAND_IN = "stand_in"  # the program's function that makes one, given the overlay's number
+_SENTENCES = 0  # the number of their overlay
 
 
 def split(
@@ -21,68 +23,77 @@ def split(
     needed: Iterable[Definition],
     seldom: Collection[Definition],
     wordy: Collection[str],
-) -> dict[str, str]:
-    """The source of each module. That called `name` is resident. `needed` is used from outside.
+) -> list[list[Line]]:
+    """The resident module, which is called `name`, and then each overlay. `needed` is used from outside.
 
     The `wordy` functions and classes keep their sentences with them.
     """
-    starts = [*needed, *program.globals[STAND_IN], *filter(_is_fixed, program.definitions)]
+    fixed = fixed_definitions(program)
+    for each in filter(fixed.__contains__, seldom):
+        raise Unsound(
+            each.statement, "an overlay is made anew for each call, so its defaults must be constants."
+        )
+    starts = [*needed, *program.globals[STAND_IN], *fixed]
     used = reached(starts, ())
-    overlays = {each: f"{OVERLAY}{at}" for at, each in enumerate(filter(used.__contains__, seldom))}
+    overlays = {each: at for at, each in enumerate(filter(used.__contains__, seldom), _SENTENCES + 1)}
     # An overlay takes its methods with it when the call ends, so none may be needed later.
     starts += [*overlays, *(later for each in used for later in each.hands_on)]
     for generator in (each for each in used if each.is_generator):
         starts += [each for each in reached(generator.uses, overlays) if each.owner]
     resident = reached(starts, overlays)
+    passing = [reached(root.uses, resident) - resident for root in overlays]
+    share_globals(
+        program, [[each for each in program.definitions if each in own and not each.owner] for own in passing]
+    )
     staying = [each for each in program.definitions if each in resident and each not in overlays]
     terse = [each for each in staying if each.is_function and {each.owner, *each.names}.isdisjoint(wordy)]
-    sources = {OVERLAY: take_sentences(terse)}
-    sources[name] = _resident_source(program, resident, overlays) + f"{LOOK_UP} = {STAND_IN}({OVERLAY!r})\n"
-    for root, overlay in overlays.items():
-        sources[overlay] = _overlay_source(program, name, root, resident)
-    return sources
+    sentences = [Line(take_sentences(terse))]
+    return [
+        _resident_lines(program, resident, overlays),
+        sentences,
+        *(_overlay_lines(program, name, root, resident) for root in overlays),
+    ]
 
 
-def _is_fixed(definition: Definition) -> bool:
-    """A class, an object that may change, or a statement with an effect exists once and for good."""
-    if isinstance(definition.statement, ast.FunctionDef | ast.Import | ast.ImportFrom):
-        return False
-    if not isinstance(definition.statement, ast.Assign | ast.AnnAssign) or not definition.names:
-        return True
-    is_to_be_filled = definition.source.endswith(("[]", "{}", "()"))
-    return is_to_be_filled or not all(name.isupper() for name in definition.names)
-
-
-def _resident_source(program: Program, resident: set[Definition], overlays: dict[Definition, str]) -> str:
-    parts = []
+def _resident_lines(
+    program: Program, resident: set[Definition], overlays: dict[Definition, int]
+) -> list[Line]:
+    lines = []
     for each in filter(resident.__contains__, program.definitions):
-        text = f"{each.names[0]} = {STAND_IN}({overlays[each]!r})" if each in overlays else each.source
-        parts.append(_in_class(text) if each.owner else text)  # its class came before it
-    return "\n".join(parts) + "\n"
+        own = [Line(f"{each.linked_name} = {STAND_IN}({overlays[each]})")] if each in overlays else each.lines
+        lines += _in_class(own) if each.owner else own  # its class came before it
+        if each in program.globals[STAND_IN]:
+            lines.append(Line(f"{LOOK_UP} = {STAND_IN}({_SENTENCES})"))
+    return lines
 
 
-def _overlay_source(program: Program, name: str, root: Definition, resident: set[Definition]) -> str:
+def _overlay_lines(program: Program, name: str, root: Definition, resident: set[Definition]) -> list[Line]:
     needs = reached(root.uses, resident)
     own = [each for each in program.definitions if each is root or each in needs - resident]
     owners = list(dict.fromkeys(each.owner for each in own if each.owner))
     imported = {name for each in needs & resident if not (each.owner or each is root) for name in each.names}
     imported.update(owners)
-    parts = [f"from {name} import {', '.join(sorted(imported))}"] if imported else []
-    parts += [each.source for each in own if not each.owner]
-    places = {each: each.names[0] for each in own}
+    lines = [Line(f"from {name} import {', '.join(sorted(imported))}")] if imported else []
+    lines += [line for each in own if not each.owner for line in each.lines]
+    places = {root: root.linked_name}
     for at, owner in enumerate(owners):  # a class keeps the methods' names apart from the globals
-        parts.append(f"class _{at}:")
+        lines.append(Line(f"class _{at}:"))
         for each in (each for each in own if each.owner == owner):
-            parts.append(_in_class(each.source.replace("super()", f"super({owner}, self)")))
-            places[each] = f"_{at}.{each.names[0]}"
+            lines += _in_class(
+                [
+                    Line(text.replace("super()", f"super({owner}, self)"), origin)
+                    for text, origin in each.lines
+                ]
+            )
+            places[each] = f"_{at}.{each.linked_name}"
     lent = [
-        f"({each.owner}, {each.names[0]!r}, {places[each]})"
+        f"({each.owner}, {each.linked_name!r}, {places[each]})"
         for each in own
         if each.owner and each is not root
     ]
-    parts.append(f"MAIN, METHODS = {places[root]}, [{', '.join(lent)}]")
-    return "\n".join([*parts, *(f"_{at} = None" for at in range(len(owners))), ""])
+    lines.append(Line(f"MAIN, METHODS = {places[root]}, [{', '.join(lent)}]"))
+    return lines + [Line(f"_{at} = None") for at in range(len(owners))]
 
 
-def _in_class(source: str) -> str:
-    return indent(source, "    ")
+def _in_class(lines: list[Line]) -> list[Line]:
+    return [Line("    " + text, origin) for text, origin in lines]

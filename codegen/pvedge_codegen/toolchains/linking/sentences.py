@@ -15,7 +15,7 @@ def take_sentences(functions: Iterable[Definition]) -> str:
     taker = _Taker()
     for function in functions:
         taker.visit(function.statement)
-    return f"MAIN, METHODS = lambda number: {tuple(taker.numbers)!r}[number], []\n"
+    return f"MAIN, METHODS = lambda number: {tuple(taker.numbers)!r}[number], []"
 
 
 class _Taker(ast.NodeTransformer):

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pvedge_codegen.toolchains.linking.merging import bound_names
+from pvedge_codegen.toolchains.slimming import Line, lines_of
 
 _CONSTRUCTOR = "__init__"
 _NAMELESS = ast.parse("del __module__, __qualname__").body[0]  # a class's own members then take their slots
@@ -32,6 +33,11 @@ class Definition:
         return isinstance(self.statement, ast.FunctionDef)
 
     @property
+    def linked_name(self) -> str:
+        """A private method's may no longer be that in `names`."""
+        return self.statement.name if isinstance(self.statement, ast.FunctionDef) else self.names[0]
+
+    @property
     def in_class(self) -> str:
         """The class that `self` is of, if any."""
         return self.statement.name if isinstance(self.statement, ast.ClassDef) else self.owner or ""
@@ -41,12 +47,16 @@ class Definition:
         return list(ast.walk(self.statement))
 
     @cached_property
-    def source(self) -> str:
-        return ast.unparse(self.statement)
+    def lines(self) -> list[Line]:
+        return lines_of(self.statement)
 
     @cached_property
     def locals(self) -> set[str]:
-        return set(bound_names(list(ast.iter_child_nodes(self.statement)))) if self.is_function else set()
+        """But not those whose namesakes outside give a default its value."""
+        if not isinstance(self.statement, ast.FunctionDef):
+            return set()
+        outside = _names_in([self.statement.args, *self.statement.decorator_list])
+        return set(bound_names(list(ast.iter_child_nodes(self.statement)))) - outside
 
     @property
     def is_generator(self) -> bool:
@@ -56,7 +66,7 @@ class Definition:
 class Enclosure(NamedTuple):
     """Globals whose classes' objects are seen only by themselves and by the `keepers`.
 
-    Their methods are never looked up by a string, nor kept to be called later.
+    Only a class's own family looks its methods up by a string, or keeps one to be called later.
     """
 
     inside: Collection[str] = ()
@@ -89,11 +99,7 @@ class Program:
                 name for base in statement.bases for name in self.lineages.get(ast.unparse(base), [])
             ]
             self.lineages[statement.name] = [statement.name, *ancestors]
-            methods = [
-                each
-                for each in statement.body
-                if isinstance(each, ast.FunctionDef) and not each.decorator_list
-            ]
+            methods = _separable_methods(statement)
             statement.body = [_NAMELESS, *(each for each in statement.body if each not in methods)]
             for method in methods:
                 self.definitions.append(Definition(method, [method.name], statement.name))
@@ -115,10 +121,10 @@ class Program:
         )
         for child in ast.iter_child_nodes(node):
             is_called = isinstance(node, ast.Call) and child is node.func
-            is_key = isinstance(child, ast.Constant) and (
-                isinstance(node, ast.Subscript) or child in getattr(node, "keys", ())
-            )
-            if is_key or (isinstance(child, ast.Name) and child.id in user.locals):
+            is_index = isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Load)
+            if (is_index and isinstance(child, ast.Constant)) or (
+                isinstance(child, ast.Name) and child.id in user.locals
+            ):
                 continue
             if isinstance(child, ast.Name) and isinstance(node, ast.Attribute | ast.ClassDef):
                 found = self.globals.get(child.id, [])
@@ -126,9 +132,14 @@ class Program:
                 found = self._meant_by(child, user)
             user.uses.update(found)
             if is_later or not is_called:
-                inside = self._enclosure.inside
+                is_own = isinstance(child, ast.Constant) or _is_of_self(child)
+                inside = () if is_own else self._enclosure.inside
                 user.hands_on.update(each for each in found if each.is_function and each.owner not in inside)
             self._scan(user, child, is_later)
+
+    def _may_look_up(self, user: Definition, function: Definition) -> bool:
+        families = (each for each in self.lineages.values() if function.owner in each)
+        return function.owner not in self._enclosure.inside or any(user.in_class in each for each in families)
 
     def _meant_by(self, node: ast.AST, user: Definition) -> list[Definition]:
         owner = user.in_class
@@ -141,12 +152,35 @@ class Program:
                 heirs = [lineage for lineage in self.lineages.values() if owner in lineage]
                 return [each for lineage in heirs for each in self._inherited(lineage, name)]
             case ast.Constant(str(name)):
-                return [
-                    each for each in self.methods.get(name, []) if each.owner not in self._enclosure.inside
-                ]
+                return [each for each in self.methods.get(name, []) if self._may_look_up(user, each)]
             case ast.Attribute(_, name, ast.Load()):
                 return [each for each in self.methods.get(name, []) if not self._enclosure.hides(each, user)]
         return []
+
+
+def _separable_methods(owner: ast.ClassDef) -> list[ast.FunctionDef]:
+    """Those that can be defined apart, since they and the body of their class do not name each other."""
+    functions = [each for each in owner.body if isinstance(each, ast.FunctionDef)]
+    heads = {each: _names_in([each.args, *each.decorator_list]) for each in functions}
+    named = _names_in([each for each in owner.body if each not in functions]).union(*heads.values())
+    members = list(bound_names([*owner.body]))
+    return [
+        each
+        for each in functions
+        if not each.decorator_list
+        and [argument.arg for argument in each.args.args[:1]] == ["self"]
+        and each.name not in named
+        and members.count(each.name) == 1
+        and heads[each].isdisjoint(members)
+    ]
+
+
+def _is_of_self(node: ast.AST) -> bool:
+    return isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "self"
+
+
+def _names_in(trees: Iterable[ast.AST]) -> set[str]:
+    return {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
 
 
 def reached(starts: Iterable[Definition], ends: Container[Definition]) -> set[Definition]:

@@ -47,17 +47,15 @@ class Output:
                 Address(key, start, target, (sent, taken), settings["most_per_hour"], size)
             )
         for message in state.get("waiting", ()):
-            self._outbox.add(message)
+            self._outbox.put(message)
         self._beat: Request | None = None
         self._beat_at = 0
         self._beat_failure = self._disk_failure = ""
 
     def write(self, record: "Record") -> None:
         if record.kind == INTERVAL:
-            for message in self._news.messages(record):
-                self._outbox.add(message)
+            self._news.report(record, self._outbox)
             if self._news.has_changed or self._disk_failure:
-                self._news.has_changed = False
                 self._save()
         now = self._gateway.board.uptime_ms()
         is_beat_due = "plain_heartbeat" in self._settings and not self._beat and now >= self._beat_at
@@ -101,6 +99,7 @@ class Output:
 
     # linker: overlay
     def _save(self) -> None:
+        self._news.has_changed = False
         state = {
             "told": self._news.told,
             "summary_day": self._news.summary_day,
@@ -108,7 +107,7 @@ class Output:
             "places": {address.key: (address.sent, address.taken) for address in self._addresses},
         }
         try:
-            self._outbox.flush()
+            self._outbox.store()
             save_state(self._gateway.board, _FILE, VERSION, state)
             self._disk_failure = ""
         except OSError as error:  # they are still sent

@@ -7,6 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.gateway import Gateway
     from pvedge_runtime.interfaces import Settings
+    from pvedge_runtime.outputs.alerts.outbox import Outbox
     from pvedge_runtime.outputs.events import Event
     from pvedge_runtime.record import Record
 
@@ -29,11 +30,11 @@ class News:
         self._whole_plant_at: dict[str, int] = {}  # by kind, when one was last open
 
     # linker: overlay
-    def messages(self, record: "Record") -> "list[Settings]":
-        """At most one for all the events of an interval, and the summary."""
+    def report(self, record: "Record", outbox: "Outbox") -> None:
+        """Writes at most one message for all the events of an interval, and the summary."""
         self.monitor_fault = "" if record.values.get("verdict") is not None else _monitor_fault(self._gateway)
         if not self._settings["urls"]:
-            return []
+            return
         announced = {identity(each): each for each in record.events if is_event(each)}
         listed = self._listed(record.time)
         events = list(announced.values()) + [each for key, each in listed.items() if key not in announced]
@@ -44,13 +45,14 @@ class News:
         news = self._take_news(told, events, listed, record.time) + self._take_gone(told, listed)
         summary_day = self._summary_day(record)
         if not news and summary_day == self.summary_day:
-            return []
+            return
         writer = Writer(self._gateway, record)
         messages = [writer.about(news)] if news else []
         if summary_day != self.summary_day:
             messages.append(writer.summary([each for each in events if each["state"] == "open"]))
+        for message in messages:
+            outbox.put(message)
         self.told, self.summary_day, self.has_changed = told, summary_day, True
-        return messages
 
     def _listed(self, time: int) -> "dict[str, Event]":
         """The open events by their identities, with one for a monitor that has stopped."""

@@ -20,13 +20,12 @@ class Outbox:
         self._journal = Journal(folder, ".jsonl", _HEADER, _MOST_BYTES)
         self._unsaved: list[bytes] = []
 
-    # linker: overlay
-    def add(self, message: "Settings") -> None:
+    def put(self, message: "Settings") -> None:
         line = json.dumps([self.count + 1, message]).encode() + b"\n"
         self._unsaved = self._unsaved[1 - _MOST_UNSAVED :] + [line]
         self.count += 1
 
-    def flush(self) -> None:
+    def store(self) -> None:
         while self._unsaved:
             self._journal.append(self._unsaved[0])
             self._unsaved.pop(0)

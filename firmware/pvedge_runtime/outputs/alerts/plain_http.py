@@ -21,6 +21,7 @@ _STATUS_BYTES = 12  # HTTP/1.1 200
 
 
 class Request:
+    # linker: overlay
     def __init__(self, target: "Settings", body: bytes, now: int) -> None:
         """`target` has `host`, `port`, `tls`, and `head`: the request's lines but for its length."""
         self.refusal: int | None = None  # the status, once the server has refused
@@ -85,6 +86,7 @@ def refusal_text(status: int) -> str:
     return "refused with HTTP status %d; %s" % (status, advice)
 
 
+# linker: overlay
 def post(target: "Settings", message: "Settings | None", now: int) -> "Request | None":
     """ntfy takes the text. A webhook gets the JSON that Apprise would send it from Linux."""
     if not message:
