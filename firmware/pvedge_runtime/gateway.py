@@ -7,6 +7,7 @@ from pvedge_runtime.plugins import Plugin
 from pvedge_runtime.points import combine
 from pvedge_runtime.record import INTERVAL, POLL, Field, Means, Record
 from pvedge_runtime.recovery import Recovery
+from pvedge_runtime.wiring import Wiring
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ class Gateway:
         bus_board: Any = _BusBoard(board, self._serve)
         self.links, self.devices = connect(config["buses"], bus_board)
         self.recovery = Recovery(self)
+        self.wiring = Wiring(self)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._points = {device.name: device.points for device in self.devices}
         self.fields = self._own_fields()
@@ -105,6 +107,7 @@ class Gateway:
         finally:
             self.close()
 
+    # linker: overlay
     def close(self) -> None:
         """Network outputs come last: they may take seconds, and a second Ctrl-C must not cost the log."""
         for plugin in self.stages + sorted(self.outputs, key=lambda each: hasattr(each.instance, "idle")):
@@ -118,6 +121,7 @@ class Gateway:
         start = now - (now + self.utc_offset_at(now)) % interval_s
         # A clock that is set back a little does not reopen the interval before.
         if self._means and (start > self._means.start or now < self._means.start - interval_s):
+            self.wiring.check(self._means)
             record, self._means = self._means.record(interval_s, self.config["poll_s"]), None
             self.publish(record)
         for device in self.devices:
@@ -138,6 +142,8 @@ class Gateway:
         for name, estimator in self.model.ESTIMATORS.items():
             if "stage" not in estimator:
                 self.score(name, [values.get(channel) for channel in estimator["inputs"]], record)
+        for stage in self.stages:
+            stage.call("revise", record)
         if "estimate" in values:
             measured, estimate = (
                 values.get(self.model.ESTIMATORS[self.model.MAIN]["target"]),
@@ -149,6 +155,10 @@ class Gateway:
                 stage.call("process", record)
             for field in self.fields:
                 values.setdefault(field.name, None)
+            if record.events and any(["state" in device.settings for device in self.devices]):
+                from pvedge_runtime.device_state import add_device_states
+
+                add_device_states(self, record.events)
         for output in self.outputs:
             self.board.feed()
             output.start()
@@ -161,6 +171,7 @@ class Gateway:
         record.values[field] = scorer.score(counts) if complete else None
         record.values[field + "_flags"] = scorer.flags if complete else None
 
+    # linker: overlay
     def open_links(self) -> None:
         listen_ms = 0
         for link in self.links:

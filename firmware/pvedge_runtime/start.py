@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
 
 CONFIG_VERSION = 1
+_LEFT_OUT_IF_EMPTY = ("low_first", "missing")  # keys of a point, of which a site has many
 
 
 # linker: overlay
@@ -32,7 +33,8 @@ def _compact(value: "Any", distinct: "list[Any]") -> "Any":
     if isinstance(value, list):
         value = tuple([_compact(each, distinct) for each in value])
     elif isinstance(value, dict):
-        value = {_compact(key, distinct): _compact(each, distinct) for key, each in value.items()}
+        keys = [key for key in value if value[key] or key not in _LEFT_OUT_IF_EMPTY]
+        value = {_compact(key, distinct): _compact(value[key], distinct) for key in keys}
     elif not isinstance(value, str):
         return value
     if value not in distinct:

@@ -94,7 +94,11 @@ def command(
         name: {key: getattr(found, key) for key in ("unit", "profile", "label", "serial", "guessed")}
         for name, found in plan.devices.items()
     }
-    remarks = {"guessed": plan.guesses, "noticed": findings.notes, "not_recognised": unknown}
+    remarks = {
+        "guessed": findings.doubts + plan.guesses,
+        "noticed": findings.notes,
+        "not_recognised": unknown,
+    }
     if as_json:
         print_json(
             {

@@ -40,6 +40,7 @@ def _make_device(settings: "Settings", link: "Any", board: "Board", turns: Turns
     return Device(settings, link, board, turns)
 
 
+# linker: overlay
 def connect(buses: "list[Settings]", board: "Board") -> "tuple[list[Any], list[Any]]":
     """Returns the links, not yet open, and the devices on them, each to be polled once a poll."""
     links, devices, turns = [], [], Turns()

@@ -98,7 +98,7 @@ class Device:
             self._report(*error.args)
         else:
             self.retry_at = None
-            faults = [block.fault for block in self._blocks if block.fault]
+            faults = [each.fault for each in self._blocks if each.fault and each.points[0].quality != GOOD]
             self._report(*(faults[0] if faults else self.lack or (GOOD, "answers again")))
 
     # linker: overlay
@@ -118,30 +118,36 @@ class Device:
             self._identify_at = 0
             raise
 
-    def is_asleep(self, point: Point) -> bool:
-        """Whether the device's state explains why it has no value for a power: there is none to give."""
-        spec = self._state_of(point)
-        if not spec:
-            return False
-        state = Point(spec)
-        block = Block(state, self._extent)
+    def read_apart(self, spec: "Settings") -> Point:
+        """A point that ordinary polls leave out. Raises ReadError if the device is silent."""
+        point = Point(spec)
+        block = Block(point, self._extent)
         try:
-            state.update(self._fetch(block), block.start, 0)
+            point.update(self._fetch(block), block.start, 0)
         except ReadError as error:
             if error.args[0] not in ("refused", "device_error"):
                 raise
-        return state.means_asleep()
+        return point
 
-    # A SunSpec device has its own of the next five.
+    def own_state(self, point: Point) -> "int | None":
+        """The code for the state of the equipment behind a point, if it can be asked for one now."""
+        spec = point.spec.get("state") if "proofs" in point.spec else self.settings.get("state")
+        if not spec or "places" in spec or self.retry_at is not None:
+            return None
+        try:
+            state = self.read_apart(spec)
+        except ReadError as error:
+            self._back_off(error.args[0])
+            return None
+        return state.value[0] if state.quality == GOOD else None
+
+    # A SunSpec device has its own of the next four.
 
     def _plan(self) -> None:
         self._blocks = self._blocks or merge(list(self.points.values()), self.settings["max_registers"])
 
     def _extent(self, spec: "Settings") -> "tuple[int, int]":
         return span(spec)
-
-    def _state_of(self, point: Point) -> "Settings | None":
-        return self.settings["state"] if point.spec.get("sleeps") else None
 
     def _fetch(self, block: Block) -> bytes:
         return self.read(block.function, block.start, block.end - block.start)
@@ -156,9 +162,11 @@ class Device:
         for block in self._blocks[:]:
             self._read_block(block)
             self._unread = [point for point in self._unread if point not in block.points]
-        for point in self.points.values():
-            if point.quality == "unavailable" and self.is_asleep(point):
-                point.set_zero(self._board.uptime_ms())
+        if "stand_ins" in self.settings:
+            from pvedge_runtime.modbus.stand_ins import fill_in
+
+            for point in self.points.values():
+                fill_in(self, point, self._board.uptime_ms())
 
     def _read_block(self, block: Block) -> None:
         if self._board.uptime_ms() < block.retry_at:

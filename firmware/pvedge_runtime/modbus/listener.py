@@ -2,7 +2,7 @@
 
 from pvedge_runtime.modbus.frames import REQUEST_LENGTH, is_request, reply_length
 from pvedge_runtime.modbus.protocol import EXCEPTION, READ_FUNCTIONS, answers
-from pvedge_runtime.points import GOOD, Point, span
+from pvedge_runtime.points import GOOD, ZERO, Point, span
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ class OverheardDevice:
             first, end = span(point.spec)
             if point.spec["function"] == function and start <= first and end <= start + len(data) // 2:
                 point.update(data, start, self._board.uptime_ms())
+                if point.quality != GOOD and "optional" in point.spec:
+                    point.take(ZERO, self._board.uptime_ms())
 
     def poll(self) -> None:
         self._listener.idle()
@@ -49,10 +51,14 @@ class OverheardDevice:
             self._board.log("%s (unit %d): %s" % (self.name, self.settings["unit"], self.detail or "heard"))
         self.state = state
 
+    def own_state(self, point: Point) -> "int | None":
+        state, oldest = self._state, self._board.uptime_ms() - self._listener.settings["max_age_ms"]
+        return state.value[0] if state and state.quality == GOOD and (state.read_at or 0) >= oldest else None
+
     def _zero_if_asleep(self, point: Point, oldest: int) -> None:
         state = self._state
         if state and state.means_asleep() and (state.read_at or 0) >= oldest:
-            point.set_zero(state.read_at or 0)
+            point.take(ZERO, state.read_at or 0)
 
 
 class Listener:

@@ -160,9 +160,6 @@ class SunSpecDevice(Device):
             start = spec["proofs"][0][0]
         return start, end
 
-    def _state_of(self, point: "Point") -> "Settings | None":
-        return point.spec.get("state") if "proofs" in point.spec else None
-
     def _fetch(self, block: Block) -> bytes:
         proofs = []
         for point in block.points:

@@ -28,6 +28,15 @@ class TcpLink:
     def open(self) -> int:
         return 0  # the first read connects
 
+    def connect(self, timeout_ms: int) -> None:
+        """For those who time their reads, which would otherwise connect by themselves."""
+        if not self._connection.socket:
+            try:
+                self._connection.open(timeout_ms)
+            except OSError as error:
+                raise ReadError("no_link", self._connection.failed(error))
+            self._data = b""
+
     def close(self) -> None:
         self._connection.close()
 

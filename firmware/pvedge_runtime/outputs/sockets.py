@@ -1,10 +1,10 @@
 """Socket calls that never wait, alike on CPython and MicroPython, with or without TLS."""
 
-import _thread
 import errno
 import select
 import socket
 
+from pvedge_runtime.names import Lookup
 from pvedge_runtime.outputs import ON_MICROPYTHON
 
 TYPE_CHECKING = False
@@ -41,21 +41,17 @@ class Connection:
     """To the `host` and `port` of its settings, with `tls` if they say so."""
 
     def __init__(self, settings: "Settings") -> None:
-        self.address: Any = None  # once it has been looked up; or the error from that
+        self.address: Any = None  # once it has been looked up
         self.socket: Any = None
         self._settings = settings
         self._opening: Any = None  # a poll object, until TCP has connected
-        if settings["host"].replace(".", "").isdigit():
-            self._look_up()
-        else:  # a name server that is away takes longer than the watchdog allows
-            _thread.start_new_thread(self._look_up, ())
+        self._lookup = Lookup(settings["host"], settings["port"])
 
     def is_open(self) -> bool:
         """Takes the next step towards that, or raises OSError."""
+        self.address = self._lookup.result()
         if self.address is None:
             return False
-        if isinstance(self.address, OSError):
-            raise self.address
         if not self.socket:
             self.socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM)
             self.socket.setblocking(False)
@@ -78,10 +74,3 @@ class Connection:
     def close(self) -> None:
         if self.socket:
             self.socket.close()
-
-    def _look_up(self) -> None:
-        host, port = self._settings["host"], self._settings["port"]
-        try:
-            self.address = socket.getaddrinfo(host, port, socket.AF_INET, socket.SOCK_STREAM)[0][-1]
-        except Exception as error:
-            self.address = OSError("cannot look up the host, %s" % error)

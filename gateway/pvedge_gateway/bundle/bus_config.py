@@ -29,6 +29,8 @@ def bus_configs(site: Site, platform: Platform, used: Collection[tuple[str, str]
             _check_platform(site, bus_name, platform)
             link = link_config(bus, platform, devices.values(), site.gateway.backoff_max_s)
             settings = [device_settings(name, devices[name], points[name], site.gateway) for name in devices]
+            for each in settings if platform == "esp32" else ():
+                each.pop("state_names", None)  # for want of memory, its messages give the code alone
             buses.append({**link, "devices": settings})
     return buses
 
@@ -82,6 +84,9 @@ def device_settings(name: str, device: Profile, points: Collection[str], timing:
         config["identity"] = {**device.spec(device.identity.point), "ranges": device.identity.ranges}
     if any(device.points[point].places for point in points):
         config["sunspec"] = True
-    if any(spec.get("sleeps") for spec in config["points"].values()):
+    if any(each.sleeps or each.optional or each.otherwise for each in map(device.points.__getitem__, points)):
+        config["stand_ins"] = True
+    if STATE in device.points:
         config["state"] = device.spec(STATE)
+        config["state_names"] = {str(code): name for code, name in device.points[STATE].names.items()}
     return config

@@ -1,6 +1,6 @@
 """An ESP32's runtime, linked for one site: what goes in, and what of it stays in flash until it runs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,13 +13,13 @@ _LINKED = f"{_PACKAGE}.linked"
 _APART = ("fixed", "scorer", "install")  # the board chooses its scorer, and `flash` sends the installer
 _GENERATED = ("main", "pvedge_model")
 _OUR_PLUGINS = {
-    "Stage": ("monitor", "forecast"),
+    "Stage": ("monitor", "forecast", "adapt"),
     "Output": ("json_lines", "csv_log", "modbus_server", "mqtt", "alerts"),
 }
 _ENTRY_POINTS = ("installed.run", "selftest.main", "start.main")
 _CALLED_BY_LAUNCHER = ("plant",)
 # They must speak without loading anything: when memory has run out, or in a thread.
-_WORDY = ("Plugin", "Recovery", "_look_up")
+_WORDY = ("Plugin", "Recovery", "_look_up", "watch_memory")
 
 Plugins = tuple[tuple[str, str], ...]  # each one's kind and name
 
@@ -55,16 +55,32 @@ def link_runtime(directory: Path, config: Config, model: SimpleNamespace) -> Non
         (directory / path).write_bytes(content)
 
 
+def _tables_in(value: object) -> Iterator[Config]:
+    """At any depth, since a point may lean on others."""
+    if isinstance(value, dict):
+        yield value
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _tables_in(each)
+
+
 def _optional_modules(config: Config) -> dict[str, bool]:
     """Whether the runtime will import each. It does so within the function that finds it needed."""
     buses, channels = config["buses"], {channel["name"] for channel in config["channels"]}
     on_rtu = [bus for bus in buses if "baud" in bus]
+    devices = [device for bus in buses for device in bus["devices"]]
     return {
+        "device_state": any("state" in device for device in devices),
+        "float_values": any(each.get("type") == "f32" for each in _tables_in(devices)),
+        "split_values": any(
+            {"exponent_address", "direction", "high_word"} & set(each) for each in _tables_in(devices)
+        ),
+        "modbus.stand_ins": any("stand_ins" in device for device in devices),
         "modbus.tcp": len(on_rtu) < len(buses),
         "modbus.converter": any("host" in bus for bus in on_rtu),
         "modbus.listener": any(bus["listen_only"] for bus in on_rtu),
         "modbus.rtu": any(not bus["listen_only"] for bus in on_rtu),
-        "modbus.sunspec": any(device.get("sunspec") for bus in buses for device in bus["devices"]),
+        "modbus.sunspec": any(device.get("sunspec") for device in devices),
         "platforms.wifi": "wifi" in config,
         "platforms.wifi_time": "time_server" in config.get("wifi", ()),
         "summer_time": "zone" in config,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from pvedge_gateway.site import Site, SiteDevice
 from pvedge_gateway.site.channel_sums import PointTerm
+from pvedge_gateway.site.quantities import base_unit
 from pvedge_trainer.channels import SETPOINT, UNITS
 from pvedge_trainer.errors import PvedgeError
-from pvedge_trainer.units import parse_unit
 
 CHANNEL_UNITS = {**UNITS, SETPOINT: "W"}
 
@@ -20,14 +20,6 @@ class Scaling(NamedTuple):
 
     def times(self, factor: int | Fraction) -> "Scaling":
         return Scaling(self.gain * factor, self.offset * factor)
-
-
-def base_unit(unit: str) -> tuple[str, int]:
-    """A unit as channels spell it, and how many of those it holds."""
-    known = parse_unit(unit)
-    if known and known.base and not (known.is_energy or known.offset) and known.scale >= 1:
-        return known.base, round(known.scale)
-    return unit, 1
 
 
 def point_scaling(device: SiteDevice, name: str) -> Scaling:

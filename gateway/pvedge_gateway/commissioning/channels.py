@@ -1,4 +1,8 @@
-"""Choosing a site's channels, with their signs, from the devices that a scan found."""
+"""Choosing a site's channels from the devices that a scan found.
+
+A scan sees one moment, and its site file lasts for years. So a channel is chosen by the registers that a
+device has, to be right at any hour. What only the present values suggest is stated as a guess.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,10 +10,12 @@ from typing import NamedTuple
 
 from pvedge_gateway.commissioning.plausibility import slack_w
 from pvedge_gateway.commissioning.recognition import Found
+from pvedge_gateway.site.sum_syntax import operands
 from pvedge_trainer.channels import WEATHER
 from pvedge_trainer.phrases import listing
 
 _GEN24_INPUTS = 4  # two for PV, then the battery's charging and discharging
+_COUPLED = "coupled_pv"  # a hybrid's meter for another maker's inverter
 
 
 class Source(NamedTuple):
@@ -37,27 +43,26 @@ def plan_channels(devices: list[Found]) -> Plan:
     plan = Plan(_named(devices))
     for name, found in plan.devices.items():
         if found.guessed:
+            rivals = f" It could also be {listing(found.rivals)}; compare its label." * bool(found.rivals)
             plan.guesses.append(
-                f"{name} has no identity register; its values fit the profile {found.profile}."
+                f"{name} has no identity register; its values fit the profile {found.profile}.{rivals}"
             )
+        if rated_w := found.value("rated_power"):
+            found.keys["rated_w"] = round(rated_w)
         _take_ratios(plan, name, found)
-        _drop_absent_inputs(found)
-        if found.settings.is_sunspec and not found.has("battery_charge") and _has_battery(found):
+        if found.settings.is_sunspec and "battery_charge" not in found.settings.points:
             _separate_battery(plan, name, found)
+        _add_extras(plan, name, found)
+        _allow_for_absent_parts(found)
     for channel in WEATHER:
         _choose_weather(plan, channel)
-    pv, pv_is_whole = _choose_pv(plan)
-    hybrids = {name: found for name, found in plan.devices.items() if _has_battery(found)}
-    batteries = [
-        _source(name, each, "battery_power") for name, each in hybrids.items() if each.has("battery_power")
-    ]
+    batteries, batteries_are_whole = _choose_batteries(plan)
+    pv, pv_is_whole = _choose_pv(plan, batteries)
     _set(plan, "pv_power", pv)
-    is_whole = bool(pv) and pv_is_whole and len(batteries) == len(hybrids)
+    is_whole = bool(pv) and pv_is_whole and batteries_are_whole
     _set(plan, "grid_power", _choose_grid(plan, _total(pv), _total(pv + batteries) if is_whole else None))
     _set(plan, "battery_power", batteries)
-    _set(plan, "battery_soc", [_source(name, found, "battery_soc") for name, found in hybrids.items()][:1])
-    if len(hybrids) > 1:
-        plan.guesses.append("battery_soc is that of the first battery alone.")
+    _choose_charge(plan)
     if is_whole and "grid_power" in plan.channels:
         plan.channels["load_power"] = "pv_power + grid_power" + " + battery_power" * bool(batteries)
     return plan
@@ -99,11 +104,15 @@ def _total(sources: list[Source]) -> float | None:
 
 def _set(plan: Plan, channel: str, sources: list[Source]) -> None:
     if sources:
-        plan.channels[channel] = " + ".join(source.text for source in sources)
+        plan.channels[channel] = _sum_text([source.text for source in sources])
 
 
-def _has_battery(found: Found) -> bool:
-    """An inverter with no battery fitted gives zeros or no value."""
+def _sum_text(terms: list[str]) -> str:
+    return " + ".join(terms).replace("+ -", "- ")
+
+
+def _shows_battery(found: Found) -> bool:
+    """An empty battery at rest does not: it gives the same zeros as none at all."""
     return bool(found.value("battery_soc") or found.value("battery_power"))
 
 
@@ -120,11 +129,38 @@ def _take_ratios(plan: Plan, name: str, found: Found) -> None:
     )
 
 
-def _drop_absent_inputs(found: Found) -> None:
-    listed = [point for _, point in found.terms("pv_power")]
-    present = [point for point in listed if found.values.get(point) is not None]
-    if all(point.startswith("string_") for point in listed) and 0 < len(present) < len(listed):
-        found.keys["sums"] = {"pv_power": " + ".join(present)}
+def _add_extras(plan: Plan, name: str, found: Found) -> None:
+    """A second battery or a third input counts wherever its registers exist, since it may only be idle."""
+    has_neighbours = sum(_kind(each) == "inverter" for each in plan.devices.values()) > 1
+    for channel, text in found.settings.recognition.extras.items():
+        terms = [term for term in operands(text, channel, "a point") if found.has(term[1])]
+        if has_neighbours and (1, _COUPLED) in terms:
+            terms.remove((1, _COUPLED))
+            plan.guesses.append(
+                f"{name}.{_COUPLED} is left out of pv_power, because it may measure an inverter that is "
+                "counted already."
+            )
+        if terms and found.has(channel):
+            whole = ["-" * (sign < 0) + point for sign, point in found.terms(channel) + terms]
+            found.set_key("sums", channel, _sum_text(whole))
+
+
+def _allow_for_absent_parts(found: Found) -> None:
+    """An input or a battery that has no value now counts as 0 until it has one."""
+    strings = [point for _, point in found.terms("pv_power") if point.startswith("string_")]
+    if all(map(found.has, strings[:1])) and (lacking := [each for each in strings if not found.has(each)]):
+        kept = ["-" * (sign < 0) + point for sign, point in found.terms("pv_power") if point not in lacking]
+        found.set_key("sums", "pv_power", _sum_text(kept))
+    parts = [point for _, point in found.terms("pv_power")[1:]]
+    if found.values.get(found.terms("pv_power")[0][1]) is None:  # it sleeps, so no input has a value
+        parts = [point for point in parts if not found.settings.points[point].sleeps]
+    first_battery = 1 if found.value("battery_soc") else 0  # one that has a charge is there
+    parts += [point for _, point in found.terms("battery_power")[first_battery:]]
+    for point in parts:
+        if point in found.values and found.values[point] is None and point != "ac_power":
+            if not found.settings.points[point].optional:
+                found.set_key("points", point, {"optional": True})
+            found.values[point] = 0
 
 
 def _separate_battery(plan: Plan, name: str, found: Found) -> None:
@@ -137,27 +173,53 @@ def _separate_battery(plan: Plan, name: str, found: Found) -> None:
         if "cha" in text and "chan" not in text and point not in discharge
     ]
     arrays = [point for point, text in names.items() if point not in discharge + charge and "bat" not in text]
-    if any(found.values[point] is not None for point in arrays):
-        arrays = [point for point in arrays if found.values[point] is not None]
     if found.profile == "fronius" and not (charge and discharge):
-        if len(names) == _GEN24_INPUTS:
+        if len(names) == _GEN24_INPUTS and found.has("battery_soc"):
             return  # as its profile has it
-        found.profile, arrays = "sunspec", []  # one of its inputs is the battery, and it does not say which
-    sums = found.keys["sums"] = {"pv_power": " + ".join(arrays)} if arrays else {}
+        found.profile, arrays = "sunspec", []  # any of its inputs may be a battery, and it does not say which
+    if not (found.has("battery_soc") or found.has("bank_power") or (charge and discharge)):
+        return
+    if arrays:
+        found.set_key("sums", "pv_power", " + ".join(arrays))
     if charge and discharge:
-        sums["battery_power"] = " - ".join([" + ".join(discharge), *charge])
+        found.set_key("sums", "battery_power", " - ".join([" + ".join(discharge), *charge]))
     elif arrays and found.has("ac_power"):
-        sums["battery_power"] = " - ".join(["ac_power", *arrays])
+        found.set_key("sums", "battery_power", " - ".join(["ac_power", *arrays]))
         plan.guesses.append(
             f"{name}'s battery power is its AC power less its strings', so it includes losses."
         )
     elif found.has("bank_power"):
-        sums["battery_power"] = "bank_power"
+        found.set_key("sums", "battery_power", "bank_power")
         if found.has("ac_power"):
-            sums["pv_power"] = "ac_power - bank_power"
+            found.set_key("sums", "pv_power", "ac_power - bank_power")
         plan.guesses.append(
             f"{name}.bank_power is taken to be positive while discharging. Check it at night."
         )
+
+
+def _choose_batteries(plan: Plan) -> tuple[list[Source], bool]:
+    """The terms of battery_power, and whether they cover every battery."""
+    sources, is_whole = [], True
+    for name, found in plan.devices.items():
+        if found.has("battery_power"):
+            sources.append(_source(name, found, "battery_power"))
+        elif _shows_battery(found):
+            is_whole = False
+        if found.has("battery_power") and not _shows_battery(found):
+            plan.guesses.append(
+                f"{name}'s battery is empty, or it has none. The channels are right either way."
+            )
+    return sources, is_whole
+
+
+def _choose_charge(plan: Plan) -> None:
+    sources = [_source(name, found, "battery_soc") for name, found in plan.devices.items()]
+    known = sorted((each for each in sources if each.value is not None), key=lambda each: not each.value)
+    _set(plan, "battery_soc", known[:1])
+    if len(known) > 1:
+        plan.guesses.append(f"battery_soc is {known[0].text} alone, of several.")
+    elif not known and "battery_power" in plan.channels:
+        plan.guesses.append("No battery gave its charge. If there is one, add the channel battery_soc.")
 
 
 def _choose_weather(plan: Plan, channel: str) -> None:
@@ -175,16 +237,21 @@ def _choose_weather(plan: Plan, channel: str) -> None:
             return
 
 
-def _choose_pv(plan: Plan) -> tuple[list[Source], bool]:
+def _choose_pv(plan: Plan, batteries: list[Source]) -> tuple[list[Source], bool]:
     """The terms of pv_power, and whether they cover every inverter."""
     inverters, loggers, is_whole = [], [], True
     for name, found in plan.devices.items():
         if _kind(found) == "logger":
             loggers.append(_source(name, found, "ac_power"))
-        elif found.has("ac_power") and not _has_battery(found):
-            inverters += _instances(name, found, "ac_power")
         elif found.has("pv_power"):
             inverters.append(_source(name, found, "pv_power"))
+        elif found.has("ac_power") and not _shows_battery(found):
+            inverters += _instances(name, found, "ac_power")
+            if found.has("battery_soc"):
+                plan.guesses.append(
+                    f"{name} can have a battery, but shows none, so pv_power has its AC power. With a "
+                    "battery that would be wrong: then scan again while it holds a charge."
+                )
         elif _kind(found) == "device":
             is_whole = False
             plan.guesses.append(f"{name} (unit {found.unit}) gave no power, and is in no channel.")
@@ -194,19 +261,35 @@ def _choose_pv(plan: Plan) -> tuple[list[Source], bool]:
                 f"{name} is left out of pv_power, because it does not give its array's power apart from "
                 "its battery's. Add the register for that from its manual as a point."
             )
-    ours, theirs = _total(inverters), _total(loggers)
-    if inverters and ours is not None and theirs and theirs - ours > slack_w(theirs):
-        plan.guesses.append(
-            f"The logger reports {theirs:,.0f} W, but the recognised inverters only {ours:,.0f} W, so "
-            "pv_power is the logger's total. To watch each inverter, add the others and sum them."
-        )
-        return loggers, True
-    sources = inverters or loggers
-    if sources and not _total(sources):
+    if (inverters or loggers) and not _total(inverters or loggers):
         plan.guesses.append(
             "PV power is zero or missing now. Scan again in daylight, when every inverter answers."
         )
-    return sources, is_whole
+    if loggers and (reason := _why_the_logger(inverters, batteries, loggers)) is not None:
+        plan.guesses += [reason] if reason else []
+        # A logger adds up AC power, which includes the batteries'.
+        return loggers + [each.turned() for each in batteries], is_whole or not _any_battery(plan)
+    return inverters, is_whole
+
+
+def _any_battery(plan: Plan) -> bool:
+    return any(map(_shows_battery, plan.devices.values()))
+
+
+def _why_the_logger(inverters: list[Source], batteries: list[Source], loggers: list[Source]) -> str | None:
+    """None if the inverters that were found are shown to be all of the logger's."""
+    if not inverters:
+        return ""
+    ours, theirs = _total(inverters + batteries), _total(loggers)
+    if theirs is None:
+        return None
+    if ours is None or (_total(inverters) or 0) <= slack_w(0):
+        seen = "Without sun, there is no telling whether every inverter was found"
+    elif theirs - ours > slack_w(theirs):
+        seen = f"The logger reports {theirs:,.0f} W, but the recognised inverters only {ours:,.0f} W"
+    else:
+        return None
+    return f"{seen}, so pv_power is the logger's total. To watch each inverter, add them all and sum them."
 
 
 def _meters(plan: Plan) -> list[Source]:
@@ -219,19 +302,26 @@ def _meters(plan: Plan) -> list[Source]:
             own.append(_source(name, found, "power"))
         elif found.value("grid_power") is not None:
             built_in.append(_source(name, found, "grid_power"))
+        elif found.has("grid_power"):
+            plan.guesses.append(f"{name} gave no grid power, so it is taken to have no meter.")
     # An inverter with no meter wired to it gives 0.
-    return own + [each for each in built_in if each.value] or built_in[:1]
+    return own + [each for each in built_in if each.value] or built_in
 
 
 def _choose_grid(plan: Plan, pv: float | None, supply: float | None) -> list[Source]:
     """`supply` is PV and battery power together, if all of it is known."""
     meters = candidates = _meters(plan)
     if len(meters) > 1:
-        candidates = [each for each in meters if "export+import" in each.remark.lower()] or [
-            each for each in meters if not _measures_production(each, pv)
-        ]
+        others = [each for each in meters if not _measures_production(each, pv)]
+        # A meter that shows nothing may not be there, so it never wins by the others being ruled out.
+        candidates = [each for each in meters if "export+import" in each.remark.lower()] or (
+            others if any(each.value for each in others) else meters
+        )
         values = [each.value for each in candidates if each.value]
-        if len(values) == len(candidates) > 1 and max(values) - min(values) <= slack_w(*values):
+        hybrids = [each for each in candidates if _has_charge(plan, each)]
+        if hybrids and not values and all(each.text.endswith(".grid_power") for each in candidates):
+            candidates = hybrids[:1]  # a battery needs a meter, and can hold it at exactly 0
+        elif len(values) == len(candidates) > 1 and max(values) - min(values) <= slack_w(*values):
             candidates = candidates[:1]  # they agree, so any will do
     if len(candidates) != 1:
         plan.meters = meters
@@ -248,11 +338,18 @@ def _choose_grid(plan: Plan, pv: float | None, supply: float | None) -> list[Sou
     if grid.value == 0 and grid.text.endswith(".grid_power"):
         plan.guesses.append(f"{grid.text} is exactly 0. With no meter, remove grid_power and load_power.")
     elif grid.value and supply is not None and grid.value + supply < -slack_w(grid.value, supply):
-        grid = grid.turned()
-        plan.guesses.append("grid_power's sign was turned, since it showed more export than the plant makes.")
+        plan.guesses.append(
+            f"{grid.text.lstrip('-')} shows {-grid.value:,.0f} W of export, but what was found supplies only "
+            f"{supply:,.0f} W. Either an inverter or a battery is missing, or the meter is reversed: then "
+            f'write grid_power = "{grid.turned().text}".'
+        )
     elif not grid.text.endswith(".grid_power"):
         plan.guesses.append("grid_power's sign depends on the meter's wiring. It must be positive at night.")
     return [grid]
+
+
+def _has_charge(plan: Plan, meter: Source) -> bool:
+    return plan.devices[meter.text.lstrip("-").partition(".")[0]].has("battery_soc")
 
 
 def _measures_production(meter: Source, pv: float | None) -> bool:

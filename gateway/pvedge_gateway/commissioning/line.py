@@ -11,12 +11,14 @@ from pvedge_runtime.modbus.buses import make_link
 from pvedge_runtime.modbus.converter import Converter
 from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.modbus.sunspec import BASES
-from pvedge_runtime.modbus.tcp import NOT_MODBUS_TCP
+from pvedge_runtime.modbus.tcp import NOT_MODBUS_TCP, TcpLink
 from pvedge_trainer.errors import PvedgeError
 
 _CONVERTER = Profile(timeout_ms=5000)
-_TCP_DEVICE = Profile(connect_delay_ms=1000)  # Huawei loses a request that comes sooner
+_TCP_DEVICE = Profile(connect_delay_ms=2100)  # Huawei loses a request that comes sooner
 _RECONNECT_S = 1
+_REPLY_MARGIN = 4  # times the slowest reply so far
+LONGEST_WAIT_MS = 12_000  # Huawei's dongles can take 10 s
 _STRAY_BYTES = 3  # as a line makes when the adapter is opened
 _STEP_MS = 50
 _INSTEAD = (
@@ -64,14 +66,20 @@ class Line:
         self.bus = bus
         self.board = board
         self.replies = 0  # exceptions count, since they show that the framing and the baud are right
+        self.slowest_ms = 0  # of the replies
         self.failure = ""  # of the link, at the last read
         config = link_config(bus, "linux", [_CONVERTER if bus.is_rtu else _TCP_DEVICE], _RECONNECT_S)
+        self._pause_ms = config["pause_ms"]
         self._link = make_link({**config, "listen_ms": 0}, board)  # hear_out has listened
 
     @property
     def is_wrong_way(self) -> bool:
         """Whether the adapter lacks this baud or parity, or the host speaks in another framing."""
         return NOT_MODBUS_TCP in self.failure if self.bus.host else bool(self.failure)
+
+    def patience_ms(self, least_ms: int) -> int:
+        """How long to wait for a reply, on a line that may have shown itself to be slow."""
+        return max(least_ms, min(_REPLY_MARGIN * self.slowest_ms, LONGEST_WAIT_MS))
 
     def open(self) -> int:
         return 0
@@ -81,6 +89,8 @@ class Line:
             self.board.sleep_ms(1000 * _RECONNECT_S)
         self.failure = ""
         try:
+            self._connect(timeout_ms)
+            began = self.board.uptime_ms()
             data = self._link.read(unit, function, address, count, timeout_ms)
         except ReadError as error:
             quality, detail = error.args
@@ -91,10 +101,21 @@ class Line:
             if NOT_MODBUS_TCP in detail:  # it may be a master's traffic, through a converter
                 hear_out(self.bus, self.board)
             self.replies += detail.startswith("exception")
+            if quality == "refused":
+                self._time_reply(began)
             self.failure = detail if quality == "no_link" else ""
             raise
         self.replies += 1
+        self._time_reply(began)
         return data
+
+    def _connect(self, timeout_ms: int) -> None:
+        """Apart from the request, so that the wait after connecting does not pass for a slow reply."""
+        if isinstance(self._link, TcpLink):
+            self._link.connect(timeout_ms)
+
+    def _time_reply(self, began: int) -> None:
+        self.slowest_ms = max(self.slowest_ms, self.board.uptime_ms() - began - self._pause_ms)
 
     def close(self) -> None:
         self._link.close()

@@ -5,24 +5,24 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pvedge_gateway.bundle.scaling import Scaling, base_unit
+from pvedge_gateway.bundle.scaling import Scaling
+from pvedge_gateway.site.quantities import possible_values
 from pvedge_runtime.points import decode, span
-from pvedge_trainer.channels import LARGEST_PLANT_W
 
 Spec = dict[str, Any]
 Ranges = tuple[tuple[float, float], ...]
 
-_PHYSICAL: dict[str, Ranges] = {"W/m²": ((-50, 1800),), "°C": ((-50, 100),), "m/s": ((0, 80),)}
 _NEGLIGIBLE = 1e-4  # no instrument reports less, but a float32 read askew does
 _STANDBY_W = 100  # what meters disagree by, and inverters draw, on the smallest plant
 
 
-def plausible_ranges(unit: str, largest_w: float | None) -> Ranges:
-    """In `unit`; unbounded for one that we do not know."""
-    base, size = base_unit(unit)
-    power = largest_w or LARGEST_PLANT_W
-    ranges = ((-power, power),) if base == "W" else _PHYSICAL.get(base, ((-math.inf, math.inf),))
-    return tuple((low / size, high / size) for low, high in ranges)
+def plausible_ranges(spec: Spec, scaling: Scaling, unit: str, largest_w: float | None) -> Ranges:
+    """In `unit`: what the gateway accepts, and of a power no more than `largest_w`."""
+    if "bounds" not in spec:
+        return ((-math.inf, math.inf),)
+    low, high = sorted(float(scaling.gain * end + scaling.offset) for end in spec["bounds"])
+    least, most = (largest_w and possible_values("ac_power", unit, largest_w)) or (low, high)
+    return ((max(low, least), min(high, most)),)
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Examiner:
                 **spec,
                 **{key: spec[key] + step for key in ("address", "exponent_address") if key in spec},
             }
-            if "direction" in spec:
-                moved["direction"] = {**spec["direction"], "address": spec["direction"]["address"] + step}
+            for key in {"direction", "high_word"} & set(spec):
+                moved[key] = {**spec[key], "address": spec[key]["address"] + step}
             if span(moved)[0] >= 0 and span(moved)[1] <= 0x10000:
                 yield f"address = {moved['address']} (off by one)", moved, self.read(moved)
         other: Spec = {**spec, "function": 7 - spec["function"]}
@@ -113,7 +113,10 @@ def sign_problems(values: Mapping[str, float | None]) -> list[str]:
                 f"(discharge is positive) is reversed. {turn}."
             ]
         if grid + max(pv, 0) + battery < -slack:
-            return [f"grid_power shows more export than the plant makes; import must be positive. {turn}."]
+            return [
+                f"grid_power shows more export than the plant makes; import must be positive. {turn}, or add "
+                "the inverter or battery that is missing from the site file."
+            ]
         if load is not None and abs(load - pv - grid - battery) > slack >= abs(load - pv + grid - battery):
             return [f"load_power equals pv_power minus grid_power, so grid_power is reversed. {turn}."]
     if load is not None and load < -slack:

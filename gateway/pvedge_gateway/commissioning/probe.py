@@ -5,15 +5,17 @@ from fractions import Fraction
 from typing import Any
 
 from pvedge_gateway.bundle.bus_config import bus_configs
-from pvedge_gateway.bundle.scaling import Scaling, base_unit, channel_unit, point_scaling, term_scaling
+from pvedge_gateway.bundle.scaling import Scaling, channel_unit, point_scaling, term_scaling
 from pvedge_gateway.commissioning.equipment import choices
 from pvedge_gateway.commissioning.line import any_answers, serial_port_error
 from pvedge_gateway.commissioning.model_fit import model_misfits
 from pvedge_gateway.commissioning.plausibility import Examiner, Spec, plausible_ranges, sign_problems
 from pvedge_gateway.site import Site
+from pvedge_gateway.site.quantities import base_unit
 from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.modbus.protocol import ReadError
+from pvedge_runtime.modbus.stand_ins import fill_in
 from pvedge_runtime.modbus.sunspec import BASES
 from pvedge_runtime.points import GOOD, Point, span
 from pvedge_trainer.channels import TARGET
@@ -189,23 +191,25 @@ def _probe_point(site: Site, device: Any, name: str, largest_w: float | None) ->
     if (data := read(spec)) is not None:
         point.update(data, span(spec)[0], 0)
     is_identity = settings.identity and settings.check_identity and settings.identity.point == name
-    ranges = (
-        settings.identity.ranges if settings.identity and is_identity else plausible_ranges(unit, largest_w)
-    )
-    examiner = Examiner(spec, point_scaling(settings, name), unit, ranges, read)
+    scaling = point_scaling(settings, name)
+    ranges = plausible_ranges(spec, scaling, unit, largest_w)
+    if settings.identity and is_identity:
+        ranges = settings.identity.ranges
+    examiner = Examiner(spec, scaling, unit, ranges, read)
     report = PointReport(point.quality, unit, spec["function"], spec["address"])
     if point.data is None:
         report.quality, report.problem = refusals[0] if refusals else ("stale", "the master has not read it")
+        point.quality = report.quality
     else:
         report.raw = [int.from_bytes(point.data[at : at + 2]) for at in range(0, len(point.data), 2)]
         report.value = examiner.value(spec, point.data)
         report.problem = _judge(examiner, report.value, point.data)
-        if report.value is None and (
-            device.is_asleep(point) if hasattr(device, "read") else point.quality == GOOD
-        ):
-            point.set_zero(0)
-            report.quality, report.value, report.problem, report.asleep = GOOD, 0.0, None, True
-    if report.problem and report.quality in (GOOD, "refused"):
+    if hasattr(device, "read"):
+        fill_in(device, point, 0)
+    if point.quality == GOOD and (report.value is None or report.quality != GOOD):  # something stands in
+        report.quality, report.problem, report.asleep = GOOD, None, "otherwise" not in spec
+        report.value = float(scaling.gain * point.value[0] / point.value[1] + scaling.offset)
+    if report.problem and report.quality in (GOOD, "refused", "out_of_range"):
         try:
             report.likely_causes = examiner.likely_causes(point.data)
         except ReadError as error:

@@ -8,20 +8,21 @@ from fractions import Fraction
 from typing import Any
 
 from pvedge_gateway.bundle.bus_config import device_settings
-from pvedge_gateway.bundle.scaling import base_unit
 from pvedge_gateway.commissioning.equipment import Equipment, choices, equipment_of, input_name, text_of
 from pvedge_gateway.commissioning.line import Line
 from pvedge_gateway.commissioning.plausibility import Spec
 from pvedge_gateway.site.gateway import Timing
 from pvedge_gateway.site.profiles import Hint, Profile, built_in_profiles, laid_over, load_profile
+from pvedge_gateway.site.quantities import base_unit
 from pvedge_gateway.site.sum_syntax import operands
 from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.modbus.sunspec import BASES, MARKER, SunSpecDevice
 from pvedge_runtime.modbus.turns import Turns
-from pvedge_runtime.points import decode, span
+from pvedge_runtime.points import GOOD, Point, span
 from pvedge_trainer.channels import WEATHER
 
 _ATTEMPTS = 2  # one lost reply must not cost an inverter
+_LEAST_EVIDENCE = 2  # registers with a fitting value other than 0, before a profile is guessed
 # What is kept of SunSpec points that a device has more than once.
 _EACH_INSTANCE = ("ac_power", "meter_power")
 _FIRST_INSTANCE = (*WEATHER, "horizontal_irradiance", "battery_soc", "bank_power")
@@ -41,9 +42,11 @@ class Found:
     label: str
     guessed: bool = False  # it has no identity register
     serial: str = ""
+    rivals: list[str] = field(default_factory=list)  # other profiles that nothing rules out
     keys: dict[str, Any] = field(default_factory=dict)  # what the site file has to add to the profile
     values: dict[str, float | None] = field(default_factory=dict)  # of the points that it has; powers in W
     remarks: dict[str, str] = field(default_factory=dict)  # by point: what a SunSpec device says that it is
+    specs: dict[str, Spec] = field(default_factory=dict)  # by point: where it was read
 
     @property
     def settings(self) -> Profile:
@@ -58,6 +61,11 @@ class Found:
 
     def terms(self, name: str) -> list[tuple[int, str]]:
         return operands(self.settings.sums.get(name, name), name, "a point")
+
+    def set_key(self, table: str, name: str, value: Any) -> None:
+        """For the site file. The keys of one point add up."""
+        entries = self.keys.setdefault(table, {})
+        entries[name] = entries.get(name, {}) | value if isinstance(value, dict) else value
 
     def has(self, name: str) -> bool:
         return all(point in self.values for _, point in self.terms(name))
@@ -88,17 +96,43 @@ class Unit:
             except ReadError:
                 return None
         guessed = not names
-        if guessed:
-            hinted = {name: each for name, each in _profiles().items() if each.recognition.hints}
-            names = [name for name, each in hinted.items() if not each.identity and self._fits(each)]
+        names, rivals = self._guess() if guessed else (names, [])
         self.candidates = names
         if len(names) != 1:
             return None
         profile = _profiles()[names[0]]
         label = re.split(r"[,;:]| with ", profile.description)[0]
-        found = Found(self.number, names[0], label, guessed, self._serial(profile))
+        found = Found(self.number, names[0], label, guessed, self._serial(profile), rivals)
         self._read_values(found, {name: profile.spec(name) for name in profile.points})
         return found
+
+    def read_again(self, found: Found) -> list[float | None]:
+        """The present values of the points that a device was found with."""
+        self._answers.clear()
+        self._read_values(found, found.specs)
+        return list(found.values.values())
+
+    def _guess(self) -> tuple[list[str], list[str]]:
+        """The profiles that fit best, and their variants that fit just as well."""
+        hinted = {name: each for name, each in _profiles().items() if each.recognition.hints}
+        evidence = {
+            name: self._evidence(each)
+            for name, each in hinted.items()
+            if not each.identity and self._fits(each)
+        }
+        evidence = {name: each for name, each in evidence.items() if len(each) >= _LEAST_EVIDENCE}
+        best = [name for name, own in evidence.items() if not any(own < other for other in evidence.values())]
+        rivals = [
+            name
+            for name in best
+            if (base := hinted[name].recognition.variant_of) in best and evidence[name] == evidence[base]
+        ]
+        return [name for name in best if name not in rivals], rivals
+
+    def _evidence(self, profile: Profile) -> set[tuple[int, int]]:
+        """The registers that bear a profile out. Zeros prove nothing: some devices answer any address."""
+        specs = [*map(profile.spec_of, profile.recognition.hints), *map(profile.spec, profile.points)]
+        return {(spec["function"], spec["address"]) for spec in specs if self._raw(spec)}
 
     def _read(self, function: int, address: int, count: int) -> bytes | None:
         key = function, address, count
@@ -108,45 +142,47 @@ class Unit:
 
     def _ask(self, function: int, address: int, count: int) -> bytes | None:
         for _ in range(_ATTEMPTS):
+            timeout_ms = self._line.patience_ms(self._timeout_ms)
             try:
-                data = self._line.read(self.number, function, address, count, self._timeout_ms)
+                data = self._line.read(self.number, function, address, count, timeout_ms)
             except ReadError as error:
                 self.refused |= error.args[0] in ("refused", "device_error")
                 if error.args[0] == "refused":
                     break
                 if error.args[0] == "timeout" and self._line.bus.is_rtu:
-                    self._line.board.sleep_ms(self._timeout_ms)  # a late reply could answer the next question
+                    self._line.board.sleep_ms(timeout_ms)  # a late reply could answer the next question
             else:
                 self.gave_data = True
                 return data
         return None
 
-    def _raw(self, spec: Spec) -> Fraction | None:
+    def _data(self, spec: Spec) -> bytes | None:
         first, end = span(spec)
-        data = self._read(spec["function"], first, end - first)
-        value = decode(spec, data, first) if data else None
-        return Fraction(*value) if value else None
+        return self._read(spec["function"], first, end - first)
+
+    def _raw(self, spec: Spec) -> Fraction | None:
+        point = Point(spec)
+        if data := self._data(spec):
+            point.update(data, span(spec)[0], 0)
+        return Fraction(*point.value) if point.quality == GOOD else None
 
     def _holds(self, profile: Profile, hint: Hint) -> bool:
         raw = self._raw(profile.spec_of(hint))
-        return raw is not None and hint.range[0] <= raw * Fraction(hint.scale) <= hint.range[1]
+        return hint.optional if raw is None else hint.range[0] <= raw * Fraction(hint.scale) <= hint.range[1]
 
     def _fits(self, profile: Profile) -> bool:
-        hints = profile.recognition.hints
         if profile.identity:
             code = self._raw(profile.spec(profile.identity.point))
             if code is None or not any(low <= code <= high for low, high in profile.identity.ranges):
                 return False
-        if not all(self._holds(profile, hint) for hint in hints):
-            return False
-        # Some devices answer any address with zeros, which then prove nothing.
-        return (
-            bool(profile.identity) or self.refused or any(self._raw(profile.spec_of(hint)) for hint in hints)
-        )
+        needed_first = sorted(profile.recognition.hints, key=lambda hint: hint.optional)
+        return all(self._holds(profile, hint) for hint in needed_first)
 
     def _serial(self, profile: Profile) -> str:
         place = profile.recognition.serial
-        data = self._read(profile.function or 3, place.address, place.registers) if place else None
+        if not place:
+            return ""
+        data = self._read(place.function or profile.function or 3, place.address, place.registers)
         if not (data and data.strip(b"\0\xff")):
             return ""
         return str(int.from_bytes(data)) if len(data) == 4 else text_of(data)
@@ -154,14 +190,15 @@ class Unit:
     def _read_values(self, found: Found, specs: dict[str, Spec]) -> None:
         points = found.settings.points
         for name, spec in specs.items():
-            first, end = span(spec)
-            if self._read(spec["function"], first, end - first):
+            if "otherwise" in spec and self._raw(spec) is None and self._raw(spec["otherwise"]) is not None:
+                spec = spec["otherwise"]
+            if self._data(spec):
                 raw, point = self._raw(spec), points[name]
                 size = Fraction(point.scale) * base_unit(point.unit)[1]
-                found.values[name] = None if raw is None else float(raw * size)
+                found.values[name], found.specs[name] = None if raw is None else float(raw * size), spec
 
     def _located(self, found: Found) -> SunSpecDevice:
-        profile = found.settings.model_copy(update={"timeout_ms": self._timeout_ms})
+        profile = found.settings.model_copy(update={"timeout_ms": self._line.patience_ms(self._timeout_ms)})
         settings = device_settings("", profile, profile.points, Timing())
         device = SunSpecDevice(settings, self._line, self._line.board, Turns())
         for _ in BASES[1:]:  # one that meets a wrong base with silence is asked for one at a time
@@ -191,8 +228,7 @@ class Unit:
         self._read_values(
             found, {name: each.spec for name, each in device.points.items() if "address" in each.spec}
         )
-        if found.value("battery_soc") is not None:
-            found.remarks.update({name: input_name(device, name) for name in found.strings})
+        found.remarks.update({name: input_name(device, name) for name in found.strings})
         return found
 
 
@@ -201,8 +237,5 @@ def _tell_apart(found: Found, point: str, owners: list[Equipment]) -> None:
     by_serial = len({owner.serial for owner in owners} - {""}) == len(owners)
     for number, owner in enumerate(owners if point in _EACH_INSTANCE else owners[:1], 1):
         name, like = (point, {}) if number == 1 else (f"{point}_{number}", {"like": point})
-        found.keys.setdefault("points", {})[name] = {
-            **like,
-            "instance": owner.serial if by_serial else number,
-        }
+        found.set_key("points", name, {**like, "instance": owner.serial if by_serial else number})
         found.remarks[name] = f"{number} of {len(owners)}: {owner}".removesuffix(": ")

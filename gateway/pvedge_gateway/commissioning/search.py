@@ -1,12 +1,15 @@
 """Finding the line settings and the units that answer on one host or serial port."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
-from pvedge_gateway.commissioning.line import Line, hear_out
+from pvedge_gateway.commissioning.line import LONGEST_WAIT_MS, Line, hear_out
 from pvedge_gateway.commissioning.recognition import Found, Unit
+from pvedge_gateway.commissioning.twins import is_same
 from pvedge_gateway.site import Bus
 from pvedge_runtime.interfaces import Board
 from pvedge_runtime.modbus.protocol import ReadError
@@ -16,7 +19,7 @@ from pvedge_trainer.phrases import listing
 Progress = Callable[[int, int, str], object]
 
 ALL_UNITS = range(1, 248)
-_USUAL_UNITS = (1, 2, 3, 247, 100, 126, 200, 240)  # the makers' defaults
+_USUAL_UNITS = (1, 2, 3, 247, 85, 100, 126, 200, 240)  # the makers' defaults
 _HOST_UNITS = (0, 255)  # a Modbus TCP device may answer to these alone
 _FEW_UNITS = 16  # so few are each asked as patiently as the usual ones
 _BAUDS = (9600, 19200, 38400, 115200, 4800, 2400)
@@ -25,7 +28,7 @@ _FRAMES = (("none", 1), ("even", 1), ("none", 2), ("odd", 1))
 _OPENERS = ((3, 40000, 2), (4, 4999, 1), (4, 0, 2), (3, 0, 1))
 _PATIENT_MS = 1000
 _BRISK_MS = 250
-_ALIKE = 0.25  # two readings of one power, seconds apart, differ by less than this share
+_UNLIKELY_UNITS = (173, 211)  # no maker's default: what answers there answers to any unit
 
 
 @dataclass
@@ -34,6 +37,7 @@ class Findings:
     devices: list[Found] = field(default_factory=list)
     unrecognised: dict[int, list[str]] = field(default_factory=dict)  # by unit, the profiles that may fit
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # whether two units are one device
 
 
 def search(
@@ -44,14 +48,19 @@ def search(
     likely = list(units) if len(units) <= _FEW_UNITS else list(dict.fromkeys([*units[:3], *usual]))
     progress(0, 1, f"Listening for another master for {bus.listen_s} s")
     hear_out(bus, board)
-    ways = _ways(bus)
-    for done, way in enumerate(ways if len(ways) > 1 else ()):
-        progress(done, len(ways), f"Trying {describe(way)}")
+    ways, failure = _ways(bus), ""
+    first = likely + _host_units(bus, units)
+    trials = [(way, first, timeout_ms or _PATIENT_MS // 2) for way in ways if len(ways) > 1]
+    if bus.host and not timeout_ms:  # a slow dongle, at the units that it most often has
+        trials.append((ways[0], likely[:1] + _host_units(bus, units)[:1], LONGEST_WAIT_MS))
+    for done, (way, asked, wait_ms) in enumerate(trials):
+        progress(done, len(trials), f"Trying {describe(way)}")
         with closing(Line(way, board)) as line:
-            if _is_understood(line, likely + _host_units(way, units), timeout_ms or _PATIENT_MS // 2):
-                ways = [way]
-                break
-    failure = ""
+            if _is_understood(line, asked, wait_ms):
+                findings = _Sweep(line, likely, progress, timeout_ms).run(units)
+                if findings.devices or findings.unrecognised:
+                    return findings
+                raise PvedgeError(_nothing_found(bus, units, line.failure))
     for way in ways if bus.host else ways[:1]:  # every unit at every baud would take an hour
         with closing(Line(way, board)) as line:
             findings = _Sweep(line, likely, progress, timeout_ms).run(units)
@@ -86,7 +95,7 @@ def _host_units(bus: Bus, units: Sequence[int]) -> list[int]:
 def _is_understood(line: Line, units: list[int], timeout_ms: int) -> bool:
     # Unit 0 comes last, because some loggers pass it on to every inverter.
     for unit in (unit for unit in units if unit or not line.bus.is_rtu):
-        for opener in _OPENERS[: None if unit == units[0] else 1]:
+        for opener in _OPENERS[: None if unit == units[0] and timeout_ms < LONGEST_WAIT_MS else 1]:
             try:
                 line.read(unit, *opener, timeout_ms)
             except ReadError:
@@ -106,6 +115,10 @@ class _Sweep:
         self._findings = Findings(line.bus)
         self._aliases: dict[int, list[int]] = {}  # by the unit that is kept
         self._cut_off: list[int] = []  # units at which the connection was lost
+        self._silent: dict[int, int] = {}  # by unit, how long it was waited for
+        self._units: dict[int, Unit] = {}
+        self._any_unit: Found | None = None  # the device that answers whichever unit is asked
+        self._tried_elsewhere: set[int] = set()
 
     def run(self, units: Sequence[int]) -> Findings:
         findings, others = self._findings, [unit for unit in units if unit not in self._likely]
@@ -120,71 +133,104 @@ class _Sweep:
             for unit in _host_units(self._line.bus, units):
                 self._visit(unit, patiently=True)
         findings.devices.sort(key=lambda each: each.unit)
-        for unit, aliases in self._aliases.items():
-            findings.notes.append(f"Unit {unit} also answers as {listing(aliases)}, and is counted once.")
-        if self._cut_off:
-            findings.notes.append(
-                f"The connection was lost at unit {listing(self._cut_off)}. If one is missing, scan again."
-            )
+        for found in findings.devices:
+            if self._line.patience_ms(0) > found.settings.timeout_ms:
+                found.keys["timeout_ms"] = 1000 * math.ceil(self._line.patience_ms(0) / 1000)
+        findings.notes += self._notes(units)
         return findings
+
+    def _notes(self, units: Sequence[int]) -> Iterator[str]:
+        if self._any_unit:
+            yield f"The device at unit {self._any_unit.unit} answers to every unit, and is counted once."
+        for unit, aliases in self._aliases.items():
+            if not (self._any_unit and self._any_unit.unit == unit):
+                yield f"Unit {unit} also answers as {listing(aliases)}, and is counted once."
+        if self._cut_off:
+            yield f"The connection was lost at unit {listing(self._cut_off)}. If one is missing, scan again."
+        if self._silent:
+            yield (
+                f"There was no reply from unit {_ranges(self._silent)} within "
+                f"{min(self._silent.values()) / 1000:.2g} s. If a device is missing, it may be asleep or "
+                "slow: scan in daylight, or with a longer --timeout."
+            )
+        if unasked := [unit for unit in ALL_UNITS if unit not in units]:
+            yield f"Unit {_ranges(unasked)} was not asked for. A device there is missing from the channels."
 
     def _visit(self, number: int, patiently: bool) -> None:
         if (number == 0 and self._line.bus.is_rtu) or not self._answers(number, patiently):
             return
-        unit = Unit(self._line, number, self._patient_ms)
+        unit = self._units[number] = Unit(self._line, number, self._patient_ms)
         found = unit.recognise()
         if not found:
             if unit.gave_data or unit.refused:
                 self._findings.unrecognised[number] = unit.candidates
-        elif twin := next((each for each in self._findings.devices if _is_same(each, found)), None):
+        elif twin := next((each for each in self._findings.devices if self._is_alias(each, found)), None):
             self._aliases.setdefault(twin.unit, []).append(number)
         else:
             self._findings.devices.append(found)
 
+    def _is_alias(self, known: Found, new: Found) -> bool:
+        if known.serial != new.serial:
+            return False
+        if known.profile == new.profile and self._answers_anywhere(known):
+            return True
+        is_one, doubt = is_same(known, new, lambda found: self._units[found.unit].read_again(found))
+        if doubt:
+            self._findings.doubts.append(doubt)
+        return is_one
+
+    def _answers_anywhere(self, found: Found) -> bool:
+        """Whether the device also answers at units that nobody would give it."""
+        if found.unit not in self._tried_elsewhere:
+            self._tried_elsewhere.add(found.unit)
+            units = (Unit(self._line, each, self._patient_ms) for each in _UNLIKELY_UNITS)
+            others = (
+                self._opens(each.number, _OPENERS[:1], self._patient_ms) and each.recognise()
+                for each in units
+            )
+            if all(each and (each.profile, each.serial) == (found.profile, found.serial) for each in others):
+                self._any_unit = found
+        return self._any_unit is found
+
     def _answers(self, unit: int, patiently: bool) -> bool:
-        for opener in _OPENERS if patiently else _OPENERS[:1]:
+        least_ms = self._patient_ms if patiently else self._brisk_ms
+        answers = self._opens(unit, _OPENERS if patiently else _OPENERS[:1], least_ms)
+        if answers is None and self._line.failure:
+            self._cut_off.append(unit)
+        elif answers is None:
+            self._silent[unit] = self._line.patience_ms(least_ms)
+        return bool(answers)
+
+    def _opens(self, unit: int, openers: Sequence[tuple[int, int, int]], least_ms: int) -> bool | None:
+        """Whether the unit is there, or None if nothing says so either way."""
+        for opener in openers:
             try:
-                self._line.read(unit, *opener, self._patient_ms if patiently else self._brisk_ms)
+                self._line.read(unit, *opener, self._line.patience_ms(least_ms))
             except ReadError as error:
                 # Some loggers meet an absent unit with exception 4, and some devices an absent register.
-                if error.args[0] == "refused" or (error.args[0] == "device_error" and patiently):
+                if error.args[0] == "refused" or (error.args[0] == "device_error" and len(openers) > 1):
                     return True
                 if error.args[1].startswith("exception"):
                     return False
             else:
                 return True
-        if self._line.failure:
-            self._cut_off.append(unit)
-        return False
+        return None
 
     def _ignores_the_unit(self) -> bool:
-        """Whether one device answered for all the makers' defaults, as many do that have their own host."""
+        """Whether one device answers for all units, as many do that have their own host."""
         findings = self._findings
-        if len(self._likely) < len(_USUAL_UNITS):
-            return False
-        if len(findings.unrecognised) == len(self._likely):
+        if len(findings.unrecognised) == len(self._likely) >= len(_USUAL_UNITS):
             findings.unrecognised = dict(list(findings.unrecognised.items())[:1])
             return True
-        answers = len(findings.devices) + sum(map(len, self._aliases.values()))
-        if answers < len(self._likely) or len({(each.profile, each.serial) for each in findings.devices}) > 1:
-            return False
-        del findings.devices[1:]
-        self._aliases.clear()
-        findings.notes.append("The device answers to every unit, and is counted once.")
-        return True
+        return self._any_unit is not None
 
 
-def _is_same(first: Found, second: Found) -> bool:
-    """Two devices can share a placeholder for a serial number, and a meter its inverter's."""
-    if not first.serial or first.serial != second.serial:
-        return False
-    shared = [
-        name
-        for name in ("ac_power", "pv_power", "power", "meter_power")
-        if first.has(name) and second.has(name)
+def _ranges(units: Iterable[int]) -> str:
+    """Such as "2-15, 17 and 19-20"."""
+    runs = [
+        [unit for _, unit in run] for _, run in groupby(enumerate(sorted(units)), lambda at: at[1] - at[0])
     ]
-    one, other = (first.value(shared[0]) or 0, second.value(shared[0]) or 0) if shared else (0, 1)
-    return abs(one - other) <= _ALIKE * max(abs(one), abs(other))
+    return listing([f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs], most=16)
 
 
 def _nothing_found(bus: Bus, units: Sequence[int], failure: str) -> str:

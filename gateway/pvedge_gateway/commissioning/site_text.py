@@ -37,7 +37,7 @@ def site_text(findings: Findings, plan: Plan) -> str:
     template = TEMPLATE.read_text(encoding="utf-8")
     lines = [
         f"# Written by `pvedge scan` of {describe(findings.bus)}. Check it with `pvedge probe`.",
-        *_remarks("Guessed:", plan.guesses),
+        *_remarks("Guessed:", findings.doubts + plan.guesses),
         *_remarks("Noticed:", findings.notes),
         *_remarks("Not recognised, and so left out:", unrecognised(findings)),
         template[template.index(f"version = {VERSION}") : template.index("# Never wire")],
@@ -58,7 +58,9 @@ def _remarks(heading: str, remarks: list[str]) -> Iterator[str]:
     if remarks:
         yield f"#\n# {heading}"
     for remark in remarks:
-        yield textwrap.fill(remark, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+        yield textwrap.fill(
+            remark, _WIDTH, initial_indent="# - ", subsequent_indent="#   ", break_on_hyphens=False
+        )
 
 
 def _key(key: str, value: Any, remark: str = "") -> str:

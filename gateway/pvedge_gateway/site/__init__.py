@@ -171,6 +171,12 @@ def site_from(document: dict[str, Any], path: Path = Path("site.toml")) -> Site:
         raise PvedgeError(f"{path} is version {version}, newer than this pvedge reads. Upgrade pvedge.")
     if isinstance(document.get("devices"), dict):
         devices = {name: _with_profile(name, table, path) for name, table in document["devices"].items()}
+        plant = document.get("plant")
+        if isinstance(plant, dict) and "rated_w" in plant:  # no device can be larger than its plant
+            size = {"rated_w": plant["rated_w"]}
+            devices = {
+                name: size | each if isinstance(each, dict) else each for name, each in devices.items()
+            }
         document = {**document, "devices": devices}
     return validate(Site, document, path)
 

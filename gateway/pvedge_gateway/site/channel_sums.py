@@ -27,11 +27,11 @@ def expand(
         device, _, point = name.partition(".")
         if name in sums and not point:
             terms += [term._replace(sign=sign * term.sign) for term in expand(name, sums, devices, path)]
-        elif device in devices and point in devices[device].points:
-            terms.append(PointTerm(sign, device, point))
         elif device in devices and point in devices[device].sums:
             inner = operands(devices[device].sums[point], f"sums.{point}", "a point")
             terms += [PointTerm(sign * its_sign, device, each, point) for its_sign, each in inner]
+        elif device in devices and point in devices[device].points:
+            terms.append(PointTerm(sign, device, point))
         else:
             owners = [device] if device in devices else devices
             known = [

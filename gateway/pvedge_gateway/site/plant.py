@@ -28,6 +28,7 @@ class Plant(TomlTable):
     position: Position | None = None
     mounting: Mounting | None = None
     sensor: SensorPlane | None = None
+    rated_w: Annotated[int, Field(gt=0, strict=True)] | None = None  # of all its inverters together
     accept_from: datetime.date | None = None  # the plant as it is from this day is sound
     export_allowance_w: Watts | None = None
     cap_w: Watts | None = None

@@ -1,11 +1,13 @@
 """Device profiles: where a device keeps its values, and how it likes to be asked."""
 
+import math
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from pvedge_gateway.site.quantities import base_unit, possible_values
 from pvedge_gateway.site.settings import TomlTable, read_toml, suggest, validate
 from pvedge_gateway.site.sum_syntax import operands
 from pvedge_runtime.points import span
@@ -13,10 +15,12 @@ from pvedge_trainer.errors import PvedgeError
 
 BUILT_IN = Path(__file__).parent / "device_profiles"
 STATE = "state"  # the point that says whether a device is asleep
+_OVERSIZING = 3  # a hybrid takes twice its rated power from its arrays, and more at the edge of a cloud
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 Address = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
 RegisterType = Literal["u16", "s16", "u32", "s32", "u64", "s64", "f32"]
+Watts = Annotated[int, Field(gt=0, strict=True)]
 WordOrder = Literal["high_first", "low_first"]
 
 
@@ -39,6 +43,13 @@ class Direction(TomlTable):
     negative: Address
 
 
+class HighWord(TomlTable):
+    """A register, apart from a 16-bit point, with its upper half."""
+
+    address: Address
+    negative_from: Address = 0xFFFF  # while the upper half is 0, as old firmware leaves it
+
+
 class Point(TomlTable):
     """value = register × 10^(exponent_sign × exponent register) × scale + offset, in `unit`."""
 
@@ -54,9 +65,20 @@ class Point(TomlTable):
     exponent_address: Address | None = None
     exponent_sign: Literal[1, -1] = 1
     direction: Direction | None = None
+    high_word: HighWord | None = None
     instance: Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Field(min_length=1)] | None = None
     asleep: tuple[int, ...] = ()  # of the point `state`: the values that mean at rest, and not broken
-    sleeps: bool = False  # with no value while the device is asleep, it is 0
+    names: dict[int, str] = Field(default_factory=dict)  # of the point `state`: what its values mean
+    # With no value while the device is asleep, it is 0. A name is that of a state point of its own.
+    sleeps: Annotated[bool, Field(strict=True)] | Name = False
+    optional: bool = False  # of equipment that may be absent: with no value, it is 0
+    otherwise: Name | None = None  # a point that holds the same, for firmware that lacks this one
+
+    @field_validator("names", mode="before")
+    @classmethod
+    def _numbered(cls, names: Any) -> Any:
+        """TOML's keys are text, even if they look like 0x5500."""
+        return {int(str(key), 0): name for key, name in names.items()} if isinstance(names, dict) else names
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
@@ -68,8 +90,10 @@ class Point(TomlTable):
             raise ValueError("scale must not be 0")
         if self.instance and not self.places:
             raise ValueError("instance chooses among SunSpec models, and this point has a fixed address")
-        if self.direction and self.places:
-            raise ValueError("a point with SunSpec places takes no direction")
+        if self.places and (self.direction or self.high_word or self.otherwise):
+            raise ValueError("a point with SunSpec places takes no direction, high_word or otherwise")
+        if self.high_word and self.type != "u16":
+            raise ValueError('high_word goes with type = "u16"')
         return self
 
 
@@ -81,12 +105,15 @@ class Identity(TomlTable):
 
 
 class Hint(Point):
+    """An optional one also holds if the device refuses it or has no value."""
+
     range: tuple[Decimal, Decimal]
 
 
 class Serial(TomlTable):
     address: Address
     registers: int = Field(ge=1, le=32)
+    function: Literal[3, 4] | None = None
 
 
 class Recognition(TomlTable):
@@ -96,6 +123,8 @@ class Recognition(TomlTable):
     hints: tuple[Hint, ...] = ()  # for want of an identity: values that such a device has
     serial: Serial | None = None  # tells two devices from one that answers to two units
     adds_up_others: bool = False  # a logger
+    variant_of: str = ""  # the profile that is taken instead, if no register tells the two apart
+    extras: dict[Name, str] = Field(default_factory=dict)  # by channel, terms that only some firmware has
 
 
 class Profile(TomlTable):
@@ -112,6 +141,8 @@ class Profile(TomlTable):
     timeout_ms: int = Field(default=1000, ge=10, le=60_000)
     connect_delay_ms: int = Field(default=0, ge=0, le=10_000)
     needs_ct_ratio: bool = False
+    largest_w: Watts | None = None  # more than any device of this kind handles
+    rated_w: Watts | None = None  # of one device, from its label
     identity: Identity | None = None
     points: dict[Name, Point] = Field(default_factory=dict)
     sums: dict[Name, str] = Field(default_factory=dict)  # of points, for what no one register holds
@@ -119,6 +150,10 @@ class Profile(TomlTable):
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
+        for name, point in self.points.items():
+            for key, other in (("sleeps", point.sleeps), ("otherwise", point.otherwise)):
+                if isinstance(other, str) and not (other in self.points and self.points[other].type):
+                    raise ValueError(f"points.{name}.{key}: names no point with an address")
         for name, point in self.points.items():
             if not (point.function or self.function):
                 raise ValueError(f"points.{name} needs function = 3 (holding registers) or 4 (input)")
@@ -140,25 +175,44 @@ class Profile(TomlTable):
 
     def spec(self, name: str) -> dict[str, Any]:
         """A point as the runtime takes it, with the device's defaults filled in."""
-        return self.spec_of(self.points[name])
+        point = self.points[name]
+        spec = self.spec_of(point, name)
+        if point.otherwise:
+            spec["otherwise"] = self.spec_of(self.points[point.otherwise], name)
+        state = self.points.get(point.sleeps if isinstance(point.sleeps, str) else STATE)
+        # An input that is not fitted has no value even while the device is awake.
+        follows_state = point.sleeps and not (point.optional and point.sleeps is True)
+        if follows_state and state and state.asleep and not point.offset:
+            spec["sleeps"] = True
+            if not (point.places or state.places):
+                spec["state"] = self.spec_of(state)
+        return spec
 
-    def spec_of(self, point: Point) -> dict[str, Any]:
+    def spec_of(self, point: Point, name: str = "") -> dict[str, Any]:
+        """Without what stands in for it. With a name, it has the bounds of its quantity."""
         if point.places:
-            places = [{"models": place.models, **self._spec(point, place)} for place in point.places]
+            places = [{"models": place.models, **self._spec(point, place, name)} for place in point.places]
             spec: dict[str, Any] = {"places": list(filter(self._fits, places))}
         else:
-            spec = self._spec(point, point)
+            spec = self._spec(point, point, name)
         if point.instance:
             spec["instance"] = point.instance
-        if point.sleeps and not point.offset and STATE in self.points and self.points[STATE].asleep:
-            spec["sleeps"] = True
         return spec
+
+    def bounds(self, name: str, point: Point) -> tuple[int, int] | None:
+        """The values that a point can have, before its scale and any transformer's ratio."""
+        own_w = self.rated_w and _OVERSIZING * self.rated_w
+        possible = possible_values(name, point.unit, self.largest_w, own_w)
+        if not possible:
+            return None
+        low, high = sorted((Decimal(end) - point.offset) / point.scale for end in possible)
+        return math.floor(low), math.ceil(high)
 
     def _fits(self, spec: dict[str, Any]) -> bool:
         first, end = span(spec)
         return end <= 0x10000 and end - first <= self.max_registers
 
-    def _spec(self, point: Point, place: Point | Place) -> dict[str, Any]:
+    def _spec(self, point: Point, place: Point | Place, name: str) -> dict[str, Any]:
         assert place.type
         missing = self.missing.get(place.type, ()) if point.missing is None else point.missing
         spec: dict[str, Any] = {
@@ -172,9 +226,30 @@ class Profile(TomlTable):
             spec.update(exponent_address=place.exponent_address, exponent_sign=point.exponent_sign)
         if point.direction:
             spec["direction"] = point.direction.model_dump()
+        if point.high_word:
+            spec["high_word"] = point.high_word.model_dump()
         if point.asleep:
             spec["asleep"] = place.asleep or point.asleep
+        if point.optional and not point.offset:
+            spec["optional"] = True
+        if name and (bounds := self.bounds(name, point)):
+            spec["bounds"] = bounds
+            if place.type == "s16" and place.exponent_address is None:
+                # The ends of its range are some maker's sentinels, or a register that has overflowed.
+                spec["bounds"] = max(bounds[0], -0x7FFF), min(bounds[1], 0x7FFE)
+            elif place.type[0] == "u" and not point.high_word:
+                _guard_unsigned(spec, is_power=base_unit(point.unit)[0] == "W")
         return spec
+
+
+def _guard_unsigned(spec: dict[str, Any], is_power: bool) -> None:
+    """All ones is no reading. A device that draws a few watts may write them as a negative number."""
+    size = 2 ** int(spec["type"][1:])
+    if size - 1 not in spec["missing"]:
+        spec["missing"].append(size - 1)
+    highest = spec["bounds"][1] if spec["type"] == "u16" else min(spec["bounds"][1], size // 2 - 1)
+    if is_power and highest < size - 1 and not {"exponent_address", "direction"} & set(spec):
+        spec["negative_from"] = max(highest + 1, size // 2)
 
 
 def built_in_profiles() -> list[str]:
@@ -214,6 +289,9 @@ def laid_over(profile: Profile, changes: dict[str, Any], source: object) -> dict
                 points[name] = {key: value for key, value in point.items() if key != "like"}
             elif isinstance(point, dict) and "address" in point and known.get(name, {}).get("places"):
                 del below["points"][name]  # the site's own point, which only shares the name
+        # A sum comes before a point of its name, but a profile's must not hide the site's own point.
+        own = {name for name, point in points.items() if isinstance(point, dict) and name not in known}
+        below["sums"] = {name: text for name, text in below.get("sums", {}).items() if name not in own}
         changes = {**changes, "points": points}
     return _overlay(below, changes)
 

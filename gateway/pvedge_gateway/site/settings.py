@@ -46,13 +46,31 @@ def read_toml(path: Path, remedy: str) -> dict[str, Any]:
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell and Notepad save
     try:
         text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        _refuse_decimal_commas(path, text)
         return tomllib.loads(text, parse_float=Decimal)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise PvedgeError(f"{path}, line {line}, is not UTF-8 text. Save the file as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
-        hint = " The file has no-break spaces, as pasted text can; retype them." * ("\xa0" in text)
-        raise PvedgeError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from error
+        raise PvedgeError(f"{path} is not valid TOML: {error}. {_toml_remedy(error, text)}") from error
+
+
+def _toml_remedy(error: tomllib.TOMLDecodeError, text: str) -> str:
+    if twice := re.match(r"Cannot declare \((.*?),?\) twice", str(error)):
+        table = ".".join(re.findall(r"'([^']*)'", twice[1]))
+        other = " If it is for another one, give it a name of its own." * ("." in table)
+        return f"The table [{table}] is there twice. Keep one [{table}], with all its keys under it.{other}"
+    if str(error).startswith("Cannot overwrite a value"):
+        return "That key is there twice in its table. Delete one of the two lines."
+    spaces = " The file has no-break spaces, as pasted text can; retype them."
+    return "Correct that line." + spaces * ("\xa0" in text)
+
+
+def _refuse_decimal_commas(path: Path, text: str) -> None:
+    """TOML would read 47,4 as two numbers, and refuse 47,05 without saying why."""
+    if commas := re.search(r"(?m)^\s*position\s*=\W*?(-?\d+),(\d+)[,;\s]+(-?\d+),(\d+)", text):
+        position = "[{}.{}, {}.{}]".format(*commas.groups())
+        raise PvedgeError(f"{path}: the position has decimal commas. Write position = {position}")
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

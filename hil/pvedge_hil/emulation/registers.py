@@ -37,6 +37,9 @@ def encode(spec: Spec, value: float) -> Reading:
         size, words = encode({**spec, "direction": None}, abs(value))
         sign = {rule["address"]: rule["negative" if value < 0 else "positive"]}
         return Reading(size and (-size if value < 0 else size), words and words | sign)
+    if rule := spec.get("high_word"):
+        whole, halves = encode({**spec, "high_word": None, "type": "s32", "low_first": True}, value)
+        return Reading(whole, dict(zip((spec["address"], rule["address"]), halves.values(), strict=False)))
     for exponent in _EXPONENTS if "exponent_address" in spec else [0]:
         try:
             scaled = value / 10.0**exponent
@@ -48,7 +51,8 @@ def encode(spec: Spec, value: float) -> Reading:
         (held,) = struct.unpack(">" + _FORMATS[spec["type"]], data)
         if math.isfinite(held) and int.from_bytes(data) not in spec["missing"]:
             exact = Fraction(held) * Fraction(10) ** exponent if exponent or spec["type"] == "f32" else held
-            return Reading(exact, _words(spec, data, exponent))
+            low, high = spec.get("bounds", (exact, exact))
+            return Reading(exact if low <= exact <= high else None, _words(spec, data, exponent))
     sentinels = spec["missing"] or ([0x7FC00000] if spec["type"] == "f32" else [])
     return Reading(
         None, _words(spec, sentinels[0].to_bytes(int(spec["type"][1:]) // 8), 0) if sentinels else {}

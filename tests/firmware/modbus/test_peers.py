@@ -234,6 +234,8 @@ def test_sunspec_discovery_and_decoding_against_pysunspec2(base, models):
         registers = SimData(base, values=[*words, 0xFFFF, 0], datatype=DataType.REGISTERS)
         with pymodbus_tcp(SimDevice(1, registers)) as bus:
             (link,), (ours,) = connect([bus_config(bus, devices__inverter=profile)], VirtualBoard())
+            for place in (place for point in ours.points.values() for place in point.spec["places"]):
+                place.pop("bounds", None)  # random registers are seldom possible values
             ours.poll()
             link.close()
             theirs = SunSpecModbusClientDeviceTCP(ipaddr=bus["host"], ipport=bus["tcp_port"], timeout=60)

@@ -50,9 +50,10 @@ def test_a_small_power_with_swapped_words_is_noticed_without_a_model():
 
 
 def test_a_model_tells_the_plants_size():
-    slip = {"devices__inverter__points__ac_power__unit": "kW"}
+    slip = {"devices__inverter__points__ac_power__scale": 10}
     assert probe_plant(**slip).problems == []
-    assert "a scale 1000 times smaller" in probe_plant(model=plant_model(), **slip).problems[0]
+    assert "a scale 10 times smaller" in probe_plant(model=plant_model(), **slip).problems[0]
+    assert "a scale 10 times smaller" in probe_plant(plant__rated_w=50_000, **slip).problems[0]
 
 
 def test_export_at_night_shows_a_reversed_meter():

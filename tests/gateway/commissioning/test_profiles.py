@@ -1,177 +1,80 @@
-"""Each profile's test vector: registers worked out from its sources, and what they mean."""
+"""Every profile against its test vector, against all the others, and against values that cannot be."""
+
+import struct
 
 import pytest
-from emulated_plant import HOLDING, INPUT, SILENCE, Units, registers
+from device_vectors import VECTORS, Zeros, words
+from emulated_plant import HOLDING, INPUT, SILENCE, Units
 from pymodbus.constants import ExcCodes
-from sunspec_maps import chain, common, inputs, model
 
-from pvedge_gateway.site.profiles import built_in_profiles
+from pvedge_gateway.site.profiles import built_in_profiles, load_profile
+from pvedge_gateway.site.quantities import base_unit
+from pvedge_runtime.points import GOOD, Point, span
 
-
-def words(function, by_address):
-    blocks = [(address, bytes.fromhex(text)) for address, text in by_address.items()]
-    return {
-        key: word
-        for at, data in blocks
-        for key, word in registers(function, at, f"{len(data)}s", data).items()
-    }
-
-
-# Every hybrid makes 6176 W (0x1820), charges with 2500 W (0x09C4) and exports 1200 W (0x04B0).
-HYBRID = {
-    "pv_power": 6176,
-    "grid_power": -1200,
-    "battery_power": -2500,
-    "battery_soc": 62,
-    "load_power": 2476,
-}
-METER = {"grid_power": -1200}
-VECTORS = {
-    "sungrow-sh": (
-        words(
-            INPUT,
-            {
-                4999: "0E03 0064",
-                5016: "1820 0000",
-                12999: "0040 0013" + "0000" * 20 + "09C4 026C",
-                13009: "04B0 0000",
-            },
-        ),
-        HYBRID,
-    ),
-    "huawei-sun2000": (
-        words(
-            HOLDING,
-            {
-                30000: "5355 4E32",
-                32064: "0000 1820",
-                32080: "0000 0E5C",
-                32089: "0200",
-                37113: "0000 04B0",
-                37760: "026C",
-                37765: "0000 09C4",
-            },
-        ),
-        HYBRID,
-    ),
-    "sma": (
-        words(
-            HOLDING,
-            {
-                30051: "0000 1F49",
-                30775: "0000 0E5C",
-                30845: "0000 003E",
-                30865: "0000 0000 0000 04B0",
-                31393: "0000 09C4 0000 0000",
-            },
-        ),
-        HYBRID,
-    ),
-    "solaredge": (
-        chain(common("SolarEdge "), model(103, W=3600, DCW=3676), common("WattNode"), model(203, W=1200))
-        | words(HOLDING, {0xE174: "4000 451C", 0xE184: "0000 4278"}),
-        HYBRID,
-    ),
-    "fronius": (
-        chain(
-            common("Fronius"),
-            model(103, W=3676),
-            inputs(("", 4000), ("", 2176), ("", 2500), ("", 0)),
-            model(124, ChaState=6200, ChaState_SF=-2),
-        ),
-        {"pv_power": 6176, "battery_power": -2500, "battery_soc": 62},
-    ),
-    "growatt": (
-        words(
-            INPUT,
-            {
-                0: "0005 0000 F140",
-                37: "138A",
-                1009: "0000 0000 0000 61A8 0000 003E",
-                1021: "0000 0000",
-                1029: "0000 2EE0",
-            },
-        ),
-        HYBRID,
-    ),
-    "solis-hybrid": (
-        words(
-            INPUT,
-            {
-                33057: "0000 1820",
-                33073: "0906",
-                33135: "0000" * 4 + "003E" + "0000" * 10 + "09C4",
-                33263: "0000 04B0",
-            },
-        ),
-        HYBRID,
-    ),
-    "deye-hybrid": (
-        words(
-            HOLDING, {0: "0005", 500: "0002", 588: "003E 0000 F63C", 625: "FB50", 672: "0FA0 0880 0000 0000"}
-        ),
-        HYBRID,
-    ),
-    "goodwe-hybrid": (
-        words(
-            HOLDING,
-            {
-                35001: "2710",
-                35105: "0000 0FA0",
-                35109: "0000 0880",
-                35113: "FFFF FFFF",
-                35117: "FFFF FFFF",
-                35182: "FFFF F63C",
-                35187: "0001",
-                36025: "0000 04B0",
-                37007: "003E",
-            },
-        ),
-        HYBRID,
-    ),
-    "victron-gx": (
-        words(
-            HOLDING,
-            {
-                800: "6330",
-                808: "03E8 0000 0000 0000 07D0 0000",
-                820: "FC18 FF38 0000",
-                842: "09C4 003E",
-                850: "0C68",
-            },
-        ),
-        HYBRID,
-    ),
-    "sunspec": (
-        chain(
-            common(),
-            model(103, W=3676),
-            inputs(("PV1", 4000), ("PV2", 2176)),
-            model(713, SoC=62),
-            model(203, W=-1200),
-        ),
-        HYBRID,
-    ),
-    "chint-dtsu666": (words(HOLDING, {6: "0028 000A", 0x2012: "C396 0000", 0x2044: "459C 4000"}), METER),
-    "gavazzi-em24": (words(INPUT, {0: "0906 0000", 11: "0670", 40: "D120 FFFF"}), METER),
-    "eastron-sdm630": (words(INPUT, {0: "4367 AF55", 52: "C496 0000", 70: "4248 0000"}), METER),
-    "acrel-dtsd1352": (words(HOLDING, {97: "0906", 141: "0001 0028", 362: "FFFF FFE2"}), METER),
-    "huawei-meter": (words(HOLDING, {32278: "FFFF FB50"}), METER),
-    "huawei-smartlogger": (words(HOLDING, {40525: "0000 1820", 40737: "0006"}), {"pv_power": 6176}),
-    "huawei-weather": (
-        words(HOLDING, {40033: "01DB FFE0 1FBB"}),
-        {"irradiance": 812.3, "module_temp": 47.5, "ambient_temp": -3.2},
-    ),
-    "sungrow-sg-cx": (words(INPUT, {4999: "2C02", 5030: "1820 0000"}), {"pv_power": 6176}),
-    "sungrow-logger1000": (words(INPUT, {7999: "0710", 8069: "0000 0000 0000 1820"}), {"pv_power": 6176}),
+# What makers write for "no value", whichever maker it is: all ones, and the ends of the signed range.
+SENTINELS = {
+    "u16": ["FFFF"],
+    "s16": ["7FFF", "8000"],
+    "u32": ["FFFF FFFF", "7FFF FFFF", "8000 0000"],
+    "s32": ["7FFF FFFF", "8000 0000"],
+    "s64": ["7FFF FFFF FFFF FFFF", "8000 0000 0000 0000"],
+    "f32": ["FFFF FFFF", "7FC0 0000", "7F80 0000", "7F7F FFFF", "FF7F FFFF"],
 }
 
 
-class Zeros(dict):
-    """As on a device that answers any address."""
+def measured_points(name):
+    """Each point with a unit, in each place that it can be, with the size of its last digit."""
+    profile = load_profile(name)
+    for key, point in profile.points.items():
+        spec = profile.spec(key)
+        for place in spec.get("places", [spec]) if point.unit else ():
+            yield key, base_unit(point.unit)[0], place, float(point.scale) * base_unit(point.unit)[1]
 
-    def get(self, key):
-        return super().get(key, 0)
+
+def reading(spec, data):
+    """Of a point whose registers hold `data`, high word first. None is missing."""
+    first, end = span(spec)
+    held = dict(
+        enumerate(
+            struct.unpack(f">{len(data) // 2}H", data)[:: -1 if spec["low_first"] else 1], spec["address"]
+        )
+    )
+    if "direction" in spec:
+        held[spec["direction"]["address"]] = spec["direction"]["positive"]
+    point = Point(spec)
+    point.update(b"".join(held.get(at, 0).to_bytes(2) for at in range(first, end)), first, 0)
+    return point.value[0] / point.value[1] if point.quality == GOOD else None
+
+
+@pytest.mark.parametrize("profile", built_in_profiles())
+def test_no_sentinel_and_no_small_negative_number_passes_for_a_large_value(profile):
+    for name, unit, spec, step in measured_points(profile):
+        if "high_word" in spec:  # all ones is -1 W in its low word
+            continue
+        # With a scale factor, the top of the range is in daily use.
+        for pattern in set(SENTINELS[spec["type"]]) - ({"7FFF"} if "exponent_address" in spec else set()):
+            assert reading(spec, bytes.fromhex(pattern)) is None, (name, pattern)
+        if (
+            spec["type"][0] == "u"
+            and "exponent_address" not in spec
+            and "setpoint" not in name
+            and "rated" not in name
+        ):
+            value = reading(spec, (-3).to_bytes(int(spec["type"][1:]) // 8, signed=True))
+            assert value == (-3 if unit == "W" else None), name
+        if name == "battery_soc" and spec["type"] != "f32":
+            size = int(spec["type"][1:]) // 8
+            assert [reading(spec, round(each / step).to_bytes(size)) is None for each in (100, 101)] == [
+                False,
+                True,
+            ]
+
+
+@pytest.mark.parametrize("profile", VECTORS)
+def test_no_single_register_makes_a_guess(recognise, profile):
+    for key, word in VECTORS[profile][0].items() if not load_profile(profile).is_sunspec else ():
+        found = word and recognise(Zeros({key: word}))
+        assert not (found and found.guessed), (key, found.profile)
 
 
 def test_only_the_irradiance_sensors_cannot_be_recognised():
@@ -183,6 +86,8 @@ def test_only_the_irradiance_sensors_cannot_be_recognised():
 def test_each_device_is_told_from_the_others_and_decoded(scan, profile, unmapped):
     held, expected = VECTORS[profile]
     result = scan(Units({1: Zeros(held) if unmapped == "zeros" else held}))
+    if unmapped == "zeros" and "battery_soc" not in expected:  # it may be a hybrid with an empty battery
+        assert (result.values.pop("battery_power", 0), result.values.pop("battery_soc", 0)) == (0, 0)
     assert (result.profiles, result.values, result.problems) == ({1: profile}, pytest.approx(expected), [])
 
 
@@ -207,3 +112,35 @@ def test_a_batterys_direction_comes_from_its_own_register(scan, profile, changes
 def test_a_batterys_power_is_missing_where_the_firmware_gives_no_direction(scan):
     result = scan(Units({1: VECTORS["sungrow-sh"][0] | words(INPUT, {13000: "0000"})}))
     assert (result.values["battery_power"], result.values["load_power"]) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "power"),
+    [
+        ({625: "9C40", 690: "0000"}, 40_000),
+        ({625: "63C0", 690: "FFFF"}, -40_000),
+        ({625: "1170", 690: "0001"}, 70_000),
+        ({690: "0000"}, -1200),
+    ],
+)
+def test_a_deyes_grid_power_has_a_high_word(scan, changes, power):
+    result = scan(Units({1: Zeros(VECTORS["deye-hybrid"][0] | words(HOLDING, changes))}))
+    assert result.values["grid_power"] == power
+
+
+@pytest.mark.parametrize("name", [b"EDF ESS", b"Powershifter", b"SWI300"])
+def test_a_huawei_is_known_under_its_other_names(scan, name):
+    held = VECTORS["huawei-sun2000"][0] | words(HOLDING, {30000: name[:4].hex()})
+    assert scan(Units({1: held})).profiles == {1: "huawei-sun2000"}
+
+
+def test_an_idle_meter_that_could_be_either_size_is_said_to_be(scan):
+    result = scan(Units({1: Zeros(words(INPUT, {0: "4367 AF55", 70: "4248 0000"}))}))
+    assert "It could also be eastron-sdm630" in result.remarks
+
+
+def test_registers_that_fit_two_makers_are_left_to_the_user(scan):
+    both = VECTORS["solis-string"][0] | VECTORS["goodwe-string"][0]
+    result = scan(Units({1: both, 2: VECTORS["eastron-sdm630"][0]}))
+    assert "Unit 1 could be any of goodwe-string, solis-string" in result.remarks
+    assert result.profiles == {2: "eastron-sdm630"}

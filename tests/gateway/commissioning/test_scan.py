@@ -1,7 +1,16 @@
 import json
 
 import pytest
-from emulated_plant import HOLDING, INPUT, EmulatedPlant, Units, eastron_sdm630, registers, sungrow_sg50cx
+from emulated_plant import (
+    HOLDING,
+    INPUT,
+    EmulatedPlant,
+    Units,
+    eastron_sdm630,
+    registers,
+    sungrow_sg50cx,
+    sungrow_sh25t,
+)
 from gateway_rig import Rig, VirtualBoard, model_module
 from sunspec_maps import chain, common, inputs, model
 
@@ -150,9 +159,62 @@ def test_of_two_meters_that_could_be_the_grids_the_user_chooses(scan):
     assert '# grid_power = "meter_2.power" # -4,000 W during the scan' in result.text
 
 
-def test_a_meter_that_exports_more_than_the_plant_makes_is_turned(scan):
+def test_a_meter_that_exports_more_than_the_plant_makes_is_pointed_out_and_not_turned(scan):
     result = scan(Units({1: sungrow_sg50cx(500), 2: eastron_sdm630(-4000)}))
-    assert result.values == {"pv_power": 500, "grid_power": 4000, "load_power": 4500}
+    assert result.values["grid_power"] == -4000
+    assert 'or the meter is reversed: then write grid_power = "-meter.power"' in result.remarks
+
+
+@pytest.mark.parametrize("asked", [range(1, 3), range(5, 9), range(1, 21)])
+def test_a_device_with_no_serial_that_answers_to_every_unit_is_counted_once_among_few(scan, asked):
+    class Clouded(Units):
+        def read(self, *request):
+            self.maps = dict.fromkeys(ALL_UNITS, sungrow_sg50cx(900 + len(self.requests) * 7919 % 500, b""))
+            return super().read(*request)
+
+    assert scan(Clouded({}), asked).profiles == {asked[0]: "sungrow-sg-cx"}
+
+
+@pytest.mark.parametrize(
+    ("serial", "powers"),
+    [
+        (b"0000000000", (900, 900, 900)),
+        (b"123456789", (0, 0, 0)),
+        (b"A2260000001", (900, 910, 890)),
+        (b"", (900, 910, 890)),
+    ],
+)
+def test_three_devices_with_one_serial_stay_three(scan, serial, powers):
+    result = scan(Units({unit: sungrow_sg50cx(power, serial) for unit, power in enumerate(powers, 1)}))
+    assert (len(result.profiles), result.values["pv_power"]) == (3, sum(powers))
+
+
+def test_one_device_at_two_units_is_counted_once(scan):
+    result = scan(Units(dict.fromkeys((1, 247), sungrow_sg50cx(900))), ALL_UNITS)
+    assert result.values == {"pv_power": 900}
+    assert "Unit 1 also answers as 247" in result.remarks
+
+
+def test_a_slow_line_is_waited_for_and_the_silent_units_are_named():
+    plant = Units({1: sungrow_sg50cx(900, b"A1"), 16: sungrow_sg50cx(800, b"A2")})
+    board = VirtualBoard(plant)
+    board.line.respond = lambda request: [(450, plant.answer(request))]
+    findings = search(Bus(port="COM3"), range(1, 21), board, lambda *_: None)
+    assert [(each.unit, each.keys["timeout_ms"]) for each in findings.devices] == [(1, 2000), (16, 2000)]
+    assert "no reply from unit 2-15, 17-20 within 1.8 s" in findings.notes[0]
+    assert "Unit 21-247 was not asked" in findings.notes[1]
+
+
+def test_at_night_a_loggers_total_is_taken_since_inverters_may_be_asleep(scan):
+    logger = registers(INPUT, 7999, "H", 0x0710) | registers(INPUT, 8069, "q", 0)
+    result = scan(Units({1: sungrow_sg50cx(0), 3: logger}))
+    assert result.site.channels["pv_power"] == "logger.ac_power"
+
+
+def test_a_loggers_total_is_rid_of_the_batteries_power(scan):
+    logger = registers(INPUT, 7999, "H", 0x0710) | registers(INPUT, 8069, "q", 9000)
+    result = scan(Units({1: sungrow_sh25t(1000, 3000, 60), 3: logger}))
+    assert (result.values["pv_power"], result.values["battery_power"]) == (6000, 3000)
 
 
 def test_a_hybrid_with_three_arrays_is_read_by_its_inputs_names(scan):

@@ -32,10 +32,10 @@ class Client:
 
     def step(self, now: int) -> bool:
         """Does what can be done at once. True if the broker has acknowledged everything."""
-        if self._connection.address is None:
+        is_open = self._connection.is_open()
+        if self._connection.address is None:  # the wait for the name server is not the broker's
             self._since = now
-            return False
-        if self._connection.is_open():
+        if is_open:
             sent = send(self._connection.socket, self._outgoing) if self._outgoing else 0
             if sent:
                 self._outgoing, self._since = self._outgoing[sent:], now
