@@ -26,5 +26,10 @@ def map_flag(channel: str, source: str) -> str:
     return "--map " + shlex.quote(f"{channel}={source}")
 
 
+def where_flag(column: str, value: str) -> str:
+    """A --where flag that can be pasted into a shell. Columns are found whatever their punctuation."""
+    return "--where " + shlex.quote("".join(filter(str.isprintable, f"{column.replace('=', ' ')}={value}")))
+
+
 def warning(message: str) -> str:
     return f"Warning: {message}"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pvedge_trainer.channels import UNITS
 
@@ -15,6 +15,9 @@ class Unit(NamedTuple):
     offset: float = 0.0  # added after scaling
     is_energy: bool = False  # scales to watt-hours, so it is still to be divided by a time
 
+    def converted(self, values: Any) -> Any:
+        return values * self.scale + self.offset
+
 
 _CONVERTIBLE = (
     Unit("W", "W"),
@@ -23,6 +26,11 @@ _CONVERTIBLE = (
     Unit("Wh", "W", is_energy=True),
     Unit("kWh", "W", 1e3, is_energy=True),
     Unit("MWh", "W", 1e6, is_energy=True),
+    Unit("Ws", "W", 1 / 3600, is_energy=True),
+    Unit("kWs", "W", 1e3 / 3600, is_energy=True),
+    Unit("J", "W", 1 / 3600, is_energy=True),
+    Unit("kJ", "W", 1e3 / 3600, is_energy=True),
+    Unit("MJ", "W", 1e6 / 3600, is_energy=True),
     Unit("W/m²", "W/m²"),
     Unit("kW/m²", "W/m²", 1e3),
     Unit("Wh/m²", "W/m²", is_energy=True),
@@ -40,7 +48,9 @@ _MILLIWATT = Unit("mW", "W", 1e-3)
 _FOREIGN = re.compile(r"[mk]?(v|a|va|var|varh|vah|ohm|wp|pa)|hz|m/s|km/h|mph|hpa|mbar|mm|h|lux|kwh?/kwp")
 _SPELLINGS = (
     (r"[\s^*·()\[\]â]", ""),  # Â comes before ² where UTF-8 was once read as cp1252
+    (r"watt-?sec(ond)?s?", "ws"),
     (r"watts?", "w"),
+    (r"joules?", "j"),
     (r"kilo", "k"),
     (r"mega", "m"),
     (r"-?hours?$", "h"),
@@ -81,6 +91,7 @@ def units_for(channel: str) -> list[str]:
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _WORD = re.compile(
     r"(?<![a-z])[km]?(wh?|j)(/|_|_per_| )?m(\^?-?2|²)|(?<![a-z])(k ?|m)?(wh?|wac|watts?)(?![a-z/])"
+    r"|(?<![a-z])(kilo|mega)?joules?|(?<=_)[km]j$"
     r"|(°|(?<![a-z])deg_? ?)[cf](?![a-z])|celsius|fahrenheit|kelvin",
     re.IGNORECASE,
 )

@@ -81,7 +81,7 @@ def test_workbook_sheets_are_joined_or_picked(plant, tmp_path, same):
         split.to_excel(book, sheet_name="Power", index=False)
     same(read_log([path]), plant)
     same(read_log([path], ReadOptions(sheet="weather")), plant.iloc[:, :3])
-    with pytest.raises(PvedgeError, match="'Weather', 'Power'"):
+    with pytest.raises(PvedgeError, match="--sheet Weather or --sheet Power"):
         read_log([path], ReadOptions(sheet="Wind"))
 
 

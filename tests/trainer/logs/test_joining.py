@@ -70,7 +70,7 @@ def test_an_inverter_may_be_absent_from_a_whole_file(plant, read, same):
 
 def test_an_unknown_device_column_must_be_named(plant, read, same):
     rows = per_inverter(plant, "Roof")
-    with pytest.raises(PvedgeError, match=r"--sum-by COLUMN \(the log has 'Roof'\)"):
+    with pytest.raises(PvedgeError, match=r"--sum-by Roof .* --where Roof=A"):
         read(rows)
     same(read(rows, sum_by="roof"), plant)
     with pytest.raises(PvedgeError, match="no column 'Shed'"):

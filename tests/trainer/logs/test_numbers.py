@@ -62,3 +62,10 @@ def test_a_channel_without_numbers_is_named(plant, read, says):
     assert list(log.frame) == ["irradiance", "grid_power", "load_power", "pv_power"]
     says(log, "no module_temp")
     says(log, "no ambient_temp")
+
+
+@pytest.mark.parametrize(("own", "others", "value"), [("0.5", "2,5", 1.234), ("0,5", "2.5", 1234)])
+def test_a_columns_own_decimal_mark_outweighs_those_of_the_others(read, own, others, value):
+    rows = (f"2024-01-31 10:0{at};{others};{others};{cell}" for at, cell in enumerate(["1.234", own, "7"]))
+    log = read("\n".join(["time;ambient_temp;module_temp;grid_power", *rows]))
+    assert log.frame.grid_power.tolist() == [value, 0.5, 7]

@@ -42,13 +42,9 @@ def table_of(frame: pd.DataFrame | pd.Series) -> Sheet:
 
 def _require_table(frame: pd.DataFrame) -> None:
     if frame.empty:
-        raise FrameError(
-            "The frame is empty. Give one with a row for each time and a column for each channel."
-        )
+        raise FrameError("The frame is empty. Give it a row for each time and a column for each channel.")
     if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
-        raise FrameError(
-            "The frame's column names repeat or have levels. Give each column one name of its own."
-        )
+        raise FrameError("The frame's column names repeat or have levels. Give each column its own name.")
 
 
 def timed_numbers(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | None]:
@@ -113,9 +109,7 @@ def _numbers(frame: pd.DataFrame) -> pd.DataFrame:
 
 def pvlib_columns(frame: pd.DataFrame) -> dict[str, str]:
     """For each channel that the frame has only under a name of pvlib's, that name."""
-    present = {
-        channel: [alias for alias in aliases if alias in frame] for channel, aliases in _PVLIB_ALIASES.items()
-    }
+    present = {ours: [name for name in names if name in frame] for ours, names in _PVLIB_ALIASES.items()}
     return {channel: aliases[0] for channel, aliases in present.items() if aliases and channel not in frame}
 
 

@@ -61,14 +61,8 @@ class Log:
         frame = frame.rename(columns={alias: channel for channel, alias in aliases.items()})
         notes = [f"{channel} is {alias!r}." for channel, alias in aliases.items()]
         frame, wild = blank_wild(frame, notes)
-        return cls.from_marked(
-            frame,
-            offsets_s,
-            notes,
-            files=(name,),
-            wild=wild,
-            sources={channel: Source(alias, UNITS[channel]) for channel, alias in aliases.items()},
-        )
+        sources = {channel: Source(alias, UNITS[channel]) for channel, alias in aliases.items()}
+        return cls.from_marked(frame, offsets_s, notes, files=(name,), wild=wild, sources=sources)
 
     @classmethod
     def from_marked(
@@ -84,15 +78,9 @@ class Log:
                 f"ends. Kept the {count(len(repeated), 'row')} of the second pass, in order, after the first."
             )
         frame, parts = split_parts(frame.iloc[order].set_axis(index))
-        return cls(
-            frame,
-            interval_of(index),
-            notes=list(dict.fromkeys(notes)),
-            utc_offsets_s=None if offsets_s is None else offsets_s.iloc[order].set_axis(index),
-            repeated=repeated,
-            parts=parts,
-            **others,
-        )
+        offsets_s = None if offsets_s is None else offsets_s.iloc[order].set_axis(index)
+        others |= {"notes": list(dict.fromkeys(notes)), "utc_offsets_s": offsets_s}
+        return cls(frame, interval_of(index), repeated=repeated, parts=parts, **others)
 
     @cached_property
     def sha256(self) -> str:

@@ -27,9 +27,7 @@ class ReadOptions:
     sheet: str | None = None
     sum_by: str | None = None  # the column that says which inverter a row is from
     duplicates: str | None = None  # "first", "last" or "blank", for rows of one time that disagree
-    where: dict[str, str | Sequence[str]] = field(
-        default_factory=dict
-    )  # column: the value(s) of rows to keep
+    where: dict[str, str | Sequence[str]] = field(default_factory=dict)  # column: the values to keep
     # By a file's name, in which * stands for anything:
     file_timezones: dict[str, str] = field(default_factory=dict)  # the zone that its times are in
     stamps: dict[str, str] = field(default_factory=dict)  # "start", "middle" or "end" of each row's period

@@ -1,7 +1,9 @@
 """From files to a Log, step by step."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -20,7 +22,7 @@ from pvedge_trainer.logs.options import Progress, ReadOptions, no_progress
 from pvedge_trainer.logs.time.clock import DAILY_S, require_times_of_day, usual_step_s
 from pvedge_trainer.phrases import count, listing, quoted, warning
 
-Paths = Sequence[str | Path] | str | Path | pd.DataFrame | pd.Series
+Paths: TypeAlias = Sequence[str | Path] | str | Path | pd.DataFrame | pd.Series
 _IDLE = {  # why a flag may have no effect
     "timezone": "no file states a zone, so all times are taken as local. For a file that is not, "
     "give --timezone FILE=ZONE too, as in --timezone weather.csv=UTC",
@@ -33,11 +35,7 @@ _IDLE = {  # why a flag may have no effect
 }
 
 
-def read_log(
-    paths: Paths,
-    options: ReadOptions | None = None,
-    progress: Progress = no_progress,
-) -> Log:
+def read_log(paths: Paths, options: ReadOptions | None = None, progress: Progress = no_progress) -> Log:
     """Read files and folders, or one DataFrame or named Series, as one log.
 
     Columns and their units are found by name, as in "AC power (kW)" or pvlib's `poa_global`. What was
@@ -66,29 +64,18 @@ def read_log(
     if measured == [TARGET]:  # a file for each inverter, of which some have a value when the sum has none
         measured += [name for name in frame if name.startswith(PART_PREFIX)]
     if not channels.sources:
-        notes.append(
-            warning("No column is recognised as a channel. Name them with --map CHANNEL=COLUMN:UNIT.")
-        )
-    elif joined.kinds > 1 and (is_bare := frame[measured].isna().all(axis=1)).any():
+        notes.append(warning("No column is recognised as a channel. Give --map CHANNEL=COLUMN:UNIT."))
+    elif (is_bare := _are_bare(frame[measured], joined.kinds > 1)).any():
         notes.append(f"Left out {count(is_bare.sum(), 'time')} for which no file has a value of any channel.")
         frame = frame[~is_bare]
 
-    offsets = _offsets([part.offsets_s for part in parts], frame.index)
-    mapping = {
-        channel: str(source) for channel, source in channels.expressions.items() if str(source) != channel
-    }
+    stated = pd.concat([part.offsets_s for part in parts]).groupby(level=0).first()
+    offsets = stated.reindex(frame.index, method="nearest") if len(stated) else None
+    mapping = {name: str(source) for name, source in channels.expressions.items() if str(source) != name}
     if "timestamp" in options.mapping:
         mapping["timestamp"] = options.mapping["timestamp"]
-    return Log.from_marked(
-        frame,
-        offsets,
-        notes,
-        mapping=mapping,
-        files=names,
-        sources=channels.sources,
-        wild=dict(channels.wild),
-        position=position,
-    )
+    log = Log.from_marked(frame, offsets, notes, files=names, sources=channels.sources)
+    return replace(log, mapping=mapping, wild=dict(channels.wild), position=position)
 
 
 def read_daily_totals(paths: Paths, options: ReadOptions, notes: list[str]) -> pd.Series:
@@ -111,6 +98,15 @@ def _tables(
     return rows_where(tables, options, notes), tuple(file.name for file in files)
 
 
+def _are_bare(frame: pd.DataFrame, is_joined: bool) -> pd.Series:
+    """Empty rows that are no gap: those of a file without channels, and a logger's messages."""
+    is_empty = frame.isna().all(axis="columns")
+    if is_joined or not is_empty.any():
+        return is_empty
+    is_soon = frame.index.to_series().diff().dt.total_seconds() < usual_step_s(frame.index) / 10
+    return is_empty & (is_soon | is_soon.shift(-1, fill_value=False))
+
+
 def _idle_flags(options: ReadOptions, used: set[str], joined: Joined) -> list[str]:
     used = used | {"duplicates" for column in joined.columns.values() if column.conflicts}
     return [
@@ -118,10 +114,3 @@ def _idle_flags(options: ReadOptions, used: set[str], joined: Joined) -> list[st
         for flag, reason in _IDLE.items()
         if getattr(options, flag) and flag not in used and not (flag == "stamps" and joined.kinds > 1)
     ]
-
-
-def _offsets(stated: list[pd.Series], index: pd.Index) -> pd.Series | None:
-    offsets = pd.concat(stated)
-    if offsets.empty:
-        return None
-    return offsets[~offsets.index.duplicated()].sort_index().reindex(index, method="nearest")

@@ -14,7 +14,7 @@ from pvedge_trainer.logs.checks.plausibility import sign_warnings, unit_warnings
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.log import Source
 from pvedge_trainer.logs.options import ReadOptions
-from pvedge_trainer.logs.syntax.expression import ColumnTerm, Expression
+from pvedge_trainer.logs.syntax.expression import Expression
 from pvedge_trainer.logs.syntax.names import channel_of, own_channel, recognise
 from pvedge_trainer.logs.wild import blank_wild
 from pvedge_trainer.phrases import count, listing, map_flag, quoted, warning
@@ -43,19 +43,21 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
     open_questions = []
     for channel, choice in choices.items():
         try:
+            if choice.rivals:
+                raise _OpenQuestionError(questions.which_column(channel, choice, joined))
+            if choice.is_sunny:
+                raise _OpenQuestionError(questions.which_meaning(channel, choice.sources[0], joined, options))
             _add(channels, channel, choice, joined, notes)
         except _OpenQuestionError as question:
-            if options.needed is None and channel in BATTERY and not choice.is_mapped:
-                notes.append(warning(f"Left out {channel}. To use it, add one of these flags.\n{question}"))
-            elif options.needed is None or channel in options.needed:
-                open_questions.append(str(question))
-            else:
+            if options.needed is not None and channel not in options.needed:
                 notes.append(f"Left out {channel}, which is ambiguous and not needed. --map would settle it.")
+            elif choice.is_guess or (options.needed is None and channel in BATTERY and not choice.is_mapped):
+                notes.append(warning(f"Left out {channel}. To use it, add one of these flags.\n{question}"))
+            else:
+                open_questions.append(str(question))
     if open_questions:
-        found = ", ".join(
-            f"{channel} is {quoted(source.column)}" for channel, source in channels.sources.items()
-        )
-        settled = [f"Already clear: {found}."] if found else []
+        found = [f"{channel} is {quoted(source.column)}" for channel, source in channels.sources.items()]
+        settled = [f"Already clear: {', '.join(found)}."] if found else []
         opening = "The log is ambiguous. Add one flag from each list."
         raise PvedgeError("\n\n".join([opening, *open_questions, *settled, *hints]))
     channels.frame, wild = blank_wild(channels.frame, notes)
@@ -64,18 +66,17 @@ def assemble(joined: Joined, options: ReadOptions, notes: list[str]) -> Channels
         unit = unit_named(channels.sources[channel].unit)
         notes += unit_warnings(channel, channels.frame[channel], channels.expressions[channel], unit)
     notes += sign_warnings(channels.frame, channels.expressions)
-    stated_parts = [name for name in joined.columns if name.startswith(PART_PREFIX)]
-    others = joined.frame[list(joined.columns)].drop(
-        columns=[*used, *stated_parts, *UNITS, *choices, "timestamp"], errors="ignore"
-    )
+    spent = {*used, *UNITS, *choices, "timestamp"}
+    spent |= {name for name in joined.columns if name.startswith(PART_PREFIX)}
+    others = joined.frame[[name for name in joined.columns if name not in spent]]
     channels.frame = channels.frame.join(joined.on_grid(others.dropna(axis="columns", how="all")))
-    notes += _lost_channels(joined, {*choices, *options.mapping})
+    notes += _lost_channels(joined, used, {*choices, *options.mapping})
     return channels
 
 
-def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
+def _lost_channels(joined: Joined, used: set[str], settled: set[str]) -> list[str]:
     """Warnings for columns that are named as a channel, but are empty or hold text."""
-    lost = {own_channel(name): name for name in joined.columns}
+    lost = {own_channel(name): name for name in joined.columns if name not in used}
     for name in joined.text_columns:
         if match := recognise(name, split_unit(name)[1]):
             lost[channel_of(match.role)] = name
@@ -87,39 +88,30 @@ def _lost_channels(joined: Joined, settled: set[str]) -> list[str]:
 
 
 def _add(channels: Channels, channel: str, choice: Choice, joined: Joined, notes: list[str]) -> None:
-    if choice.rivals:
-        raise _OpenQuestionError(questions.which_column(channel, choice.rivals, choice.others, joined))
     first = choice.sources[0]
     if channel not in UNITS:
-        channels.frame[channel] = channel_values(
-            channel, first, [Unit("", "")] * len(first.terms), joined, notes
-        )
+        as_they_are = [Unit("", "")] * len(first.terms)
+        channels.frame[channel] = channel_values(channel, first, as_they_are, joined).values
         channels.sources[channel], channels.expressions[channel] = Source(str(first), ""), first
         return
     units = [_units(channel, source, choice.is_mapped, joined) for source in choice.sources]
     values = pd.Series(float("nan"), channels.frame.index)
     parts: dict[str, pd.Series] = {}
     for source, its_units in zip(choice.sources, units, strict=True):
-        its_values = channel_values(channel, source, its_units, joined, notes, channels.wild)
-        notes += _describe(channel, source, its_units, joined)
+        its_values, its_notes, wild = channel_values(channel, source, its_units, joined)
+        channels.wild += Counter({channel: wild})
+        notes += its_notes + _describe(channel, source, its_units, joined)
         if len(choice.sources) > 1:  # one of them may be in the wrong unit, and outnumbered
             notes += unit_warnings(channel, its_values, source, its_units[0])
         values = values.fillna(its_values)
         if channel == TARGET:
-            parts |= _parts(source, its_units, joined)
+            parts |= part_values(source, its_units, joined)
     channels.frame = pd.concat([channels.frame, pd.DataFrame({channel: values, **parts})], axis=1, sort=False)
     columns = ", then ".join(str(source._replace(unit=None)) for source in choice.sources)
     channels.sources[channel] = Source(columns, units[0][0].name)
     is_stated = all(joined.columns[name].unit or own_channel(name) for name in first.columns)
     is_uniform = len(set(units[0])) == 1
     channels.expressions[channel] = first if is_stated or not is_uniform else first._replace(unit=units[0][0])
-
-
-def _parts(source: Expression, units: list[Unit], joined: Joined) -> dict[str, pd.Series]:
-    stated = tuple(ColumnTerm(name) for name in joined.columns if name.startswith(PART_PREFIX))
-    if stated and source.columns == [TARGET]:
-        return part_values(Expression(stated), units * len(stated), joined)
-    return part_values(source, units, joined)
 
 
 def _units(channel: str, source: Expression, is_mapped: bool, joined: Joined) -> list[Unit]:
@@ -152,11 +144,6 @@ def _describe(channel: str, source: Expression, units: list[Unit], joined: Joine
     return [f"{message}." if stated or source.unit else f"{message}, by assumption: the file states no unit."]
 
 
-def _is_one_quantity(name: str, joined: Joined) -> bool:
-    """A column that does not say so may hold watts in one row and volts in the next."""
-    return bool(joined.columns[name].unit or joined.columns[name].match)
-
-
 def settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes: list[str]) -> None:
     """Stop where rows of one time disagree on a channel, unless the user has said what to keep."""
     names = [name for name, column in joined.columns.items() if column.conflicts]
@@ -171,14 +158,11 @@ def settle_conflicts(joined: Joined, used: set[str], options: ReadOptions, notes
         f"{conflicts.index[0]:%Y-%m-%d %H:%M:%S}, where {quoted(name)} is both {low:.10g} and {high:.10g}."
     )
     if not options.duplicates and (vital or not used):
-        texts = f" (the log has {listing(map(quoted, joined.text_columns))})" if joined.text_columns else ""
-        raise PvedgeError(
-            f"{finding} Give --duplicates first, --duplicates last or --duplicates blank. "
-            f"If the rows are of several plants or quantities, pick one with --where COLUMN=VALUE{texts}."
-            + f" If each row is one inverter's, give --sum-by COLUMN{texts}."
-            * _is_one_quantity(name, joined)
-        )
-    outcome = (
-        f"Kept the {options.duplicates}" if options.duplicates in ("first", "last") else "Left them blank"
-    )
+        # One column that says nothing of itself may hold watts in one row and volts in the next.
+        may_add = len(names) > 1 or joined.columns[name].unit or joined.columns[name].match
+        remedy = "Give --duplicates first, --duplicates last or --duplicates blank. "
+        remedy += "If the rows are of several plants or quantities, pick one with --where COLUMN=VALUE."
+        raise PvedgeError(f"{finding} {joined.divider.remedy(bool(may_add)) if joined.divider else remedy}")
+    keep = options.duplicates
+    outcome = f"Kept the {keep}" if keep in ("first", "last") else "Left them blank"
     notes.append(warning(f"{finding} {outcome} in {listing(map(quoted, names))}."))

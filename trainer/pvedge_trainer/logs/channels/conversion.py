@@ -1,7 +1,7 @@
 """From a file's columns and units to a channel's values."""
 
 import re
-from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,12 @@ _COUNTER_NAME = re.compile(r"tot|cumul|lifetime|daily|today|counter|zähler")
 _LARGEST_LIKELY_W = 500e6  # a column that would exceed this in kW is taken to be in W
 
 
+class Converted(NamedTuple):
+    values: pd.Series
+    notes: list[str]
+    wild: int  # readings that were left blank
+
+
 def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
     """The units that a column may be in: the stated one, or else those that its name and values allow."""
     ours = unit_named(UNITS[channel])
@@ -30,36 +36,24 @@ def possible_units(channel: str, name: str, joined: Joined) -> list[Unit]:
     if channel == "irradiance":
         # A whole day that stays under 2 is not in W/m².
         spans_a_day = len(values) and values.index[-1] - values.index[0] >= pd.Timedelta(hours=12)
-        if 0.02 < peak(values) < 2:
-            return (
-                [unit_named("kW/m²")] if spans_a_day and values.min() > -0.1 else [ours, unit_named("kW/m²")]
-            )
-        return [ours]
+        if not 0.02 < peak(values) < 2:
+            return [ours]
+        return [unit_named("kW/m²")] if spans_a_day and values.min() > -0.1 else [ours, unit_named("kW/m²")]
     if channel in WEATHER:
-        others = [
-            unit for unit in map(unit_named, ("K", "°F")) if fits(channel, values * unit.scale + unit.offset)
-        ]
+        others = [unit for unit in map(unit_named, ("K", "°F")) if fits(channel, unit.converted(values))]
         return [ours] if fits(channel, values) or not others else [*others, ours]
-    if re.search("energ|yield", words(name)) and "power" not in words(name):
+    if "power" not in words(name) and (re.search("energ|yield", words(name)) or is_counter(values)):
         return [unit_named("kWh"), unit_named("Wh")]
     speaks_pvlib = any(words(other) in PVLIB_NAMES for other in joined.columns)  # whose power is in W
     if peak(values) * 1e3 > _LARGEST_LIKELY_W or (speaks_pvlib and peak(values) > 500):
         return [ours]
-    return [
-        unit for unit in map(unit_named, ("W", "kW", "MW")) if peak(values) * unit.scale <= LARGEST_PLANT_W
-    ]
+    powers = map(unit_named, ("W", "kW", "MW"))
+    return [unit for unit in powers if unit.converted(peak(values)) <= LARGEST_PLANT_W]
 
 
-def channel_values(
-    channel: str,
-    source: Expression,
-    units: list[Unit],
-    joined: Joined,
-    notes: list[str],
-    wild: Counter[str] | None = None,
-) -> pd.Series:
+def channel_values(channel: str, source: Expression, units: list[Unit], joined: Joined) -> Converted:
     """Terms add up, or for weather are averaged. The result is blank wherever one of them is."""
-    terms = []
+    terms, notes, wild = [], list[str](), 0
     for term, unit in zip(source.terms, units, strict=True):
         values = _converted(joined.frame[term.column], unit, notes)
         # A mean would dilute a wild reading until it passes. PV power's terms are judged later, as parts.
@@ -67,29 +61,27 @@ def channel_values(
         if is_diluted and (is_wild := wild_alone(channel, values)).any():
             notes.append(wild_warning(channel, values[is_wild], UNITS[channel]))
             values = values.mask(is_wild)
-            if wild is not None:
-                wild[channel] += int(is_wild.sum())
+            wild += int(is_wild.sum())
         terms.append(term.sign * joined.on_grid(values))
-    if len(terms) == 1:
-        return terms[0] + 0.0  # no negative zero
-    total = sum(terms[1:], terms[0])
-    return (total / len(terms) if channel in (*WEATHER, "battery_soc") else total).round(6)
+    total = sum(terms[1:], terms[0]) / (len(terms) if channel in (*WEATHER, "battery_soc") else 1)
+    return Converted(total.round(6) if len(terms) > 1 else total + 0.0, notes, wild)  # no negative zero
 
 
 def part_values(source: Expression, units: list[Unit], joined: Joined) -> dict[str, pd.Series]:
     """The terms of a sum of power, in W and as `pv_power.NAME`: each column, or each of its devices."""
+    stated = tuple(ColumnTerm(name) for name in joined.columns if name.startswith(PART_PREFIX))
+    if stated and source.columns == [TARGET]:
+        source, units = Expression(stated), units * len(stated)
     parts = {}
     for term, unit in zip(source.terms, units, strict=True):
         suffix = f" {term.column}" if len(source.terms) > 1 else ""
         devices = {device + suffix: column for device, column in joined.columns[term.column].devices.items()}
         whole = {term.column.removeprefix(PART_PREFIX): term.column}
         for name, column in (devices if len(devices) > 1 else whole).items():
-            parts[PART_PREFIX + name] = ColumnTerm(column, term.sign), unit
-    return {
-        name: channel_values(TARGET, Expression((term,)), [unit], joined, [])
-        for name, (term, unit) in parts.items()
-        if len(parts) > 1
-    }
+            parts[PART_PREFIX + name] = Expression.of(column, term.sign), [unit]
+    if len(parts) < 2:
+        return {}
+    return {name: channel_values(TARGET, *part, joined).values for name, part in parts.items()}
 
 
 def _converted(values: pd.Series, unit: Unit, notes: list[str]) -> pd.Series:
@@ -97,7 +89,7 @@ def _converted(values: pd.Series, unit: Unit, notes: list[str]) -> pd.Series:
         values = _mean_power(values.dropna(), notes).reindex(values.index)
     elif unit.name == unit.base:
         return values
-    return (values * unit.scale + unit.offset).round(6)  # so that 1.1 kW is exactly 1100 W
+    return unit.converted(values).round(6)  # so that 1.1 kW is exactly 1100 W
 
 
 def _mean_power(energy: pd.Series, notes: list[str]) -> pd.Series:
@@ -110,9 +102,8 @@ def _mean_power(energy: pd.Series, notes: list[str]) -> pd.Series:
         return energy * 3600 / usual_s
     notes.append(f"{quoted(str(energy.name))} is a running total, so power is its rise since the row before.")
     rise = energy.diff()
-    is_after_dropout = (
-        (rise.shift() < 0) & (energy >= energy.shift(2)) & (energy.shift(2) > 2 * rise.median())
-    )
+    earlier = energy.shift(2)
+    is_after_dropout = (rise.shift() < 0) & (energy >= earlier) & (earlier > 2 * rise.median())
     is_valid = (rise >= 0) & ~is_after_dropout & steps_s.between(0.5 * usual_s, 1.5 * usual_s)
     return (rise * 3600 / steps_s).where(is_valid)
 

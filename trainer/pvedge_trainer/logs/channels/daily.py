@@ -11,7 +11,7 @@ from pvedge_trainer.logs.channels.selection import choose_sources
 from pvedge_trainer.logs.joining.files import Joined
 from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import Expression
-from pvedge_trainer.logs.syntax.names import may_measure
+from pvedge_trainer.logs.syntax.names import SOME_POWER, may_measure
 from pvedge_trainer.logs.wild import without_absurd
 from pvedge_trainer.phrases import count, map_flag, quoted, warning
 from pvedge_trainer.units import unit_named
@@ -31,8 +31,8 @@ def daily_kwh(joined: Joined, options: ReadOptions, notes: list[str]) -> pd.Seri
             (map_flag(TARGET, str(each)), f"up to {_kwh(each, joined, []).max():,.1f} kWh a day")
             for each in readings
         ]
-        raise PvedgeError(f"Which is the PV energy of each day? Add one flag:\n{aligned(offers)}")
-    notes.append(f"The PV energy of each day is {quoted(str(readings[0]))}.")
+        raise PvedgeError(f"Which is the PV energy of each day? Add one flag (A+B adds):\n{aligned(offers)}")
+    notes.append(f"The PV energy of each day is taken to be {quoted(str(readings[0]))}.")
     kwh = _kwh(readings[0], joined, notes).dropna()
     if len(wild := kwh[(kwh < 0) | without_absurd(kwh).isna()]):
         notes.append(warning(f"Left out {count(len(wild), 'day')} with an impossible total."))
@@ -44,9 +44,9 @@ def _likeliest(joined: Joined) -> list[Expression]:
     ranks = {}
     for name, column in joined.columns.items():
         match, values = may_measure(name, column.unit), joined.frame[name].dropna()
-        has_values = len(values) or column.conflicts
-        if has_values and _readings(Expression.of(name), joined) and (not match or match.role == TARGET):
-            ranks[name] = not match, not column.unit, is_counter(values)
+        role, has_values = match.role if match else SOME_POWER, len(values) or column.conflicts
+        if has_values and role in (TARGET, SOME_POWER) and _readings(Expression.of(name), joined):
+            ranks[name] = role != TARGET, not column.unit, is_counter(values)
     return [Expression.of(name) for name, rank in ranks.items() if rank == min(ranks.values())]
 
 

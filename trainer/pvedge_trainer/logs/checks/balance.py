@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pvedge_trainer.logs.checks.sun import hours_from, hours_of, middle_hour
+
 _POWERS = ["load_power", "pv_power", "grid_power"]
 _FEWEST_ROWS = 10
 _FEWEST_DAYS = 3  # on which a battery must show
@@ -57,13 +59,8 @@ def reversed_meters(frame: pd.DataFrame) -> list[str]:
     rows = _meters(frame)
     signed = [name for name in ("grid_power", "battery_power") if name in rows]
     if set(_POWERS) <= set(rows) and len(rows) >= _FEWEST_ROWS:
-        net = (rows.load_power - rows.pv_power).to_numpy()
-        errors = {
-            signs: _rms(
-                net - sum(sign * rows[name].to_numpy() for name, sign in zip(signed, signs, strict=True))
-            )
-            for signs in product((1, -1), repeat=len(signed))
-        }
+        net, meters = (rows.load_power - rows.pv_power).to_numpy(), rows[signed].to_numpy()
+        errors = {signs: _rms(net - meters @ signs) for signs in product((1, -1), repeat=len(signed))}
         best = min(errors, key=errors.__getitem__)
         is_clear = errors[best] < errors[(1,) * len(signed)] / 2
         return [name for name, sign in zip(signed, best, strict=True) if sign < 0 and is_clear]
@@ -115,15 +112,12 @@ def battery_warning(frame: pd.DataFrame) -> str | None:
 
 def _is_dark(frame: pd.DataFrame) -> pd.Series:
     """The middle of the night, which neither dusk nor a shaded sensor can be mistaken for."""
-    times = pd.DatetimeIndex(frame.index)
-    turn = np.exp(2j * np.pi * ((times - times.normalize()) / pd.Timedelta(days=1)).to_numpy())
+    hours = hours_of(frame.index)
     has_sensor = "irradiance" in frame and frame.irradiance.max() > _DARK_W_M2
     light = (frame.irradiance if has_sensor else frame.pv_power).clip(lower=0).fillna(0).to_numpy()
-    noons = [np.sum(turn * weights) for weights in (light, frame.pv_power.fillna(0).to_numpy())]
+    noons = [middle_hour(hours, weights) for weights in (light, frame.pv_power.fillna(0).to_numpy())]
     reach = _NIGHT_HOURS + (2 if has_sensor else 0)
-    is_night = np.all(
-        [np.abs(np.angle(-turn * np.conj(noon))) < reach * np.pi / 12 for noon in noons], axis=0
-    )
+    is_night = np.all([hours_from(noon + 12, hours) < reach for noon in noons], axis=0)
     is_unlit = frame.irradiance < _DARK_W_M2 if has_sensor else True
     return pd.Series(is_night, frame.index) & is_unlit
 

@@ -1,5 +1,8 @@
 """Values that contradict their unit or their sign."""
 
+import math
+from collections.abc import Iterator
+
 import pandas as pd
 
 from pvedge_trainer.channels import LARGEST_PLANT_W, UNITS, WEATHER
@@ -35,7 +38,7 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
         if fits(channel, values) and not is_frozen:
             return None
         others = (other for other in map(unit_named, ("°C", "K", "°F")) if other != unit)
-        return next((other for other in others if fits(channel, written * other.scale + other.offset)), None)
+        return next((other for other in others if fits(channel, other.converted(written))), None)
     if UNITS[channel] == "%":
         return None
     low, high = (2.0, 20_000.0) if channel == "irradiance" else (SMALLEST_PEAK_W, LARGEST_PLANT_W)
@@ -48,43 +51,29 @@ def likelier_unit(channel: str, values: pd.Series, unit: Unit) -> Unit | None:
     return None
 
 
-def unit_warnings(channel: str, values: pd.Series, source: Expression, unit: Unit) -> list[str]:
+def unit_warnings(channel: str, values: pd.Series, source: Expression, unit: Unit) -> Iterator[str]:
+    low, high = _USUAL[channel] if channel in WEATHER else (-math.inf, math.inf)
     if other := likelier_unit(channel, values, unit):
-        return [
-            warning(
-                f"Read as {unit.name}, {channel} runs from {values.min():,.6g} to {values.max():,.6g} "
-                f"{UNITS[channel]}. The values suit {other.name} better; if they are that, give "
-                f"{map_flag(channel, str(source._replace(unit=other)))}."
-            )
-        ]
-    if channel not in WEATHER:
-        return []
-    low, high = _USUAL[channel]
-    impossible = values[(values < low) | (values > high)]
-    if impossible.empty:
-        return []
-    return [
-        warning(
+        yield warning(
+            f"Read as {unit.name}, {channel} runs from {values.min():,.6g} to {values.max():,.6g} "
+            f"{UNITS[channel]}. The values suit {other.name} better; if they are that, give "
+            f"{map_flag(channel, str(source._replace(unit=other)))}."
+        )
+    elif len(impossible := values[(values < low) | (values > high)]):
+        yield warning(
             f"{channel} is outside {low:g} to {high:g} {UNITS[channel]} in {count(len(impossible), 'row')}, "
             f"first {impossible.iloc[0]:g} at {impossible.index[0]:%Y-%m-%d %H:%M}. "
             "Check the sensor and its unit."
         )
-    ]
 
 
-def sign_warnings(frame: pd.DataFrame, sources: dict[str, Expression]) -> list[str]:
-    reasons = {
-        channel: "is mostly negative"
-        for channel in ("load_power", "pv_power")
-        if channel in frame and frame[channel].mean() < 0 and peak(frame[channel]) > SMALLEST_PEAK_W
-    }
-    reasons = reasons or {channel: _REVERSED[channel] for channel in reversed_meters(frame)}
-    return [
-        warning(
-            f"{channel} {reason}. To reverse its sign, give {map_flag(channel, _negated(sources[channel]))}."
-        )
-        for channel, reason in reasons.items()
-    ]
+def sign_warnings(frame: pd.DataFrame, sources: dict[str, Expression]) -> Iterator[str]:
+    powers = frame.filter(["load_power", "pv_power"]).items()
+    negative = [str(name) for name, values in powers if values.mean() < 0 and peak(values) > SMALLEST_PEAK_W]
+    for channel in negative or reversed_meters(frame):
+        reason = _REVERSED.get(channel, "is mostly negative")
+        flag = map_flag(channel, _negated(sources[channel]))
+        yield warning(f"{channel} {reason}. To reverse its sign, give {flag}.")
 
 
 def _negated(source: Expression) -> str:

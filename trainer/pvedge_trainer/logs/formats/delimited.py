@@ -5,21 +5,25 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.encoding import likely_code_page, marked_encoding
 from pvedge_trainer.logs.formats.header import HEAD_ROWS, Row
 from pvedge_trainer.logs.formats.limits import MAX_CELLS, MAX_ROWS, require_within
-from pvedge_trainer.logs.formats.markup import is_markup, read_markup
+from pvedge_trainer.logs.formats.markup import MarkupCells, is_markup
 from pvedge_trainer.logs.formats.regular import Body, fill_regular
-from pvedge_trainer.logs.formats.sheet import NoTableError, Sheet, fill_table, start_table
+from pvedge_trainer.logs.formats.sheet import NoTableError, Sheet, build_table, fill_table, start_table
 from pvedge_trainer.logs.options import Progress, ReadOptions
 from pvedge_trainer.logs.syntax.dates import is_stamp
-from pvedge_trainer.phrases import warning
+from pvedge_trainer.phrases import count, listing, warning
 
 _SEPARATORS = "\t;|,"  # of two that fit the first wins, because commas also appear within numbers
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"])')
+_DAMAGE = re.compile(r"[\0-\x06\x0e-\x19]")
+_DECIMALS = re.compile(r'"?-?\d+([.,]\d*"?|"?)')
+_FEWEST_ROWS = 20  # from which to tell how many decimals a column has
 _STRIDE = 2**18  # characters between reports of progress
 _GATEWAY_MARK = re.compile(r"# pvedge log (\d{1,9})")
 _GATEWAY_VERSION = 1  # the newest that this reader knows
@@ -28,6 +32,8 @@ _GATEWAY_VERSION = 1  # the newest that this reader knows
 def read_delimited(
     name: str, data: bytes, options: ReadOptions, notes: list[str], progress: Progress
 ) -> Sheet:
+    if b"\xff" * 4 in data:  # Flash that was never written reads so, as a disk's reads as zeros.
+        data = re.sub(rb"\xff{4,}", lambda run: bytes(len(run[0])), data)
     encoding = options.encoding or marked_encoding(data)
     if encoding is None:
         encoding = likely_code_page(data)
@@ -40,23 +46,20 @@ def read_delimited(
     head = list(islice(lines, HEAD_ROWS))
     _require_table(name, "".join(head))
     if is_markup("".join(head)):
-        return read_markup(name, chain(head, lines), notes)
+        return build_table(name, enumerate(MarkupCells().rows(chain(head, lines)), 1), notes)
     separator, line_count = _separator(head), data.count(b"\n") or data.count(b"\r")
     require_within(MAX_ROWS, line_count, "rows", name)
     if len(data) > MAX_CELLS:
         require_within(MAX_CELLS, data.count(separator.encode()) + line_count, "cells", name)
     from_gateway = _is_from_gateway(name, head)
-    lines = chain(head, lines)
-    if from_gateway:
-        lines = _without_torn_end(name, lines, notes)
-    rows = _rows(name, lines, separator)
+    is_cut = partial(_is_cut, head=head, separator=separator, from_gateway=from_gateway)
+    rows = _rows(name, _undamaged(name, chain(head, lines), is_cut, notes), separator)
     table, first_rows = start_table(name, rows)
     table.points_are_decimal = separator == "," and not options.decimal
-    table.from_gateway = from_gateway
+    table.facts.from_gateway = from_gateway
     table.used_flags.add("encoding")
     body = Body(data, first_rows[0][0], separator, encoding)
-    may_be_torn = from_gateway and not data.endswith(b"\n")
-    is_whole = not may_be_torn and not table.facts.is_download
+    is_whole = not table.facts.is_download and not is_cut(data[data.rfind(b"\n") + 1 :].decode("latin-1"))
     if not (is_whole and fill_regular(table, body, [row for _, row in first_rows], advance)):
         fill_table(table, chain(first_rows, rows), notes)
     return table
@@ -64,9 +67,7 @@ def read_delimited(
 
 def _require_table(name: str, start: str) -> None:
     if _JSON.match(start):
-        raise NoTableError(
-            f"{name} is JSON, which pvedge does not read as a log. Export or download it as CSV."
-        )
+        raise NoTableError(f"{name} is JSON, which pvedge does not read as a log. Export it as CSV.")
     if len(start) < 100 * len(re.findall(r"[\x01-\x08\x0e-\x19]", start[:10_000])):
         raise NoTableError(f"{name} is not a table. Export the log as CSV, TSV, xlsx or Parquet.")
 
@@ -75,8 +76,7 @@ def _lines(name: str, data: bytes, encoding: str, advance: Callable[[int], None]
     try:
         text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
         while lines := text.readlines(_STRIDE):
-            # A power cut leaves runs of NUL, and files joined with `cat` keep their byte-order marks.
-            yield from (line.lstrip("\ufeff\0").replace("\0", "\ufffd") for line in lines)
+            yield from (line.lstrip("\ufeff") for line in lines)  # Files joined with `cat` keep their marks.
             advance(text.buffer.tell())
     except (LookupError, UnicodeError) as error:
         raise PvedgeError(
@@ -91,13 +91,29 @@ def _is_from_gateway(name: str, head: list[str]) -> bool:
     return mark is not None
 
 
-def _without_torn_end(name: str, lines: Iterable[str], notes: list[str]) -> Iterator[str]:
-    """The gateway ends every line, so one without an end was cut, perhaps within a number."""
+def _is_cut(line: str, head: list[str], separator: str, from_gateway: bool) -> bool:
+    """A gateway ends every line. In other files, a last number with fewer decimals than all others is cut."""
+    if not line or line.endswith("\n"):
+        return False
+    ends = [_DECIMALS.fullmatch(each.rpartition(separator)[2].strip()) for each in (*head[:-1], line)]
+    decimals = [len(end[1]) for end in ends if end]
+    is_short = bool(ends[-1]) and len(decimals) > _FEWEST_ROWS and decimals[-1] < min(decimals[:-1])
+    return from_gateway or is_short
+
+
+def _undamaged(
+    name: str, lines: Iterable[str], is_cut: Callable[[str], bool], notes: list[str]
+) -> Iterator[str]:
+    """A power cut can splice two rows, or end one within a number. An empty line keeps the count."""
+    damaged = []
     for number, line in enumerate(lines, 1):
-        if line.endswith("\n"):
-            yield line
-        elif line:
-            notes.append(warning(f"{name}: left out line {number}, which is truncated."))
+        if _DAMAGE.search(line) or is_cut(line):
+            damaged.append(number)
+            line = "\n"
+        yield line
+    if damaged:
+        what = f"{count(len(damaged), 'damaged or truncated line')}, as a power cut leaves"
+        notes.append(warning(f"{name}: left out {what} (line {listing(damaged)})."))
 
 
 def _separator(head: list[str]) -> str:

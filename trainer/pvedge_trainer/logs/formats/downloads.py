@@ -10,18 +10,13 @@ from pvedge_trainer.units import parse_unit, split_unit
 
 _DEGREES = r"\b(?:\s*\([^)]*\))?[\s:=]*(-?\d{1,3}(?:[.,]\d+)?)(?![\d°'.,])(?!\s*[NSEW]\b)"
 _ZONE = re.compile(
-    r"(?i)\b(?:in|time ?(?:zone|reference|standard)(?: \(hour\))?:?)\s+(?:utc?|gmt)\b( ?[+-][\d:]+)?"
+    r"(?i)\b(?:in|are|time ?(?:zone|reference|standard)(?: \(hour\))?:?)\s+(?:utc?|gmt)\b( ?[+-][\d:]+)?"
 )
 _DEGREES_AN_HOUR = 15
 _SUN, _SUN_SUM, _AIR = "GHI (W/m²)", "GHI (J/cm²)", "Air temperature (°C)"
 # Weather offices, whose files say nothing of themselves. Their times are UTC, and end each period.
-_OFFICES = {  # by the columns that tell each, what its codes mean
-    ("STATIONS_ID", "MESS_DATUM"): {
-        "GS_10": _SUN_SUM,
-        "FG_LBERG": _SUN_SUM,
-        "TT_10": _AIR,
-        "TT_TU": _AIR,
-    },  # DWD
+_OFFICES = {  # by the columns that tell each, what its codes mean; the first is the DWD
+    ("STATIONS_ID", "MESS_DATUM"): {"GS_10": _SUN_SUM, "FG_LBERG": _SUN_SUM, "TT_10": _AIR, "TT_TU": _AIR},
     ("# STN", "YYYYMMDD", "HH"): {"Q": _SUN_SUM},  # KNMI
     ("gre000z0",): {"gre000z0": _SUN, "tre200s0": _AIR},  # MeteoSwiss, by ten minutes
     ("gre000h0",): {"gre000h0": _SUN, "tre200h0": _AIR},  # and by the hour
@@ -36,6 +31,9 @@ class Facts:
     position: tuple[float, float] | None = None  # degrees north and east
     stamps: str | None = None  # "start", "middle" or "end" of the period that a row stands for
     is_download: bool = False  # from a weather service: its table ends at the first line of text
+    from_gateway: bool = False
+    on_change: bool = False  # It has a row only when a value changes.
+    title: str = ""  # all the text above the table
     meanings: dict[str, str] = field(default_factory=dict)  # better names for columns whose own would mislead
 
 
@@ -46,7 +44,7 @@ def stated_facts(above: list[Row], names: list[str]) -> Facts:
     site = dict(zip(map(words, rows[0]), map(str.strip, rows[1]), strict=False)) if len(rows) > 1 else {}
     if len(rows) == 2:
         text += f"\nlatitude {site.get('latitude')} longitude {site.get('longitude')}"
-    facts = Facts(position=_position(text))
+    facts = Facts(position=_position(text), title=text)
     # With an offset but no site, it may be the winter name of a clock that follows daylight saving.
     if (zone := _ZONE.search(text)) and (facts.position or not zone[1]):
         clock = parse_clock(f"0:00 UTC{zone[1] or ''}")

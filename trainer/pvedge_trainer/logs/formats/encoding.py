@@ -3,25 +3,21 @@
 import codecs
 import re
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_STARTS = {  # a byte-order mark, or else the zeros between Latin letters
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xef\xbb\xbf": "utf-8-sig",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"([^\0]\0){8}": "utf-16-le",
+    rb"(\0[^\0]){8}": "utf-16-be",
+}
 _SAMPLE_BYTES = 65536
 
 
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that the bytes prove, or None for a legacy code page."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for start, encoding in _STARTS.items():
+        if re.match(start, data):
             return encoding
-    if re.match(rb"([^\0]\0){8}", data):
-        return "utf-16-le"
-    if re.match(rb"(\0[^\0]){8}", data):
-        return "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data[:_SAMPLE_BYTES])
     except UnicodeDecodeError:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from pvedge_trainer.logs.syntax.dates import is_stamp
 from pvedge_trainer.logs.syntax.expression import short_name
-from pvedge_trainer.logs.syntax.names import is_time_name, may_measure
+from pvedge_trainer.logs.syntax.names import is_time_name, may_measure, recognise
 from pvedge_trainer.units import Unit, parse_unit, split_unit
 
 HEAD_ROWS = 300  # the data must start within these
 _SITE_WITHIN = 5
-_NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?")
 
 Row = list[str]
 
@@ -60,7 +60,7 @@ def site_rows(head: list[Row]) -> range:
             for later, below in enumerate(head[at + 1 :], at + 1):
                 if any(map(is_stamp, below)):
                     break
-                if later > at + 1 and not any(map(_NUMBER.fullmatch, below)) and _filled(below) > 1:
+                if later > at + 1 and not any(map(NUMBER.fullmatch, below)) and _filled(below) > 1:
                     return range(at, later)
     return range(0)
 
@@ -72,7 +72,7 @@ def _preface_rows(head: list[Row], is_data: list[bool]) -> int:
     if len(following) < 3 or not all(is_data[at] for at in following[1:3]):
         return 0
     names, values = (head[at] for at in following[:2])
-    is_header = not any(_NUMBER.fullmatch(cell) or is_stamp(cell) for cell in names)
+    is_header = not any(NUMBER.fullmatch(cell) or is_stamp(cell) for cell in names)
     is_new = names not in head[:first] and any(map(is_time_name, names))
     return following[0] if is_header and is_new and _filled(names) >= _filled(values) else 0
 
@@ -82,7 +82,7 @@ def _filled(row: Row) -> int:
 
 
 def _is_numeric(row: Row, least: int = 2) -> bool:
-    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= _filled(row) >= least
+    return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in row) >= _filled(row) >= least
 
 
 def _data_rows(head: list[Row]) -> list[bool]:
@@ -96,23 +96,25 @@ def _data_rows(head: list[Row]) -> list[bool]:
 
 
 def _is_wordy(row: Row, width: int) -> bool:
-    texts = sum(bool(cell) and not _NUMBER.fullmatch(cell) and not is_stamp(cell) for cell in row)
-    return len(row) > 1 and 2 * texts >= width and not any(map(is_stamp, row))
+    texts = sum(bool(cell) and not NUMBER.fullmatch(cell) and not is_stamp(cell) for cell in row)
+    lost_names = len(row) >= width and is_time_name(row[0]) and texts == _filled(row)
+    return len(row) > 1 and (2 * texts >= width or lost_names) and not any(map(is_stamp, row))
 
 
-def _name_score(row: Row) -> int:
-    names = [cell for cell in row if cell and not parse_unit(cell)]
-    known = sum(bool(is_time_name(name) or may_measure(name, split_unit(name)[1])) for name in names)
-    return len(set(names)) + known
+def _name_score(row: Row) -> tuple[int, int]:
+    names = [(cell, split_unit(cell)[1]) for cell in row if cell and not parse_unit(cell)]
+    known = sum(bool(is_time_name(name) or recognise(name, unit)) for name, unit in names)
+    return len(set(names)) + known, sum(bool(may_measure(name, unit)) for name, unit in names)
 
 
 def _headings(names: Row, above: Row, below: list[Row]) -> list[Heading]:
-    groups = _spread(above, len(names))
+    groups: Row = []
+    for cell in (above + [""] * len(names))[: len(names)]:  # A merged cell stands for all of its columns.
+        groups.append(cell or "".join(groups[-1:]))
     repeats = Counter(name.casefold() for name in names)
     # A lone "A" or "C" above the names is as likely to be a group as a unit.
-    unit_rows = (
-        [*below, above] if 2 * sum(bool(parse_unit(cell)) for cell in above) > _filled(above) else below
-    )
+    are_units_above = 2 * sum(bool(parse_unit(cell)) for cell in above) > _filled(above)
+    unit_rows = [*below, above] if are_units_above else below
     headings = []
     for at, name in enumerate(names):
         details = [row[at] for row in unit_rows if at < len(row)]
@@ -123,14 +125,6 @@ def _headings(names: Row, above: Row, below: list[Row]) -> list[Heading]:
             name = f"{groups[at] if name or (at < len(above) and above[at]) else ''} {name}"
         headings.append(Heading(name, unit, " ".join([name, *details])))
     return with_unique_names(headings)
-
-
-def _spread(row: Row, width: int) -> Row:
-    """A row of merged cells, with each one's text repeated across its columns."""
-    cells = [""]
-    for at in range(width):
-        cells.append(row[at] if at < len(row) and row[at] else cells[-1])
-    return cells[1:]
 
 
 def with_unique_names(headings: list[Heading]) -> list[Heading]:

@@ -6,18 +6,13 @@ from html.parser import HTMLParser
 
 from pvedge_trainer.logs.formats.header import Row
 from pvedge_trainer.logs.formats.limits import MAX_COLUMNS
-from pvedge_trainer.logs.formats.sheet import Sheet, build_table
 
 
 def is_markup(start: str) -> bool:
     return bool(re.match(r"(?i)\s*<(\?xml|!doctype|html|head|meta|style|div|table)\b", start))
 
 
-def read_markup(name: str, lines: Iterable[str], notes: list[str]) -> Sheet:
-    return build_table(name, enumerate(_Cells().rows(lines), 1), notes)
-
-
-class _Cells(HTMLParser):
+class MarkupCells(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self._rows: list[Row] = [[]]

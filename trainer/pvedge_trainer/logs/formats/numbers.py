@@ -24,22 +24,8 @@ _BLANK = re.compile(
 )
 _MARKERS = (-9999, -9999.9, -9999.99, -99999, -999999)
 # A plant can also measure these, so they are markers only far beyond all other values.
-_OUTLYING_MARKERS = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -6999,
-    -7999,
-    -32768,
-    999.9,
-    9999,
-    32767,
-    65535,
-    99999,
-    2**32 - 1,
-)
+_LOW_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -6999, -7999, -32768)
+_HIGH_MARKERS = (999.9, 9999, 32767, 65535, 99999, 2**32 - 1)
 _STYLES = {
     "point": re.compile(r"[-+]?(([1-9]\d{0,2}([, ']\d\d\d?)*[, ']\d{3}|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(([1-9]\d{0,2}([. ']\d{3})+|\d+)(,\d+)?|,\d+)([eE][-+]?\d+)?"),
@@ -60,12 +46,10 @@ class _Readings:
     unit: Unit | None = None
 
 
-def read_numbers(
-    table: Sheet, positions: list[int], decimal: str | None, notes: list[str]
-) -> dict[Heading, Floats]:
+def read_numbers(table: Sheet, decimal: str | None, notes: list[str]) -> dict[Heading, Floats]:
     """The numeric ones among a table's columns, with NaN wherever there is no value."""
-    columns = {at: _readings(table.columns[at], table.points_are_decimal and not decimal) for at in positions}
-    numeric = {at: column for at, column in columns.items() if not _is_text(column)}
+    columns = [_readings(cells, table.points_are_decimal and not decimal) for cells in table.columns]
+    numeric = {at: column for at, column in enumerate(columns) if not _is_text(column)}
     votes = sum((column.votes for column in numeric.values()), Counter[str]())
     numbers = {}
     for at, column in numeric.items():
@@ -140,10 +124,8 @@ def _spelled(cells: Cells) -> _Readings:
         point, comma = point * scales, comma * scales
     stray = np.isnan(point) & np.isnan(comma) & [not _BLANK.fullmatch(text) for text in texts]
     point, comma = point[codes], comma[codes]
-    votes = Counter(
-        point=int((np.isfinite(point) & np.isnan(comma)).sum()),
-        comma=int((np.isfinite(comma) & np.isnan(point)).sum()),
-    )
+    both = np.isfinite(point + comma).sum()
+    votes = Counter(point=int(np.isfinite(point).sum() - both), comma=int(np.isfinite(comma).sum() - both))
     return _Readings(point, comma, votes, stray[codes], unit)
 
 
@@ -162,15 +144,12 @@ def _parse(text: str) -> tuple[float, float, Unit | None]:
         float(text.translate(_PLAIN[style])) if pattern.fullmatch(text) else np.nan
         for style, pattern in _STYLES.items()
     )
-    return (
-        (np.nan, np.nan, None)
-        if abs(point) > LARGEST_NUMBER or abs(comma) > LARGEST_NUMBER
-        else (point, comma, unit)
-    )
+    is_absurd = abs(point) > LARGEST_NUMBER or abs(comma) > LARGEST_NUMBER
+    return (np.nan, np.nan, None) if is_absurd else (point, comma, unit)
 
 
 def _blank_markers(values: Floats, label: str, notes: list[str]) -> None:
-    markers = np.array(_MARKERS + _OUTLYING_MARKERS)
+    markers = np.array(_MARKERS + _LOW_MARKERS + _HIGH_MARKERS)
     lowest, highest = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
     suspect = np.isin(values, markers[(lowest <= markers) & (markers <= highest)])
     if not suspect.any():

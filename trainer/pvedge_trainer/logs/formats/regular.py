@@ -87,18 +87,14 @@ def _read(
                 del pieces[at]
         lines.append(line + np.flatnonzero(filled))
         line += len(filled)
-    return {at: _joined(pieces.pop(at)) for at in list(pieces)}, np.concatenate(lines)
+    types = {at: np.float64 if at in numeric else TEXT for at in pieces}
+    columns = {at: np.concatenate(pieces.pop(at), dtype=types[at], casting="unsafe") for at in types}
+    return columns, np.concatenate(lines)
 
 
 def _stripped(texts: Cells) -> Cells:
     texts = np.strings.strip(texts if texts.dtype.kind == "S" else texts.astype(TEXT))
     return texts.astype(f"S{np.strings.str_len(texts).max(initial=1)}") if texts.dtype.kind == "S" else texts
-
-
-def _joined(pieces: list[Cells]) -> Cells:
-    if pieces[0].dtype == np.float64:
-        return np.concatenate(pieces)
-    return np.concatenate(pieces, dtype=TEXT, casting="unsafe")
 
 
 def _parse(block: bytes, body: Body, width: int, wanted: list[int], numeric: set[int]) -> pd.DataFrame:

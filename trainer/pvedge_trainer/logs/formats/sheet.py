@@ -1,5 +1,6 @@
 """The cells of one file or worksheet, under their headings."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, takewhile
@@ -15,7 +16,8 @@ from pvedge_trainer.logs.formats.header import HEAD_ROWS, Heading, Row, find_hea
 from pvedge_trainer.logs.formats.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from pvedge_trainer.logs.syntax.dates import is_stamp
 from pvedge_trainer.logs.syntax.expression import short_name
-from pvedge_trainer.phrases import count, listing, warning
+from pvedge_trainer.logs.syntax.names import words
+from pvedge_trainer.phrases import count, listing, quoted, warning
 from pvedge_trainer.units import split_unit
 
 A = TypeVar("A")
@@ -54,19 +56,39 @@ class Sheet:
     columns: list[Cells]
     lines: NDArray[np.int64]  # where each row is in the file
     points_are_decimal: bool = True  # false where 1.234 may be a thousand and more
-    from_gateway: bool = False
     facts: Facts = field(default_factory=Facts)
     used_flags: set[str] = field(default_factory=set)  # the options that had a bearing on it
 
     def rows(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         return replace(self, columns=[cells[chosen] for cells in self.columns], lines=self.lines[chosen])
 
+    def without(self, positions: list[int]) -> Self:
+        kept = [at for at in range(len(self.headings)) if at not in positions]
+        headings, columns = [self.headings[at] for at in kept], [self.columns[at] for at in kept]
+        return replace(self, headings=headings, columns=columns)
+
+    def position(self, name: str) -> int | None:
+        return next((at for at, each in enumerate(self.headings) if words(each.name) == words(name)), None)
+
     def labels(self, at: int) -> pd.Categorical:
         """A column as names, such as those of inverters."""
         cells = self.columns[at]
         codes, found = pd.factorize(cells if cells.dtype == np.float64 else cells.astype(object))
+        first: dict[str, str] = {}  # A number keeps the form that it has where it first comes.
         texts = [short_name(str(cell)).removesuffix(".0") for cell in found]
+        texts = [first.setdefault(label_key(text), text) if text.isdigit() else text for text in texts]
         return pd.Categorical([*texts, ""]).take(codes).remove_unused_categories()  # NaN has the code -1
+
+
+def require_column(tables: list[Sheet], name: str, flag: str) -> None:
+    if all(table.position(name) is None for table in tables):
+        names = dict.fromkeys(quoted(heading.name) for table in tables for heading in table.headings)
+        raise PvedgeError(f"{flag}: the log has no column {quoted(name)}. It has {listing(names, 30)}.")
+
+
+def label_key(label: str) -> str:
+    """The same for `01`, `1` and `1.0`, and in any letter case."""
+    return re.sub(r"^0+(?=\d+$)", "", str(label).strip().casefold().removesuffix(".0"))
 
 
 def sheet_of_frame(name: str, frame: pd.DataFrame) -> Sheet:
@@ -91,8 +113,13 @@ def start_table(name: str, rows: Iterator[NumberedRow]) -> tuple[Sheet, list[Num
     require_within(MAX_COLUMNS, max((len(row) for _, row in head), default=0), "columns", name)
     cells = [[] if _is_remark(row) else row for _, row in head]
     header = find_header(cells)
+    if not any(cell.strip() for row in cells for cell in row):
+        raise NoTableError(f"{name} is empty. Export it again.")
     if header is None:
-        raise NoTableError(_why_no_table(name, cells))
+        raise NoTableError(
+            f"{name} has no rows of data under a header. A log needs a row of column names within its first "
+            f"{HEAD_ROWS} lines, and below it rows with a date, a time and values."
+        )
     above = [row for _, row in head[: header.data_start]]
     facts = stated_facts(above, [heading.name for heading in header.headings])
     headings = [as_stated(heading, above, facts) for heading in header.headings]
@@ -137,16 +164,6 @@ def _length(row: Row, width: int) -> int:
     return len(row) if any(map(str.strip, row[width:])) else width
 
 
-def _why_no_table(name: str, head: list[Row]) -> str:
-    filled = [row for row in head if any(map(str.strip, row))]
-    if not filled:
-        return f"{name} is empty. Export it again."
-    return (
-        f"{name} has no rows of data under a header. A log needs a row of column names within its first "
-        f"{HEAD_ROWS} lines, and below it rows with a date, a time and values."
-    )
-
-
 def _blank_uneven_rows(table: Sheet, lengths: NDArray[np.int64], notes: list[str]) -> None:
     """In a row with too few or too many cells, any number may be cut or under the wrong name."""
     width = len(table.columns)
@@ -170,9 +187,6 @@ def _blank_uneven_rows(table: Sheet, lengths: NDArray[np.int64], notes: list[str
         cells[uneven[~is_time]] = ""
     for row in np.flatnonzero(short):
         table.columns[lengths[row] - 1][row] = ""
-    notes.append(
-        warning(
-            f"{table.name}: left out the values of {count(len(uneven), 'row')} that are truncated or have "
-            f"too many cells (line {listing(table.lines[uneven])})."
-        )
-    )
+    rows = f"{count(len(uneven), 'row')} that are truncated or have too many cells"
+    lines = listing(table.lines[uneven])
+    notes.append(warning(f"{table.name}: left out the values of {rows} (line {lines})."))

@@ -21,9 +21,7 @@ from pvedge_trainer.logs.formats.workbook import XLS_MARK, read_workbook
 from pvedge_trainer.logs.options import Progress, ReadOptions
 from pvedge_trainer.phrases import count, listing
 
-_LOG_NAME = re.compile(
-    r".*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz|zip|epw)(\.\d+|\.old)?", re.IGNORECASE
-)
+_LOG_NAME = re.compile(r"(?i).*\.(csv|tsv|txt|dat|log|xls[xm]?|parquet|pq|gz|zip|epw)(\.\d+|\.old)?")
 _ZIP_MARK, _EMPTY_ZIP_MARK = b"PK\x03\x04", b"PK\x05\x06"
 _OTHER_ARCHIVE = re.compile(rb"(?s)BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]")  # the last is tar
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -38,9 +36,8 @@ def list_files(paths: Sequence[str | Path], notes: list[str]) -> list[Path]:
     if not files:
         raise PvedgeError("No log was given. Name a file or a folder.")
     require_within(MAX_FILES, len(files), "files", "The log")
-    require_within(
-        MAX_BYTES, sum(file.stat().st_size for file in files if file.is_file()), "bytes", "The log"
-    )
+    size = sum(file.stat().st_size for file in files if file.is_file())
+    require_within(MAX_BYTES, size, "bytes", "The log")
     return list(dict.fromkeys(files))
 
 
@@ -80,11 +77,24 @@ def read_tables(files: list[Path], options: ReadOptions, notes: list[str], progr
         return skipping_non_tables(read_member, _members(name, archive, notes), notes)
 
     def read_file(file: Path) -> list[Sheet]:
-        return read(
-            file.name if repeats[file.name] == 1 else str(file), _content(file, budget), may_unzip=True
-        )
+        name = file.name if repeats[file.name] == 1 else str(file)
+        return read(name, _content(file, budget), may_unzip=True)
 
-    return skipping_non_tables(read_file, files, notes)
+    tables = skipping_non_tables(read_file, files, notes)
+    _fill_blank_names(tables, notes)
+    return tables
+
+
+def _fill_blank_names(tables: list[Sheet], notes: list[str]) -> None:
+    """A logger that starts while its inverter sleeps has no names for the columns yet."""
+    headers = dict.fromkeys(tuple(table.headings) for table in tables)
+    for table in (table for table in tables if not all(each.text.strip() for each in table.headings)):
+        named = {(at, heading) for at, heading in enumerate(table.headings) if heading.text.strip()}
+        alike = [list(each) for each in headers if named <= set(enumerate(each))]
+        fuller = [each for each in alike if len(each) == len(table.headings) and each != table.headings]
+        if len(fuller) == 1:
+            notes.append(f"{table.name} has blank column names, and takes those of the other files.")
+            table.headings = fuller[0]
 
 
 def _content(path: Path, budget: int) -> bytes:
@@ -117,9 +127,7 @@ def _members(name: str, archive: zipfile.ZipFile, notes: list[str]) -> list[zipf
     files = {PurePosixPath(member.filename): member for member in archive.infolist() if not member.is_dir()}
     require_within(MAX_FILES, len(files), "files", name)
     if not (logs := _logs_among(sorted(files), name, notes)):
-        raise NoTableError(
-            f"{name} has no CSV, TSV, Excel or Parquet file in it. Export the log as one of these."
-        )
+        raise NoTableError(f"{name} has no CSV, TSV, Excel or Parquet file in it. Export the log again.")
     return [files[path] for path in logs]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+import shlex
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +14,7 @@ from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.limits import MAX_BYTES, MAX_WORKBOOK_CELLS, require_within
 from pvedge_trainer.logs.formats.sheet import NumberedRow, Sheet, build_table, skipping_non_tables
 from pvedge_trainer.logs.options import Progress
-from pvedge_trainer.phrases import listing, quoted
+from pvedge_trainer.phrases import listing
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _CELL_END = re.compile(rb"</(\w+:)?c>")
@@ -62,20 +63,14 @@ def _xls(data: bytes) -> tuple[dict[str, Values], int]:
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return (
-                timedelta(cell.value)
-                if cell.value <= 1
-                else xlrd.xldate_as_datetime(cell.value, book.datemode)
-            )
+            is_clock = cell.value <= 1
+            return timedelta(cell.value) if is_clock else xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:  # whose value is a number
             return xlrd.error_text_from_code[cell.value]
-        return (
-            int(cell.value) if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer() else cell.value
-        )
+        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
+        return int(cell.value) if is_whole else cell.value
 
-    sheets: dict[str, Values] = {
-        sheet.name: (map(value, row) for row in sheet.get_rows()) for sheet in book.sheets()
-    }
+    sheets: dict[str, Values] = {each.name: (map(value, row) for row in each.get_rows()) for each in book}
     return sheets, sum(sheet.nrows * sheet.ncols for sheet in book.sheets())
 
 
@@ -84,7 +79,8 @@ def _tables(
 ) -> list[Sheet]:
     titles = [title for title in sheets if not wanted or title.casefold() == wanted.casefold()]
     if not titles:
-        raise PvedgeError(f"{name} has no such sheet. Give --sheet {listing(map(quoted, sheets))}.")
+        flags = (f"--sheet {shlex.quote(title)}" for title in sheets if title.isprintable())
+        raise PvedgeError(f"{name} has no such sheet. Give {listing(flags, last=' or ')}.")
     cells_read = 0
 
     def rows(title: str) -> Iterator[NumberedRow]:
@@ -108,9 +104,7 @@ def _tables(
 
 def _text(value: object) -> str:
     if isinstance(value, time):
-        value = timedelta(
-            hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6
-        )
+        value = datetime.combine(datetime.min, value) - datetime.min
     # A sheet stores times as fractions of a day, which miss whole seconds by a little.
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)

@@ -3,17 +3,17 @@
 import re
 import shlex
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pvedge_trainer.channels import WEATHER
-from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs.formats.sheet import Sheet
 from pvedge_trainer.logs.syntax.dates import is_clock
 from pvedge_trainer.logs.syntax.names import TEMPERATURE, words
 from pvedge_trainer.logs.time.timestamps import Times
-from pvedge_trainer.phrases import count, listing, quoted, warning
+from pvedge_trainer.phrases import count, listing, quoted, where_flag
 
 _DEVICE_NAME = re.compile(
     r"((inverter|inv|device|equipment|unit|source|wechselrichter|wr|gerät|serial) ?"
@@ -21,58 +21,69 @@ _DEVICE_NAME = re.compile(
 )
 _TOTAL = re.compile(r"|(plant |site )?total|sum|summe|gesamt|all|plant|site")
 _SAMPLE, _FEWEST_TURNS = 2000, 10  # rows
-_IN_TURN = 0.7  # of the rows
+_SHARED = 1.2  # rows for each time
 
 
 def is_device_name(name: str) -> bool:
     return bool(_DEVICE_NAME.fullmatch(words(name)))
 
 
-def find_device_column(table: Sheet, positions: list[int], wall: Times, given: str | None) -> int | None:
+def side_by_side(labels: pd.Categorical, wall: Times) -> bool:
+    """Whether the rows of different labels share their times, or take turns on clocks of their own."""
+    rows = pd.DataFrame({"time": wall, "label": labels.codes}).sort_values("time")
+    if len(rows.drop_duplicates()) > _SHARED * rows["time"].nunique():
+        return True
+    return bool(rows.groupby("label")["time"].diff().quantile(0.1) > rows["time"].diff().quantile(0.25))
+
+
+def find_device_column(table: Sheet, wall: Times, given: str | None) -> int | None:
     """The column that tells apart the rows of one time, if its name says that they are from devices."""
-    names = {at: words(table.headings[at].name) for at in positions}
     if given:
-        return next((at for at in positions if names[at] == words(given)), None)
-    named = [at for at in positions if is_device_name(names[at])]
-    if not named:
-        return None
-    times = pd.Index(wall).nunique()
+        return table.position(given)
     repeats = {}
-    for at in named:
-        rows = pd.DataFrame({"time": wall, "device": table.labels(at)})
-        devices = rows["device"].nunique()
-        in_order = rows.sort_values("time")["device"]  # on their own clocks, devices take turns
-        at_once = len(rows) > 1.2 * times or (in_order != in_order.shift()).mean() > 0.75
-        is_shared = devices > 1 and at_once and len(rows) > 2 * devices
-        if is_shared or (devices == 1 and names[at] != "id"):  # perhaps a file per inverter
-            repeats[at] = (rows.duplicated().sum(), devices)
+    for at in (at for at, heading in enumerate(table.headings) if is_device_name(heading.name)):
+        labels = table.labels(at)
+        devices = len(labels.categories)
+        is_shared = devices > 1 and len(wall) > 2 * devices and side_by_side(labels, wall)
+        if is_shared or (devices == 1 and at != table.position("id")):  # perhaps a file per inverter
+            repeats[at] = _repeats(labels, wall), devices
     return min(repeats, key=repeats.__getitem__, default=None)
 
 
-def turn_warnings(table: Sheet, positions: list[int], wall: Times) -> list[str]:
-    """For columns of text whose few values come round in turn, as the names of devices or plants do."""
-    if not positions or len(wall) < _FEWEST_TURNS:
-        return []
+def _repeats(labels: pd.Categorical, wall: Times) -> int:
+    return int(pd.MultiIndex.from_arrays([wall, labels.codes]).duplicated().sum())
+
+
+class Divider(NamedTuple):
+    """A column that seems to say which inverter, plant or quantity a row is from."""
+
+    name: str
+    labels: list[str]
+    shares_times: bool  # else its rows take turns
+
+    def remedy(self, may_add: bool = True) -> str:
+        return (
+            f"The rows {'differ in' if self.shares_times else 'take turns by'} {quoted(self.name)} "
+            f"({listing(map(quoted, self.labels), 3)}). "
+            + f"If these are inverters, give --sum-by {shlex.quote(self.name)} to add them up. " * may_add
+            + f"To read only one of them, give {where_flag(self.name, self.labels[0])}."
+        )
+
+
+def find_divider(table: Sheet, texts: list[str], wall: Times) -> Divider | None:
+    """The first column with a few labels whose rows stand side by side, each time once."""
     earliest = np.argsort(wall, kind="stable")[:_SAMPLE]
-    if len(np.unique(wall[earliest])) < len(earliest) / 1.2:  # rows of one time raise a question of their own
-        return []
-    sample, warnings = table.rows(earliest), []
-    for at in positions:
-        labels, name = sample.labels(at), table.headings[at].name
-        kinds = len(labels.categories)
-        if not 1 < kinds <= len(labels) / _FEWEST_TURNS or any(map(is_clock, labels.categories)):
-            continue
-        comes_round, changes = labels.codes[kinds:] == labels.codes[:-kinds], np.diff(labels.codes) != 0
-        if min(comes_round.mean(), changes.mean()) > _IN_TURN:
-            warnings.append(
-                warning(
-                    f"{table.name}: the rows take turns by {quoted(name)} "
-                    f"({listing(map(quoted, labels.categories), 3)}), but are read as one series. "
-                    f"If these are inverters, give --sum-by {shlex.quote(name)}. "
-                    "To read one, give --where COLUMN=VALUE."
-                )
-            )
-    return warnings
+    sample, times = table.rows(earliest), wall[earliest]
+    shares_times = len(times) > _SHARED * len(np.unique(times))
+    are_texts = np.isin([heading.name for heading in table.headings], texts)
+    for at in np.argsort(~are_texts, kind="stable") if shares_times else np.flatnonzero(are_texts):
+        labels = sample.labels(at)
+        names = list(labels.categories)
+        are_few = 1 < len(names) <= len(times) / (2 if shares_times else _FEWEST_TURNS)
+        are_names = are_few and not any(map(is_clock, names))
+        if are_names and side_by_side(labels, times) and _repeats(labels, times) < len(times) / 10:
+            return Divider(table.headings[at].name, names, shares_times)
+    return None
 
 
 def total_devices(
@@ -112,11 +123,3 @@ def without_subtotals(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.D
     names = listing(quoted(str(device)) for device in totals)
     notes.append(f"{label}: left out {count(is_total.sum(), 'row')} whose device is {names}.")
     return frame[~is_total]
-
-
-def require_device_column(given: str | None, found: bool, text_columns: list[str]) -> None:
-    if given and not found:
-        raise PvedgeError(
-            f"The log has no column {quoted(given)} for --sum-by. "
-            f"Its columns of text are: {listing(map(quoted, text_columns), 12) or 'none'}."
-        )

@@ -7,9 +7,12 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from pvedge_trainer.logs.joining.clocks import devices_in_step, with_changes_held
-from pvedge_trainer.logs.joining.columns import by_schedule
-from pvedge_trainer.logs.joining.devices import require_device_column, total_devices, without_subtotals
+from pvedge_trainer.logs.joining.clocks import Frames, by_schedule, devices_in_step, with_changes_held
+from pvedge_trainer.logs.joining.devices import (
+    Divider,
+    total_devices,
+    without_subtotals,
+)
 from pvedge_trainer.logs.joining.parts import Part
 from pvedge_trainer.logs.joining.periods import Stamped, on_the_same_periods
 from pvedge_trainer.logs.options import ReadOptions
@@ -30,19 +33,22 @@ class Column:
     from_gateway: bool = False
     # The lowest and highest value at each time whose rows disagree.
     conflicts: list[pd.DataFrame] = field(default_factory=list)
-    devices: dict[str, str] = field(
-        default_factory=dict
-    )  # if it is their sum, each one's column in the frame
+    devices: dict[str, str] = field(default_factory=dict)  # each one's column, if this is their sum
+    is_mean: bool = False  # over devices, as nothing says that it adds up
+
+
+Columns = dict[str, Column]
 
 
 @dataclass
 class Joined:
     frame: pd.DataFrame  # the files' names and units, on sorted unique times
-    columns: dict[str, Column]
+    columns: Columns
     text_columns: list[str]
     kinds: int  # of files, by their columns
     grid: Grid | None  # that finer rows are to be averaged onto, once energy has become power
     stamps: str | None  # the moment of its period that the first file's times mark, if that is known
+    divider: Divider | None
 
     def on_grid(self, rows: Rows) -> Rows:
         return rows if self.grid is None else self.grid.means(rows.reindex(self.frame.index))
@@ -50,26 +56,24 @@ class Joined:
 
 def join_parts(parts: list[Part], options: ReadOptions, notes: list[str]) -> Joined:
     text_columns = list(dict.fromkeys(name for part in parts for name in part.text_columns))
-    require_device_column(options.sum_by, any(part.devices is not None for part in parts), text_columns)
     _agree_on_names(parts, notes)
     _separate_namesakes(parts, notes)
-    columns: dict[str, Column] = {}
+    columns: Columns = {}
     for part in parts:
         for name, unit in part.units.items():
             if name not in columns:
                 meaning = part.facts.meanings.get(name, name)
-                columns[name] = Column(
-                    unit, recognise(meaning.split("@")[0], unit) or recognise(meaning, unit)
-                )
-            column = columns[name]
-            column.files.add(part.name)
-            column.from_gateway |= part.from_gateway
+                match = recognise(meaning.split("@")[0], unit) or recognise(meaning, unit)
+                columns[name] = Column(unit, match)
+            columns[name].files.add(part.name)
+            columns[name].from_gateway |= part.facts.from_gateway
     roles = _roles(list(columns), columns, options)
     alike = _kinds([each for part in parts for each in by_schedule(part, roles)], roles)
     frames = [_join_kind(kind, columns, options, notes) for kind in alike]
     frames, grid = _in_step(alike, frames, columns, options, notes)
     frame = _merge_rows(pd.concat(frames), columns, options.duplicates) if len(frames) > 1 else frames[0]
-    return Joined(frame, columns, text_columns, len(frames), grid, parts[0].facts.stamps)
+    divider = next((part.divider for part in parts if part.divider and part.divider.shares_times), None)
+    return Joined(frame, columns, text_columns, len(frames), grid, parts[0].facts.stamps, divider)
 
 
 def _kinds(parts: list[Part], roles: dict[str, str | None]) -> list[list[Part]]:
@@ -86,14 +90,10 @@ def _kinds(parts: list[Part], roles: dict[str, str | None]) -> list[list[Part]]:
 
 
 def _in_step(
-    kinds: list[list[Part]],
-    frames: list[pd.DataFrame],
-    columns: dict[str, Column],
-    options: ReadOptions,
-    notes: list[str],
-) -> tuple[list[pd.DataFrame], Grid | None]:
+    kinds: list[list[Part]], frames: Frames, columns: Columns, options: ReadOptions, notes: list[str]
+) -> tuple[Frames, Grid | None]:
     """Puts kinds of files on the times of the coarsest. Those that are finer only get the grid to go onto."""
-    stated = [kind[0].on_change and kind[0].devices is None for kind in kinds]
+    stated = [kind[0].facts.on_change and kind[0].devices is None for kind in kinds]
     if len(frames) == 1 and not stated[0]:
         return frames, None
     labels = [listing(dict.fromkeys(part.name for part in kind), 2) for kind in kinds]
@@ -174,9 +174,7 @@ def _differing(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
     return [name for name in one if differs[name].sum() > max(2, 0.1 * len(one))]
 
 
-def _join_kind(
-    parts: list[Part], columns: dict[str, Column], options: ReadOptions, notes: list[str]
-) -> pd.DataFrame:
+def _join_kind(parts: list[Part], columns: Columns, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     """Files with the same columns, as one frame with a row per time."""
     label = listing(dict.fromkeys(part.name for part in parts), 2)
     frame = pd.concat([part.frame for part in parts])
@@ -192,24 +190,22 @@ def _join_kind(
             notes.append(f"{label}: merged {count(others, 'row')} into others of the same time.")
     frame = _merge_rows(frame, columns, options.duplicates)
     roles = _roles(list(frame), columns, options)
-    if devices or parts[0].on_change:  # whose rows are averaged, which would hide a mark
+    if devices or parts[0].facts.on_change:  # whose rows are averaged, which would hide a mark
         frame = without_marks(frame, [name for name in frame if roles[name]], label, notes)
     if not devices:
         return frame
     energies = [name for name in frame if roles[name] and (unit := columns[name].unit) and unit.is_energy]
-    frame = devices_in_step(
-        without_subtotals(frame, label, notes), parts[0].on_change, energies, label, notes
-    )
+    frame = without_subtotals(frame, label, notes)
+    frame = devices_in_step(frame, parts[0].facts.on_change, energies, label, notes)
     totals, terms = total_devices(frame, roles, label, notes)
-    for name, by_device in terms.items():
-        columns[name].devices |= {
-            device: f"{name}\n{device}" for device in by_device
-        }  # no name has a line end
+    for name in frame:  # A line end keeps the devices' columns apart from all others.
+        columns[name].devices |= {device: f"{name}\n{device}" for device in terms.get(name, ())}
+        columns[name].is_mean = not roles[name] and len(frame) > len(totals)
     shares = [by_device.rename(columns=columns[name].devices) for name, by_device in terms.items()]
     return pd.concat([totals, *shares], axis="columns", sort=True)
 
 
-def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | None) -> pd.DataFrame:
+def _merge_rows(frame: pd.DataFrame, columns: Columns, keep: str | None) -> pd.DataFrame:
     """One row per index value. Disagreements are recorded, and blank unless `keep` picks a side."""
     is_shared = frame.index.duplicated(keep=False)
     if not is_shared.any():
@@ -224,7 +220,7 @@ def _merge_rows(frame: pd.DataFrame, columns: dict[str, Column], keep: str | Non
     return pd.concat([frame[~is_shared], merged]).sort_index()
 
 
-def _roles(names: list[str], columns: dict[str, Column], options: ReadOptions) -> dict[str, str | None]:
+def _roles(names: list[str], columns: Columns, options: ReadOptions) -> dict[str, str | None]:
     """What each column will be read as, which decides whether it adds up over devices."""
     roles: dict[str, str | None] = {}
     for name in names:

@@ -15,7 +15,7 @@ from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax.expression import parse_expression
 from pvedge_trainer.logs.syntax.names import is_time_name, recognise, words
 from pvedge_trainer.logs.time.timestamps import Times
-from pvedge_trainer.phrases import quoted
+from pvedge_trainer.phrases import quoted, where_flag
 from pvedge_trainer.units import parse_unit, split_unit
 
 _VALUE = re.compile(
@@ -33,59 +33,37 @@ _MOST_QUANTITIES = 500
 _SAMPLE = 2000
 
 
-def split_quantities(
-    table: Sheet, positions: list[int], wall: Times, options: ReadOptions
-) -> list[tuple[Sheet, NDArray[np.intp]]] | None:
-    """A table for each quantity, without the times, and the rows that it has. None for an ordinary table."""
-    names = {at: words(table.headings[at].name) for at in positions}
-    values = [at for at in positions if _VALUE.fullmatch(names[at]) and _has_numbers(table, at)]
-    if len(values) != 1 or any(
-        recognise(table.headings[at].name, table.headings[at].unit) and _has_numbers(table, at)
-        for at in positions
-    ):
-        return None
+def split_quantities(table: Sheet, wall: Times, options: ReadOptions) -> list[tuple[Sheet, NDArray[np.intp]]]:
+    """A table for each quantity, with the rows that it has. An ordinary table gives none."""
+    names = [words(heading.name) for heading in table.headings]
+    values = [at for at, name in enumerate(names) if _VALUE.fullmatch(name) and _has_numbers(table, at)]
+    known = (at for at, heading in enumerate(table.headings) if recognise(heading.name, heading.unit))
+    if len(values) != 1 or any(_has_numbers(table, at) for at in known):
+        return []
     value, summed = values[0], words(options.sum_by or "")
-    labels = {
-        at: table.labels(at)
-        for at, name in names.items()
-        if at != value
-        and name not in _BOOKKEEPING
-        and (
-            _QUANTITY.fullmatch(name)
-            or is_device_name(name)
-            or not (is_time_name(name) or _has_numbers(table, at))
-        )
-    }
+    labels = {at: table.labels(at) for at in range(len(names)) if at != value and _is_tag(table, at)}
     units = next((at for at in labels if _are_units(labels[at])), None)
-    naming = [
-        at
-        for at in labels
-        if at != units and names[at] != summed and _names_quantities(names[at], labels[at])
-    ]
+    tags = [at for at in labels if at != units and names[at] != summed]
+    naming = [at for at in tags if _names_quantities(names[at], labels[at])]
     keys = [at for at in naming if len(labels[at].categories) > 1]
-    if not naming or (
-        _is_mapped(table.headings[value].name, options) and all(_are_alike(labels[at]) for at in keys)
-    ):
-        return None
-    keys = keys or [
-        max(naming, key=lambda at: ("value" not in labels[at], names[at].startswith(("entity", "field"))))
-    ]
+    is_mapped = _is_mapped(table.headings[value].name, options)
+    if not naming or (is_mapped and all(_are_alike(labels[at]) for at in keys)):
+        return []
+    best = max(naming, key=lambda at: ("value" not in labels[at], names[at].startswith(("entity", "field"))))
+    keys = keys or [best]
     devices = [at for at in labels if at not in keys and (names[at] == summed or is_device_name(names[at]))]
     rows = pd.DataFrame(labels | {value: wall})
     for at in (at for at in labels if at not in (*keys, *devices)):  # tags that tell rows of one time apart
-        if (
-            rows.duplicated([value, *keys, *devices, at]).sum()
-            < rows.duplicated([value, *keys, *devices]).sum()
-        ):
+        known_apart = [value, *keys, *devices]
+        if rows.duplicated([*known_apart, at]).sum() < rows.duplicated(known_apart).sum():
             keys.append(at)
-    groups = rows.groupby(
-        [*keys, *([] if units is None or units in keys else [units])], observed=True
-    ).indices
+    in_units = [] if units is None or units in keys else [units]
+    groups = rows.groupby([*keys, *in_units], observed=True).indices
     if len(groups) > _MOST_QUANTITIES:
         column = table.headings[keys[0]].name
         raise PvedgeError(
             f"{table.name} has {len(groups):,} quantities, such as {quoted(labels[keys[0]][0])}. "
-            f"Give --where {column}=NAME for each one that is needed."
+            f"Name each one that is needed, as in {where_flag(column, labels[keys[0]][0])}."
         )
     headings = []
     for first, *_ in groups.values():
@@ -98,6 +76,12 @@ def split_quantities(
         (replace(narrow.rows(chosen), headings=[heading, *shared]), chosen)
         for heading, chosen in zip(with_unique_names(headings), groups.values(), strict=True)
     ]
+
+
+def _is_tag(table: Sheet, at: int) -> bool:
+    name = words(table.headings[at].name)
+    is_named_so = _QUANTITY.fullmatch(name) or is_device_name(name)
+    return bool(is_named_so) or not (name in _BOOKKEEPING or is_time_name(name) or _has_numbers(table, at))
 
 
 def _has_numbers(table: Sheet, at: int) -> bool:

@@ -16,12 +16,16 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ :-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
 _COMPACT_TO_THE_HOUR = re.compile(r"((?:19|20)\d{6})(\d\d):(\d\d)()")
 PERIOD = re.compile(
-    r"(?P<start>.*?\d:\d\d(?: ?[ap]m)?)(?: ?[-\u2013~] ?| to )"
-    r"(?P<end>(?:\S+ )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?P<zone>.*)",
+    r"(?P<start>.*?\d:\d\d(?: ?[ap]m|[.\dz+:-]*(?=/))?)(?: ?[-\u2013~/] ?| to )"
+    r"(?P<end>(?<=/)\S+T\S+|(?:\S+ )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?P<zone>.*)",
     re.IGNORECASE,
 )
 _DOTTED_CLOCK = re.compile(r"(\S+,? )(\d\d?)\.(\d\d)(?:\.(\d\d))?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})\s?([-/.年_])\s?(\d\d?)\s?[-/.月_]\s?(\d{1,4})[.日]?")
+_DATE_WITHIN = re.compile(
+    r"(?<!\d)(?:\d{1,4}[-/._]\d\d?[-/._]\d{1,4}|20\d{6}"
+    r"|(?:\d\d?\.?[ -]\w{3,}|\w{3,} \d\d?,?)[ -]+\d{4})(?!\d)"
+)
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
     "jan|ene|gen|jän",
     "fe[bv]|fév",
@@ -64,7 +68,7 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 
 def period_start(text: str) -> str:
-    """Of `08:00 - 08:15`, with or without dates; any other text as it is."""
+    """Of `08:00 - 08:15`, with or without dates, or of ISO 8601's `START/END`; any other text as it is."""
     match = PERIOD.fullmatch(text)
     return match["start"] + match["zone"] if match else text
 
@@ -137,6 +141,11 @@ def is_stamp(text: str) -> bool:
     if len(text) > _LONGEST or text.isdigit():
         return False
     return parse_day(split_stamp(period_start(without_zone_name(text)))[0]) is not None
+
+
+def days_in(text: str) -> dict[str, Day]:
+    """The dates within a title or a file's name, by how they are written."""
+    return {found: day for found in _DATE_WITHIN.findall(text) if (day := parse_day(found))}
 
 
 def is_clock(text: str) -> bool:

@@ -12,9 +12,8 @@ IMPORT, EXPORT = "import", "export"  # the two halves of grid_power
 DISCHARGE, CHARGE = "discharge", "charge"  # and of battery_power
 HALVES = {"grid_power": (IMPORT, EXPORT), "battery_power": (DISCHARGE, CHARGE)}  # the positive one first
 TEMPERATURE = "temperature"  # of the modules or of the air: the name does not say
-PVLIB_NAMES = frozenset(
-    {"poa global", "effective irradiance", "ghi", "temp air", "temp module", "temp cell", "p ac"}
-)
+SOME_POWER = "power"  # of what, the name does not say
+PVLIB_NAMES = {"poa global", "effective irradiance", "ghi", "temp air", "temp module", "temp cell", "p ac"}
 
 
 class Rank(IntEnum):
@@ -34,22 +33,14 @@ class Match(NamedTuple):
 
 
 # Patterns see lower-case words, so they cannot rely on the capitals of ModTemp1.
-_KNOWN = {  # whole names that say too little for the patterns
-    # PVGIS and NASA POWER
-    "g i": Match("irradiance", Rank.DIRECT),
-    "g h": Match("irradiance", Rank.STAND_IN),
-    "allsky sfc sw dwn": Match("irradiance", Rank.STAND_IN),
-    "t2m": Match("ambient_temp", Rank.DIRECT),
-    # Open-Meteo
-    "temperature 2m": Match("ambient_temp", Rank.DIRECT),
-    "shortwave radiation": Match("irradiance", Rank.STAND_IN),
-    "shortwave radiation instant": Match("irradiance", Rank.LAST),
+_KNOWN = {  # whole names that say too little for the patterns: of PVGIS, NASA, Open-Meteo, PVsyst and SMA
+    "g i|globinc": Match("irradiance", Rank.DIRECT),
+    "g h|globhor|allsky sfc sw dwn|shortwave radiation": Match("irradiance", Rank.STAND_IN),
     "global tilted irradiance instant": Match("irradiance", Rank.STAND_IN),
-    # PVsyst
-    "globinc": Match("irradiance", Rank.DIRECT),
-    "globhor": Match("irradiance", Rank.STAND_IN),
+    "shortwave radiation instant": Match("irradiance", Rank.LAST),
+    "t2m|temperature 2m": Match("ambient_temp", Rank.DIRECT),
     "tarray": Match("module_temp", Rank.DIRECT),
-    "eoutinv": Match("pv_power", Rank.DIRECT),
+    "eoutinv|gridms totw( avg)?": Match("pv_power", Rank.DIRECT),  # at the inverter's grid terminals
     "earray": Match("pv_power", Rank.STAND_IN),
     "e grid": Match("grid_power", Rank.DIRECT, sign=-1),  # what is injected
 }
@@ -99,10 +90,13 @@ _BARE_POWER = re.compile(
     r"(total )?(pv|solar|grid|load|consumption|generation|production|ac|(grid )?(im|ex)port)"
 )
 _ANY_POWER = re.compile(r"(total )?(active |real )?(power|leistung|energy|p)( avg)?")
-_SMA_AC_POWER = re.compile(r"gridms totw( avg)?")  # measured at the inverter's grid terminals
+_NO_POWER = re.compile(  # of the things that follow the sun, or that are named after a part of the plant
+    r"volt|spann|curr|amp|freq|reactive|apparent|factor|state|mode|count|\b(id|no|[uvi] ?([ad]c|pv)?\d*)\b"
+    r"|sun\b|elevation|angle|zenith|azimuth|diffus|\b(d[nh]i|uv|lux|normal)\b"
+)
 _TIME = re.compile(
     r"time|date|stamp|epoch|unix|datum|zeit|fecha|hora|heure|^(ts|t|utc|measured on)$|时间|日期"
-    r"|yyyy ?mm|aaaa ?mm"
+    r"|yyyy ?mm|aaaa ?mm|\bperiod\b"
 )
 
 
@@ -129,8 +123,9 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
     base = unit.base if unit else None
     if base == "" or _NOT_A_MEASUREMENT.search(text) or name.startswith(PART_PREFIX):
         return None
-    if text in _KNOWN and base in (None, UNITS[_KNOWN[text].role]):
-        return _KNOWN[text]
+    for pattern, known in _KNOWN.items():
+        if re.fullmatch(pattern, text) and base in (None, UNITS[known.role]):
+            return known
     if base == "%" or (base is None and _STATE_OF_CHARGE.search(text)):
         is_charge = _STATE_OF_CHARGE.search(text) or (_BATTERY.fullmatch(text[:4]) and " " not in text)
         return Match("battery_soc", Rank.DIRECT) if is_charge and not _OTHER_BATTERY.search(text) else None
@@ -138,7 +133,7 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
         return _temperature(text)
     if base == "W/m²" or (base is None and _IRRADIANCE.search(text)):
         match = _irradiance(text)
-    elif base == "W" or _POWER.search(text) or _SMA_AC_POWER.fullmatch(text) or _BARE_POWER.fullmatch(text):
+    elif base == "W" or _POWER.search(text) or _BARE_POWER.fullmatch(text):
         match = _power(text)
     else:
         return None
@@ -147,8 +142,19 @@ def recognise(name: str, unit: Unit | None) -> Match | None:
 
 
 def may_measure(name: str, unit: Unit | None) -> Match | None:
-    """As `recognise`, but a name that says whose it is, such as `Solar`, need not say that it is power."""
-    return recognise(name, unit) or recognise(name, unit or unit_named("W"))
+    """As `recognise`, but it is enough that a name says whose it is, or that it is some power."""
+    if not may_be_power(name, unit):
+        return recognise(name, unit)
+    some_power = Match(SOME_POWER, Rank.LAST) if unit or _POWER.search(words(name)) else None
+    return recognise(name, unit) or recognise(name, unit_named("W")) or some_power
+
+
+def may_be_power(name: str, unit: Unit | None) -> bool:
+    """Whether nothing in a column's name or unit rules out that it measures power or energy."""
+    if match := recognise(name, unit):
+        return UNITS.get(channel_of(match.role)) == "W"
+    others = [_NOT_A_MEASUREMENT] if unit else [_NOT_A_MEASUREMENT, _NO_POWER, _IRRADIANCE, _TEMPERATURE]
+    return not (unit and unit.base != "W") and not any(pattern.search(words(name)) for pattern in others)
 
 
 def _temperature(text: str) -> Match | None:
@@ -167,17 +173,14 @@ def _irradiance(text: str) -> Match | None:
 
 
 def _power(text: str) -> Match | None:
-    if _SMA_AC_POWER.fullmatch(text):
-        return Match("pv_power", Rank.DIRECT)
     if _BATTERY.search(text):
         return _battery(text)
     if _OTHER_POWER.search(text) or "gridms" in text:
         return None
     if re.search(r"\bp?dc\b", text) or _ANY_POWER.fullmatch(text):
         return Match("pv_power", Rank.STAND_IN)
-    return next(
-        (Match(role, Rank.DIRECT) for role, pattern in _POWER_ROLES if re.search(pattern, text)), None
-    )
+    roles = (role for role, pattern in _POWER_ROLES if re.search(pattern, text))
+    return next((Match(role, Rank.DIRECT) for role in roles), None)
 
 
 def _battery(text: str) -> Match | None:

@@ -65,9 +65,10 @@ def in_zone(wall: Times, zone: tzinfo) -> NDArray[np.float64]:
     return (wall - local.tz_convert(None).to_numpy()) / _SECOND
 
 
-def on_one_clock(files: list[tuple[str, RowTimes]], zone: tzinfo | None, notes: list[str]) -> list[RowTimes]:
+def on_one_clock(
+    names: list[str], written: list[RowTimes], zone: tzinfo | None, notes: list[str]
+) -> list[RowTimes]:
     """Every file's times as the plant's wall time. Times without an offset are taken to be that already."""
-    written = [times for _, times in files]
     stated = [np.isfinite(times.offsets_s) for times in written]
     if not any(rows.any() for rows in stated):
         return written
@@ -75,18 +76,15 @@ def on_one_clock(files: list[tuple[str, RowTimes]], zone: tzinfo | None, notes: 
         return [_moved(times, _offsets_in(zone, _utc(times))) for times in written]
     utc = np.concatenate([_utc(times)[rows] for times, rows in zip(written, stated, strict=True)])
     offsets = np.concatenate([times.offsets_s[rows] for times, rows in zip(written, stated, strict=True)])
-    if naive := [name for (name, _), rows in zip(files, stated, strict=True) if not rows.any()]:
+    if naive := [name for name, rows in zip(names, stated, strict=True) if not rows.any()]:
         if not offsets.any():
             raise PvedgeError(
                 f"{naive[0]} has local times and another file has UTC. Give the plant's zone, "
                 "as in --timezone Europe/Zurich, or --timezone UTC."
             )
-        notes.append(
-            warning(
-                f"{naive[0]} states no UTC offset, and is taken to be on the others' clock. "
-                "If it follows daylight saving or another zone, give that with --timezone ZONE."
-            )
-        )
+        finding = f"{naive[0]} states no UTC offset, and is taken to be on the others' clock."
+        remedy = "If it follows daylight saving or another zone, give that with --timezone ZONE."
+        notes.append(warning(f"{finding} {remedy}"))
     if _is_one_clock(utc, offsets):
         return written
     usual = float(pd.Series(offsets[offsets != 0]).mode()[0])
@@ -105,9 +103,8 @@ def zone_named(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise PvedgeError(
-            f"There is no time zone {name!r}. Give one such as Europe/Zurich or UTC+2."
-        ) from error
+        remedy = "Give one such as Europe/Zurich or UTC+2."
+        raise PvedgeError(f"There is no time zone {name!r}. {remedy}") from error
 
 
 def _offsets_in(zone: tzinfo, utc: Times) -> NDArray[np.float64]:
@@ -163,12 +160,8 @@ def second_pass_by_pattern(wall: Times) -> NDArray[np.bool_]:
         start, length = pd.Timestamp(times[run[0]]), times[run[-1]] - times[run[0]] + step
         is_likely = start.hour in _CHANGE_HOURS and start.month in _CHANGE_MONTHS
         # One doubled row is common enough to count only on a weekend, when clocks change.
-        if (
-            is_likely
-            and length == _HOUR
-            and (counts[run] == 2).all()
-            and (len(run) > 1 or start.day_of_week > 4)
-        ):
+        is_likely &= len(run) > 1 or start.day_of_week > 4
+        if is_likely and length == _HOUR and (counts[run] == 2).all():
             rows = np.flatnonzero((wall >= times[run[0]]) & (wall <= times[run[-1]]))
             rows = rows[::-1] if newest_first else rows
             repeated[rows[pd.Index(wall[rows]).duplicated()]] = True
@@ -183,9 +176,8 @@ def untangle(keys: Times) -> tuple[NDArray[np.intp], Times, Times]:
     wall = keys.astype("M8[ms]").astype(keys.dtype)
     order, unique = np.arange(len(keys)), wall.copy()
     repeats = np.flatnonzero(keys != wall)
-    for second in (
-        np.split(repeats, np.flatnonzero(np.diff(wall[repeats]) > _HOUR) + 1) if len(repeats) else []
-    ):
+    hours = np.split(repeats, np.flatnonzero(np.diff(wall[repeats]) > _HOUR) + 1)
+    for second in filter(len, hours):
         end = max(second[-1] + 1, np.searchsorted(wall, wall[second[0]].astype("M8[h]") + _HOUR))
         first = np.setdiff1d(np.arange(second[0], end), second)
         order[second[0] : end] = np.concatenate([first, second])

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable
 from datetime import date, timedelta
+from itertools import takewhile
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.logs.formats.header import Heading
 from pvedge_trainer.logs.formats.sheet import TEXT, Cells, NoTableError, Sheet
 from pvedge_trainer.logs.syntax import dates
 from pvedge_trainer.logs.syntax.names import is_time_name, words
@@ -33,10 +36,13 @@ def time_columns(table: Sheet) -> list[int]:
     names = [heading.name for heading in table.headings]
     dated = _date_columns(table)
     timed = [[at] for at in dated if any(map(_has_time_of_day, _sample(table.columns[at])))]
-    if not timed and len(dated) == 1 and _has_a_row_a_day(table.columns[dated[0]]):
-        return dated  # A clock time beside it is that of some event, such as the day's peak.
+    is_daily = len(dated) == 1 and len(set(table.columns[dated[0]][:_MOST_DAYS])) == len(table.lines) > 2
+    if is_daily and not timed:
+        return dated  # With a row for each date, a clock time is that of some event, such as the day's peak.
     days = [[at] for at in dated] or _calendar_columns(names)
     timed = timed or [day + clock for day in days for clock in _clock_columns(table, dated)]
+    if not days:  # The date may be in the title.
+        timed = [[at] for at, cells in enumerate(table.columns) if _mostly(dates.is_clock, cells)]
     choices = timed or [[at] for at in dated]
     ours = [choice for choice in choices if names[choice[0]].casefold() in _PREFERRED]
     ours = [choice for choice in choices if words(names[choice[0]]) == "timestamp"] or ours
@@ -52,8 +58,21 @@ def time_columns(table: Sheet) -> list[int]:
     )
 
 
-def _has_a_row_a_day(days: Cells) -> bool:
-    return len(set(days[:_MOST_DAYS])) == len(days) > 2
+def with_stated_date(table: Sheet, positions: list[int]) -> list[int]:
+    """Gives a column of clock times the date that the title or the file's name states, as a new column."""
+    if len(positions) > 1 or not _mostly(dates.is_clock, table.columns[positions[0]]):
+        return positions
+    titled, named = dates.days_in(table.facts.title), dates.days_in(PurePath(table.name).name)
+    in_title = {day for each in titled.values() for day in each.readings.values()}
+    agreed = [text for text, day in named.items() if in_title & set(day.readings.values())]
+    if len(found := agreed or list(titled | named)) != 1:
+        raise NoTableError(
+            f"{table.name} has times but no dates; its title and name give {listing(found) or 'none'}. "
+            "Put the date of its rows into its name, as in 2024-01-31.csv, and delete any title with another."
+        )
+    table.headings.append(Heading("date of the file", None, ""))
+    table.columns.append(np.full(len(table.lines), found[0].replace("_", "-"), TEXT))
+    return [len(table.columns) - 1, *positions]
 
 
 def _date_columns(table: Sheet) -> list[int]:
@@ -68,13 +87,8 @@ def _date_columns(table: Sheet) -> list[int]:
 
 def _named(names: list[str], *patterns: str) -> list[int]:
     """A column for each pattern, as far as there is one."""
-    found = []
-    for pattern in patterns:
-        at = next((at for at, name in enumerate(names) if re.fullmatch(pattern, words(name))), None)
-        if at is None:
-            break
-        found.append(at)
-    return found
+    found = ([at for at, name in enumerate(names) if re.fullmatch(each, words(name))] for each in patterns)
+    return [positions[0] for positions in takewhile(bool, found)]
 
 
 def _calendar_columns(names: list[str]) -> list[list[int]]:

@@ -1,7 +1,7 @@
 """Cutting a column of written times into dates and clock times, each of which is then parsed only once."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,8 @@ from pvedge_trainer.logs.syntax.dates import split_stamp
 
 _CHUNK_ROWS = 2**20
 _LONGEST = 64  # characters of a date and time
-_WORD_BYTES = 8
 
-Codes = NDArray[np.intp]
-
-
-class Split(NamedTuple):
-    days: dict[str, int]  # each text with its number
-    clocks: dict[str, int]
-    codes: Codes  # for each row, the numbers of its day and its clock
+Numbering = dict[str, int]  # each distinct text with its number
 
 
 def for_each_distinct(function: Callable[[str], str], texts: Cells) -> Cells:
@@ -28,62 +21,30 @@ def for_each_distinct(function: Callable[[str], str], texts: Cells) -> Cells:
     return np.array([function(text) for text in distinct], TEXT)[codes]
 
 
-def split_stamps(texts: Cells) -> Split:
-    """What `split_stamp` gives for each text."""
-    split = Split({}, {}, np.full((len(texts), 2), -1, np.intp, order="F"))
+def split_stamps(texts: Cells) -> tuple[Numbering, Numbering, NDArray[np.intp]]:
+    """The dates and the clock times that `split_stamp` gives, and for each row the numbers of its two."""
+    sides = Numbering(), Numbering()
+    codes = np.full((len(texts), 2), -1, np.intp, order="F")
     for start in range(0, len(texts), _CHUNK_ROWS):
-        chunk = slice(start, start + _CHUNK_ROWS)
-        _split_at_one_character(texts[chunk], split._replace(codes=split.codes[chunk]))
-    for row in np.flatnonzero((split.codes < 0).any(axis=1)):
-        day, clock = split_stamp(texts[row])
-        split.codes[row] = (
-            split.days.setdefault(day, len(split.days)),
-            split.clocks.setdefault(clock, len(split.clocks)),
-        )
-    return split
+        with suppress(UnicodeEncodeError):  # Such texts are split one by one, below.
+            _split_alike(texts[start : start + _CHUNK_ROWS], sides, codes[start : start + _CHUNK_ROWS])
+    for row in np.flatnonzero((codes < 0).any(axis=1)):
+        halves = zip(sides, split_stamp(texts[row]), strict=True)
+        codes[row] = [numbers.setdefault(text, len(numbers)) for numbers, text in halves]
+    return *sides, codes
 
 
-def _split_at_one_character(texts: Cells, split: Split) -> None:
+def _split_alike(texts: Cells, sides: tuple[Numbering, Numbering], codes: NDArray[np.intp]) -> None:
     """Fills in the rows whose halves, on each side of a space or a T, are their date and their clock time."""
-    cut = split_stamp(texts[len(texts) // 2])[0][-1:]
-    longest = np.strings.str_len(texts).max()
+    cut, longest = split_stamp(texts[len(texts) // 2])[0][-1:], np.strings.str_len(texts).max()
     if cut not in (" ", "T") or longest > _LONGEST:
         return
-    try:
-        raw = texts.astype(f"S{longest}")
-    except UnicodeEncodeError:
-        return
-
-    def halves(row: int) -> tuple[str, str] | None:
-        before, _, after = texts[row].partition(cut)
-        return (before + cut, after) if after and split_stamp(texts[row]) == (before + cut, after) else None
-
-    befores, afters = _on_each_side(raw, cut.encode())
-    for side, (parts, numbers) in enumerate(((befores, split.days), (afters, split.clocks))):
-        codes, first_rows = _factorized(parts)
-        found = [
-            numbers.setdefault(both[side], len(numbers)) if (both := halves(row)) else -1
-            for row in first_rows
-        ]
-        split.codes[:, side] = np.array(found)[codes]
-
-
-def _on_each_side(raw: NDArray[np.bytes_], cut: bytes) -> tuple[NDArray[np.bytes_], NDArray[np.bytes_]]:
-    """Where the cut is in one place throughout, no text needs to be searched or copied."""
-    at, width = raw[0].find(cut), raw.dtype.itemsize
-    if 0 < at < width - 1:
-        fields = raw.view([("before", f"S{at}"), ("cut", "S1"), ("after", f"S{width - at - 1}")])
-        if (fields["cut"] == cut).all() and cut not in fields["before"].tobytes():
-            return fields["before"], fields["after"]
-    befores, _, afters = np.strings.partition(raw, cut)
-    return befores, afters
-
-
-def _factorized(raw: NDArray[np.bytes_]) -> tuple[Codes, Codes]:
-    """A number for each distinct text, and the first row that has it. Words hash faster than strings."""
-    words = raw.dtype.itemsize // _WORD_BYTES + (raw.dtype.itemsize % _WORD_BYTES > 0) or 1
-    first, *others = raw.astype(f"S{words * _WORD_BYTES}").view(np.uint64).reshape(len(raw), words).T
-    codes = pd.factorize(first)[0]
-    for word in others:
-        codes = pd.factorize(codes * len(raw) + pd.factorize(word)[0])[0]
-    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    befores, _, afters = np.strings.partition(texts.astype(f"S{longest}"), cut.encode())
+    for side, (numbers, halves) in enumerate(zip(sides, (befores, afters), strict=True)):
+        _, first_rows, which = np.unique(halves, return_index=True, return_inverse=True)
+        found = []
+        for text in texts[first_rows]:
+            before, _, after = text.partition(cut)
+            is_right = after and (both := split_stamp(text)) == (before + cut, after)
+            found.append(numbers.setdefault(both[side], len(numbers)) if is_right else -1)
+        codes[:, side] = np.array(found)[which]

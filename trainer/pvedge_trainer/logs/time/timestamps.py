@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from pvedge_trainer.logs.options import ReadOptions
 from pvedge_trainer.logs.syntax import dates
 from pvedge_trainer.logs.syntax.expression import parse_expression
 from pvedge_trainer.logs.syntax.names import words
-from pvedge_trainer.logs.time.columns import STANDARD_TIMES, stamp_texts, time_columns
+from pvedge_trainer.logs.time.columns import STANDARD_TIMES, stamp_texts, time_columns, with_stated_date
 from pvedge_trainer.logs.time.splitting import split_stamps
 from pvedge_trainer.phrases import listing, map_flag, quoted
 from pvedge_trainer.schema import Floats
@@ -62,7 +61,7 @@ def read_stamps(tables: list[Sheet], options: ReadOptions, notes: list[str]) -> 
 
     def read(table: Sheet) -> list[Stamps]:
         mapped = _mapped_columns(table, given) or _mapped_columns(table, remembered)
-        return [_stamps(table, mapped or time_columns(table))]
+        return [_stamps(table, with_stated_date(table, mapped or time_columns(table)))]
 
     return skipping_non_tables(read, tables, notes)
 
@@ -72,9 +71,8 @@ def _stamps(table: Sheet, positions: list[int]) -> Stamps:
     clocks = [dates.parse_clock(text or "0:00") or (None, None) for text in clock_codes]
     seconds, offsets_s = (part[codes[:, 1]] for part in np.array(clocks, dtype=np.float64).T)
     if "" in clock_codes:
-        seconds[_lost_their_clock(codes[:, 0], codes[:, 1] == clock_codes[""], seconds, list(day_codes))] = (
-            np.nan
-        )
+        is_bare = codes[:, 1] == clock_codes[""]
+        seconds[_lost_their_clock(codes[:, 0], is_bare, seconds, list(day_codes))] = np.nan
     days = [dates.parse_day(text) for text in day_codes]
     stamps = Stamps(table, positions, list(day_codes), days, codes[:, 0], seconds, offsets_s)
     if zone := re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[+-]\d\d?(:?\d\d)?)?", stamps.header_text.lower()):
@@ -82,6 +80,7 @@ def _stamps(table: Sheet, positions: list[int]) -> Stamps:
         table.facts.utc_offset_s = declared and declared.offset_s
     elif (name := words(table.headings[positions[-1]].name).removeprefix("hour ").upper()) in STANDARD_TIMES:
         table.facts.utc_offset_s = 3600 * STANDARD_TIMES[name]
+    table.facts.on_change = words(stamps.header_text) in ("last changed", "last updated")
     if side := re.search(r"(?:period|interval|hour) ?(start|begin|end)", words(stamps.header_text)):
         table.facts.stamps = "end" if side[1] == "end" else "start"
     elif (seconds == _DAY_S).any() and not (seconds == 0).any():  # days that run to 24:00
@@ -100,7 +99,7 @@ def _lost_their_clock(
 
 def settle_order(stamps: Stamps, siblings: list[Stamps], given: str | None, notes: list[str]) -> str:
     """The order of day and month: as given, or as proved by the file or by the files with its columns."""
-    days = stamps.valid_days
+    days, name = stamps.valid_days, stamps.table.name
     orders = dates.possible_orders(days)
     declared = dates.declared_order(stamps.header_text)
     if any(len(set(day.readings.values())) > 1 for day in days):
@@ -112,27 +111,18 @@ def settle_order(stamps: Stamps, siblings: list[Stamps], given: str | None, note
         orders = [order for order in orders if order in pooled] or orders
     written = [(text.strip(), day) for text, day in zip(stamps.day_texts, stamps.days, strict=True) if day]
     if len(orders) > 1 and "dmy" in orders and all(day.dotted for day in days):
-        notes.append(
-            f"Dates with dots are read day first. If {stamps.table.name} differs, give --date-order."
-        )
+        notes.append(f"Dates with dots are read day first. If {name} differs, give --date-order.")
         return "dmy"
     if len(orders) > 1:
         text, day = max(written, key=lambda pair: len(set(pair[1].readings.values())))
-        choices = (
-            f"{_spelled(day.readings[at])} with --date-order {at}" for at in orders if at in day.readings
-        )
-        raise PvedgeError(f"{stamps.table.name}: the date {text} is {', or '.join(choices)}. Give one.")
+        readings = {order: read for order, read in day.readings.items() if order in orders}
+        choices = (f"{read.day} {read:%B %Y} with --date-order {order}" for order, read in readings.items())
+        raise PvedgeError(f"{name}: the date {text} is {', or '.join(choices)}. Give one.")
     misfits = [text for text, day in written if orders[0] not in day.readings]
     if len(misfits) > (0 if given else 1):
         remedy = "Leave out --date-order, or correct it" if given else "Export it with one date format"
-        raise PvedgeError(
-            f"{stamps.table.name}: {listing(misfits, 3)} cannot be read as {orders[0]}. {remedy}."
-        )
+        raise PvedgeError(f"{name}: {listing(misfits, 3)} cannot be read as {orders[0]}. {remedy}.")
     return orders[0]
-
-
-def _spelled(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
 
 
 def _mapped_columns(table: Sheet, text: str | None) -> list[int]:

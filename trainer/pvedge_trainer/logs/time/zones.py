@@ -45,24 +45,18 @@ def local_times(
     if any(np.isfinite(times.offsets_s).any() for times in placed):
         tables[0].used_flags.add("timezone")
         zone = zone or _implied_zone([*given, *(table.facts.zone for table in tables)], len(tables), notes)
-    return clock.on_one_clock(
-        [(table.name, times) for table, times in zip(tables, placed, strict=True)], zone, notes
-    )
+    return clock.on_one_clock([table.name for table in tables], placed, zone, notes)
 
 
 def _placed(table: Sheet, times: RowTimes, given: str | None, notes: list[str]) -> RowTimes:
     """With offsets for the rows that state none. The user's word counts for more than the file's title."""
     is_open = np.isnan(times.offsets_s)
-    if given:
-        if not is_open.any():
-            notes.append(
-                warning(f"--timezone has no effect on {table.name}, whose times state their offset.")
-            )
-        offsets_s = clock.in_zone(times.wall, clock.zone_named(given))
-        return times._replace(offsets_s=np.where(is_open, offsets_s, times.offsets_s))
-    if table.facts.utc_offset_s is None:
+    if given and not is_open.any():
+        notes.append(warning(f"--timezone has no effect on {table.name}, whose times state their offset."))
+    offsets_s = clock.in_zone(times.wall, clock.zone_named(given)) if given else table.facts.utc_offset_s
+    if offsets_s is None:
         return times
-    return times._replace(offsets_s=np.where(is_open, table.facts.utc_offset_s, times.offsets_s))
+    return times._replace(offsets_s=np.where(is_open, offsets_s, times.offsets_s))
 
 
 def _implied_zone(names: list[str | None], files: int, notes: list[str]) -> tzinfo | None:
