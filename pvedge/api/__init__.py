@@ -3,8 +3,8 @@
 Wherever a log is taken, it may be a `Log`, a DataFrame, a named Series, or files and folders.
 """
 
-from pvedge.api.functions import evaluate, monitor, predict, train
-from pvedge.api.results import EvaluationResult, MonitorResult
+from pvedge.api.functions import evaluate, fleet, monitor, predict, train
+from pvedge.api.results import EvaluationResult, FleetResult, MonitorResult
 from pvedge_trainer.anfis import AnfisRegressor
 from pvedge_trainer.errors import PvedgeError, PvedgeWarning
 from pvedge_trainer.fitting.presets import from_preset
@@ -17,6 +17,7 @@ from pvedge_trainer.model.monitor import Limit
 __all__ = [
     "AnfisRegressor",
     "EvaluationResult",
+    "FleetResult",
     "Limit",
     "Log",
     "Model",
@@ -26,6 +27,7 @@ __all__ = [
     "ReadOptions",
     "TrainSettings",
     "evaluate",
+    "fleet",
     "from_preset",
     "load_model",
     "monitor",

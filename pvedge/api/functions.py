@@ -1,17 +1,26 @@
-"""`train`, `predict`, `monitor` and `evaluate`: the commands of those names, as functions."""
+"""`train`, `predict`, `monitor`, `fleet` and `evaluate`: the commands of those names, as functions."""
 
 import datetime
 import logging
 import warnings
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
 from pvedge.api.given_log import AnyLog, GivenLog
-from pvedge.api.results import EvaluationResult, MonitorResult, evaluation_result, monitor_result
+from pvedge.api.results import (
+    EvaluationResult,
+    FleetResult,
+    MonitorResult,
+    evaluation_result,
+    fleet_result,
+    monitor_result,
+)
 from pvedge.comparing import compare, idle_choices
 from pvedge.steps import estimates_table, log_notes, model_warnings
+from pvedge_gateway.fleet.run import judge_folder
 from pvedge_gateway.monitoring.offline import monitor_log
 from pvedge_gateway.site.plant import Plant
 from pvedge_gateway.site.settings import validate
@@ -100,6 +109,31 @@ def monitor(
     given = GivenLog.read(log, options, model)
     _tell(log_notes(given.log))
     return monitor_result(monitor_log(model, given.log, limit, plant), given)
+
+
+def fleet(
+    folder: str | Path,
+    *,
+    options: ReadOptions | None = None,
+    state: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> FleetResult:
+    """Find which of many plants need a visit, as `pvedge fleet` does. Each file or subfolder is a plant.
+
+    A log that cannot be read raises nothing: its plant has an `error`. `state` is a folder that makes the
+    next run quick. `jobs` is the number of worker processes, by default one a core, and `scheduler` is the
+    address of a Dask scheduler to use instead. None of these three changes the result.
+    """
+    if not isinstance(folder, str | Path):
+        raise PvedgeError(f"A fleet cannot be made of this {type(folder).__name__}. Give a folder's name.")
+    notes: list[str] = []
+    state = None if state is None else Path(state)
+    judged = judge_folder(
+        Path(folder), options or ReadOptions(), notes, state=state, jobs=jobs, scheduler=scheduler
+    )
+    _tell(notes)
+    return fleet_result(judged)
 
 
 def evaluate(

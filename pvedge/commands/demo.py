@@ -23,16 +23,23 @@ if TYPE_CHECKING:
     type=Path,
     help="The folder to write into.",
 )
+@click.option(
+    "--fleet", "is_fleet", is_flag=True, help="Simulate many plants instead, and find the faulty ones."
+)
 @json_option
-def command(output: Path, as_json: bool) -> None:
+def command(output: Path, is_fleet: bool, as_json: bool) -> None:
     """Train, compile and replay on a built-in simulated plant, one of whose inverters trips.
 
     It leaves the plant's log and the model in a folder, to try the other commands with.
 
     \b
-    Example:
+    Examples:
       pvedge demo
+      pvedge demo --fleet
     """
+    if is_fleet:
+        _demo_of_a_fleet(output, as_json)
+        return
     require_linux("demo")
     from pvedge_hil.demo.plot import demo_png
     from pvedge_hil.demo.run import (
@@ -69,6 +76,19 @@ def command(output: Path, as_json: bool) -> None:
     conclude_replay(demo.replay)
     if not as_json:
         _print_findings(demo)
+
+
+def _demo_of_a_fleet(output: Path, as_json: bool) -> None:
+    from pvedge.commands.fleet import command as fleet_command
+    from pvedge_hil.demo.simulated_fleet import write_fleet
+
+    folder, report = output / "fleet", output / "fleet.html"
+    faults = write_fleet(folder)
+    note("\n  ".join([f"The plants in {folder} are simulated. pvedge is not told that", *faults]) + "\n")
+    fleet_command.main(
+        [f"--report={report}", *["--json"] * as_json, "--", str(folder)], standalone_mode=False
+    )
+    note(f"\nOpen {report} in a browser.")
 
 
 def _print_findings(demo: "Demo") -> None:

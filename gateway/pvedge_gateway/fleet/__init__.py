@@ -1,0 +1,1 @@
+"""Many plants: judging each against its neighbours, ranking them, and collecting their logs."""
