@@ -59,8 +59,9 @@ class Board:
     The watchdog's time is that of the bytes on the console, so a busy machine cannot set it off.
     """
 
-    def __init__(self, directory: Path, flash_kb: int = 2048) -> None:
+    def __init__(self, directory: Path, flash_kb: int = 2048, heap_kb: int = Esp32.heap_kb) -> None:
         self.port, self.image = directory / "console", directory / "flash.img"
+        self._heap_kb = heap_kb
         self.reset_on_open = False  # as the DTR and RTS lines of many boards do
         self.deaf_s = 0.0  # the boot loader's time, after a hard reset
         self.on_input: Callable[[bytes], bytes] = lambda data: data  # the cable
@@ -115,7 +116,7 @@ class Board:
         termios.tcsetattr(theirs, termios.TCSANOW, settings)
         self._events, their_events = os.pipe()
         self._process = subprocess.Popen(
-            [*_interpreter(self.image, Esp32.heap_kb, os.devnull, mode, prompt=True), str(their_events)],
+            [*_interpreter(self.image, self._heap_kb, os.devnull, mode, prompt=True), str(their_events)],
             stdin=theirs,
             stdout=theirs,
             stderr=theirs,

@@ -5,12 +5,15 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.toolchains.linking.places import IN_TRACEBACKS, located
 from pvedge_gateway.bundle.device_config import device_config
-from pvedge_gateway.bundle.folder import link_and_precompile, model_names
+from pvedge_gateway.bundle.folder import link_and_precompile, model_names, precompile
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
 from pvedge_gateway.flash.machine_code import with_machine_code
 from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source
@@ -21,6 +24,8 @@ from pvedge_trainer.errors import PvedgeError
 
 OLDEST_MICROPYTHON = (1, 20)  # the first with UART.flush
 _ROOT = "/pvedge"
+_LINE_MAP = "pvedge_runtime/linked.lines"
+_TRACEBACK_S = 1.0  # for the traceback that follows the word of a failure
 _FACTS = """\
 import gc, json, os, sys
 os.chdir("/")
@@ -48,7 +53,7 @@ def check_fit(compiled: Compiled, site: Site) -> None:
 @contextmanager
 def open_esp32(port: str, notify: Notify) -> Iterator["Esp32Target"]:
     """Stops the board's program. However the block ends, the board is restarted."""
-    with closing(Console(port)) as console:
+    with closing(Console(port, notify)) as console:
         yield Esp32Target(console, notify)
 
 
@@ -60,6 +65,7 @@ class Esp32Target:
     def __init__(self, console: Console, notify: Notify) -> None:
         self.name = console.port
         self._console, self._notify = console, notify
+        self._line_maps: dict[int | None, bytes | None] = {}  # by version
         self._activity = self._stop_gateway()
         console.clear()
         self._has_installer = False
@@ -82,12 +88,30 @@ class Esp32Target:
 
     def activity(self) -> Activity | None:
         """As it was when we came."""
-        return self._activity
+        if not self._activity:
+            return None
+        problems = [self.located(each, self._activity.number) for each in self._activity.problems]
+        return replace(self._activity, problems=problems)
 
-    def call(self, method: str, *arguments: Any) -> Any:
+    def located(self, text: str, number: int | None) -> str:
+        """What that version has printed, with the files and lines of the source for those of linked code."""
+        line_map = f'"{IN_TRACEBACKS}"' in text and self._line_map(number)
+        return located(text, line_map) if line_map else text
+
+    def _line_map(self, number: int | None) -> bytes | None:
+        """A version that is not linked has none, nor has one of an early release."""
+        if number not in self._line_maps:
+            self._hold()
+            self._line_maps[number] = self._console.read(f"{_ROOT}/versions/{number}/{_LINE_MAP}")
+        return self._line_maps[number]
+
+    def _hold(self) -> None:
         if not self._console.holding:
             self._console.take_over()
             self._clear()
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        self._hold()
         if not self._has_installer:
             self._console.run("__name__ = 'installer'")
             for module in ("launcher", "store"):
@@ -110,7 +134,9 @@ class Esp32Target:
         check_memory(config, model, self._facts)
         lack = "mpy-cross is not installed (`pip install mpy-cross`)"
         if importlib.util.find_spec("mpy_cross"):
-            release = build_release(compiled, site, "esp32", "python", link_and_precompile)
+            # Linking only saves memory, and PSRAM has plenty.
+            finish = partial(precompile, with_lines=True) if self._facts.has_psram else link_and_precompile
+            release = build_release(compiled, site, "esp32", "python", finish)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte
             if made == self._bytecode_version:
                 self._has_installer = False  # a trial empties the heap
@@ -134,14 +160,22 @@ class Esp32Target:
         tolerances = json.dumps(version["tolerances"])
         verdict = self._console.run(_SELF_TEST.format(folder=folder, scratch=scratch, tolerances=tolerances))
         self._clear()
-        return verdict
+        return self.located(verdict, version["number"])
 
     def start(self, version: Version) -> Activity | str:
+        number = version["number"]
+        self._line_map(number)  # now, since asking for it later would stop the gateway
         self._console.restart()
-        pattern = rf"pvedge: version {version['number']} (is running|failed|did not start)[:;] (.*)\n"
-        _, verdict = self._console.listen(pattern, version["first_poll_s"])
+        pattern = rf"pvedge: version {number} (is running|failed|did not start)[:;] (.*)\n"
+        said, verdict = self._console.listen(pattern, version["first_poll_s"])
         if not verdict:
             return f"it made no poll in {version['first_poll_s']} s"
         if verdict[1] == "is running":
-            return Activity(version["number"], **json.loads(verdict[2]))
-        return verdict[2].strip() if verdict[1] == "failed" else "it restarted the board again and again"
+            activity = Activity(number, **json.loads(verdict[2]))
+            return replace(activity, problems=[self.located(each, number) for each in activity.problems])
+        if verdict[1] != "failed":
+            return "it restarted the board again and again"
+        said = said[verdict.end() :] + self._console.listen(r"(?m)^\w+Error", _TRACEBACK_S)[0]
+        if frames := re.findall(r'File ".*", line \d+(?:, in \S+)?', said):
+            self._notify(f"Version {number} failed at {self.located(frames[-1], number)}.")
+        return self.located(verdict[2].strip(), number)

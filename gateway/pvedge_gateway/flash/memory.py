@@ -28,7 +28,9 @@ HEAP_KB = {
     "sunspec": 2.8,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
-MOST_KB = 104  # with Wi-Fi and no PSRAM. On that image 101.5 kB worked, and with 108 kB every socket failed
+# With Wi-Fi and no PSRAM. On that image a site of 91.3 kB ran, one of 93.0 kB was tried for one poll only,
+# and with 94.2 kB the network was dead at boot. Raise it only by what has run on a real image.
+MOST_KB = 92
 OLDEST_FOR_TLS = (1, 22)  # the first with SSLContext.load_verify_locations
 _PSRAM_BYTES = 1 << 20  # no ESP32 has that much free without it
 _BLOCK_BYTES, _WORD_BYTES = 16, 4
@@ -38,6 +40,10 @@ _SHOWN_OUTPUTS = "outputs.{} ({:.0f} kB)"
 class BoardFacts(NamedTuple):
     micropython: tuple[int, ...]
     free_bytes: int  # gc.mem_free() after a reset
+
+    @property
+    def has_psram(self) -> bool:
+        return self.free_bytes > _PSRAM_BYTES
 
 
 def needed_kb(config: Config, model: SimpleNamespace) -> float:
@@ -73,11 +79,10 @@ def _constant_bytes(value: Any, seen: set[int]) -> int:
 
 def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> None:
     """Without Wi-Fi nothing competes with Python for the memory, and the self-test shows what fits."""
-    has_psram = board.free_bytes > _PSRAM_BYTES
     if config["outputs"].get("mqtt", {}).get("tls"):
-        _check_tls(board.micropython, has_psram)
+        _check_tls(board.micropython, board.has_psram)
     needed = needed_kb(config, model) + REAL_IMAGE_KB
-    if "wifi" not in config or has_psram or needed <= MOST_KB:
+    if "wifi" not in config or board.has_psram or needed <= MOST_KB:
         return
     outputs = [_SHOWN_OUTPUTS.format(name, HEAP_KB[name]) for name in config["outputs"] if name in HEAP_KB]
     raise PvedgeError(
@@ -91,7 +96,7 @@ def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> N
 
 def check_room_for_source(config: Config, board: BoardFacts, reason: str) -> None:
     """Source cannot be linked, and so takes far more than the table says."""
-    if "wifi" in config and board.free_bytes <= _PSRAM_BYTES:
+    if "wifi" in config and not board.has_psram:
         raise PvedgeError(
             f"{reason}, and as source the gateway would leave too little memory for Wi-Fi. Install the "
             "mpy-cross that has the version of the board's MicroPython, or use a board with PSRAM."

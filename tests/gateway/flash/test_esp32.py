@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import tty
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -17,6 +18,7 @@ from emulated_board.board import Board, FlashedEsp32
 
 from pvedge_gateway.flash import console, esp32
 from pvedge_hil.replay.devices import Esp32
+from pvedge_runtime import installed
 
 littlefs = pytest.importorskip("littlefs")
 pytestmark = pytest.mark.skipif(bool(Esp32().lacks()), reason="needs the esp32 extra")
@@ -244,6 +246,37 @@ def test_a_board_that_reboots_as_its_port_opens(ask, board):
     assert ask("status", "--port", board.port)["version"] == 1
 
 
+def test_a_board_that_is_slow_to_stop_is_waited_for_and_never_to_be_erased(ask, pvedge, board, monkeypatch):
+    monkeypatch.setattr(console, "_KNOCK_S", 0.2)
+    monkeypatch.setattr(console, "PATIENCE_S", 1.0)
+    board.on_input = lambda data: board._print(b"pvedge: saving\r\n") or b""
+    error = pvedge("status", "--port", board.port, status=1).stderr
+    assert "runs MicroPython, but does not stop" in error
+    assert "erase" not in error
+
+    def hear_only_late(data):
+        knocks.append(data)
+        board._print(b"pvedge: saving\r\n" * (len(knocks) == 1))
+        return data if len(knocks) > 8 else b""  # which is after PATIENCE_S
+
+    monkeypatch.setattr(console, "_PATIENCE_IF_ALIVE", 60)
+    knocks, board.on_input = [], hear_only_late
+    assert ask("status", "--port", board.port)["version"] == 1
+
+
+@pytest.mark.long
+def test_a_write_may_take_longer_than_mpremote_waits_and_a_file_longer_than_the_watchdog(flash, board):
+    def slowly(data):
+        if b"file.write(b'" in data or b"w(b'" in data:
+            board.pass_time(10_000)
+            time.sleep(pauses.pop() if pauses else 0)
+        return data
+
+    pauses, board.on_input = [16], slowly
+    assert flash(1, "--port", board.port)["running_version"] == 2
+    assert (pauses, board.watchdog_resets) == ([], 0)
+
+
 def test_status_says_that_it_restarts_the_board(ask, pvedge, plant, board):
     status = ask("status", "--port", board.port)
     assert (status["model"], status["running"], status["restarted"]) == (plant.hashes[0], True, True)
@@ -262,6 +295,31 @@ def test_a_version_that_does_not_come_up_gives_way(flash, board, sabotage):
     sabotage("pvedge_runtime/installed.py", "def run(*_):\n    raise RuntimeError('no luck')")
     error = flash(1, "--port", board.port, status=1)
     assert "did not come up: RuntimeError: no luck. Went back to version 1, which is running." in error
+    line = Path(installed.__file__).read_text(encoding="utf-8").count("\n") + 3
+    assert f'Version 2 failed at File "pvedge_runtime/installed.py", line {line}, in run.' in error
+
+
+def test_an_error_and_a_traceback_are_given_in_the_lines_of_the_source(
+    flash, pvedge, board, sabotage, tmp_path
+):
+    output = "pvedge_runtime/outputs/json_lines.py"
+    sabotage(output, "def write(self, record):\n    {}['gain']\nOutput.write = write")
+    line = (Path(installed.__file__).parents[1] / output).read_text(encoding="utf-8").count("\n") + 3
+    place = f'File "{output}", line {line}, in write'
+    assert f"json_lines: KeyError: gain; {place}" in flash(1, "--port", board.port)["problems"]
+    assert place.encode() not in board.printed
+    assert place in pvedge("status", "--port", board.port).stdout
+    (tmp_path / "console.txt").write_bytes(board.printed[board.printed.rindex(b"json_lines failed") :][:200])
+    assert place in pvedge("status", "--port", board.port, "--traceback", tmp_path / "console.txt").stdout
+
+
+@pytest.mark.long
+def test_a_board_with_psram_gets_the_modules_as_they_are(flash, tmp_path):
+    with Board(tmp_path, heap_kb=4096) as board:
+        assert flash(0, "--port", board.port)["running"]
+    names = files_of(board).listdir("/pvedge/versions/1/pvedge_runtime")
+    assert "gateway.mpy" in names
+    assert not [name for name in names if name.startswith("linked")]
 
 
 def test_a_version_that_does_not_fit_in_memory_fails_its_self_test(flash, board, sabotage):
