@@ -26,6 +26,7 @@ def problems(gateway: Gateway) -> "list[str]":
     found = [(each.name, each.detail) for each in gateway.devices if each.state != GOOD and each.detail]
     for plugin in gateway.stages + gateway.outputs:
         found += [(plugin.name, error) for error in plugin.errors.values()]
+    found += [("the site file", text) for text in gateway.wiring.findings.values()]
     shortage = gateway.recovery.shortage or getattr(getattr(gateway.board, "network", None), "dip", "")
     if shortage:
         found.insert(0, (shortage, "that makes connections fail"))

@@ -5,6 +5,7 @@ import gc
 import esp32
 import network
 
+from pvedge_runtime.names import Lookup
 from pvedge_runtime.recovery import LEAST_SPARE_BYTES
 
 TYPE_CHECKING = False
@@ -29,13 +30,14 @@ class Wifi:
         self._board = board
         self._station = network.WLAN(network.STA_IF)
         self._join_at = self._time_at = 0
+        self._lookup: Lookup | None = None  # of the time server, while it runs
         self._troubles: set[str] = set()
 
     # linker: overlay
     def join(self) -> None:
         """Waits a little for the network, so that the first records have the right time."""
         deadline = self._board.uptime_ms() + _JOIN_MS
-        while not self.connected and self._board.uptime_ms() < deadline:
+        while (not self.connected or self._lookup) and self._board.uptime_ms() < deadline:
             self._board.feed()
             self._board.sleep_ms(250)
             self.maintain()
@@ -88,10 +90,15 @@ class Wifi:
     # linker: overlay
     def _set_time(self) -> int:
         """Gives the milliseconds until the next try."""
-        from pvedge_runtime.platforms.wifi_time import TurnedAway, set_clock
+        from pvedge_runtime.platforms.wifi_time import PORT, TurnedAway, set_clock
 
         try:
-            set_clock(self._settings["time_server"])
+            lookup, self._lookup = self._lookup or Lookup(self._settings["time_server"], PORT), None
+            address = lookup.result()
+            if address is None:
+                self._lookup = lookup
+                return 0
+            set_clock(address)
         except (OSError, OverflowError) as error:  # some firmware cannot count beyond 2038
             self._trouble("no time from the time server", error)
             return _TIME_REFUSED_MS if isinstance(error, TurnedAway) else _TIME_RETRY_MS

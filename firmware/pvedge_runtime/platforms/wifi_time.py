@@ -9,6 +9,10 @@ import time
 
 import machine
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 PORT = 123
 _PACKET_BYTES = 48
 _REQUEST = b"\x23"  # version 4, from a client
@@ -25,9 +29,8 @@ class TurnedAway(OSError):
     """The server asks to be left alone: a kiss of death."""
 
 
-def set_clock(host: str) -> None:
+def set_clock(address: "Any") -> None:
     nonce = os.urandom(8)  # sent as our time, which a true reply gives back
-    address = socket.getaddrinfo(host, PORT, socket.AF_INET, socket.SOCK_DGRAM)[0][-1]
     connection = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
         connection.settimeout(1)

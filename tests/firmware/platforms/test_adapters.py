@@ -125,7 +125,7 @@ def test_a_dip_of_memory_between_polls_is_named_before_what_it_broke_and_kept_fo
     board, clock = chip.runtime.esp32.Esp32Board(esp32_config(), "."), VirtualBoard()
     board.uptime_ms = clock.uptime_ms
     board.network = chip.runtime.wifi.Wifi(WIFI, board)
-    gateway = SimpleNamespace(board=board, devices=[], stages=[], outputs=[], recovery=MagicMock(shortage=""))
+    gateway = MagicMock(board=board, stages=[], outputs=[], recovery=MagicMock(shortage=""))
     board.log("all is well")
     chip.esp32.idf_heap_info.return_value = [(113_840, 34_000, 32_000, 200)]
     board.log("check the host")

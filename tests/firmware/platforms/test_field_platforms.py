@@ -42,7 +42,8 @@ print(json.dumps([board.now, max(b - a for a, b in zip(served, served[1:]))]))
 TIME_SERVER = """
 import socket as real_socket, time
 class Chip:
-    STA_IF, AF_INET, SOCK_DGRAM = 0, real_socket.AF_INET, real_socket.SOCK_DGRAM
+    STA_IF = SOCK_STREAM = 0
+    AF_INET, SOCK_DGRAM = real_socket.AF_INET, real_socket.SOCK_DGRAM
     dates, asked_at = [], []
     def socket(self, *kind): return real_socket.socket(*kind)
     def getaddrinfo(self, host, port, *kind):
@@ -53,11 +54,27 @@ class Chip:
     WLAN = RTC = isconnected = Board.itself
 chip = sys.modules["machine"] = sys.modules["network"] = sys.modules["esp32"] = sys.modules["socket"] = Chip()
 from pvedge_runtime.platforms.wifi import Wifi
+"""
+QUESTIONS = """
 wifi = Wifi({"time_server": "127.0.0.1"}, board)
-while len(chip.asked_at) < QUESTIONS:
+while len(chip.asked_at) < COUNT:
     wifi.maintain()
     board.now += 10000
 print(json.dumps([chip.dates, chip.asked_at]))
+"""
+# The name server answers only once the loop has gone round five times, or else after ten seconds.
+SLOW_NAME_SERVER = """
+rounds, look_up = [], chip.getaddrinfo
+def slowly(host, *others):
+    for _ in range(1000):
+        time.sleep(0.01 * (len(rounds) < 5))
+    return look_up("127.0.0.1", *others)
+chip.getaddrinfo = slowly
+wifi = Wifi({"time_server": "localhost"}, board)
+while not chip.dates and len(rounds) < 3000:
+    wifi.maintain()
+    rounds.append(time.sleep(0.01))
+print(json.dumps([chip.dates, len(chip.asked_at), len(rounds)]))
 """
 # A Pi with no battery clock, whose kernel has the largest error until the third poll.
 UNSYNCHRONISED_PI = """
@@ -131,10 +148,26 @@ def test_only_a_sound_reply_sets_the_clock(platform, compiled, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", 0))
         threading.Thread(target=serve, daemon=True).start()
-        given = f"PORT, QUESTIONS = {server.getsockname()[1]}, {len(replies)}"
-        ((dates, asked_at),) = run(platform, given + BOARD + TIME_SERVER, tmp_path)
+        given = f"PORT, COUNT = {server.getsockname()[1]}, {len(replies)}"
+        ((dates, asked_at),) = run(platform, given + BOARD + TIME_SERVER + QUESTIONS, tmp_path)
     assert dates == [[2026, 6, 9, 13, 20, 0], [2036, 2, 7, 6, 29, 56]]
     assert asked_at == [sum(minutes[:count]) for count in range(len(replies))]
+
+
+@pytest.mark.parametrize("platform", INTERPRETERS)
+def test_the_loop_goes_on_while_the_time_server_is_looked_up(platform, compiled, tmp_path):
+    def serve():
+        request, client = server.recvfrom(99)
+        server.sendto(reply(request), client)
+
+    write_bundle(tmp_path, compiled, make_site(), "esp32")
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind(("127.0.0.1", 0))
+        threading.Thread(target=serve, daemon=True).start()
+        program = f"PORT = {server.getsockname()[1]}" + BOARD + TIME_SERVER + SLOW_NAME_SERVER
+        ((dates, look_ups, rounds),) = run(platform, program, tmp_path)
+    assert (dates, look_ups) == ([[2026, 6, 9, 13, 20, 0]], 1)
+    assert rounds >= 5
 
 
 def test_a_pi_gives_no_date_until_its_clock_is_synchronised(compiled, tmp_path):

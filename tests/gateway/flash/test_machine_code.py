@@ -79,6 +79,7 @@ def test_code_that_fails_its_trial_is_not_sent(console, tmp_path, monkeypatch, s
     monkeypatch.setattr(micropython, "firmware_folder", lambda _: tmp_path)
     if reason == "stopped answering":
         monkeypatch.setattr(console_module, "_COMMAND_S", 2)
+        monkeypatch.setattr(console_module, "_SILENCE_S", 2)
     files, note = offer(console, random_model(0))
     assert not files
     assert reason in note

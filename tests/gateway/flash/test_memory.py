@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from gateway_rig import make_site, model_module
 
@@ -25,6 +27,30 @@ def test_what_would_starve_the_network_is_refused_with_what_to_leave_out():
         check_memory(config_with(60), model_module(), PLAIN)
     check_memory(config_with(60), model_module(), WITH_PSRAM)
     check_memory(config_with(60, wifi=False), model_module(), PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("inverters", "has_alerts"), [(6, False), (3, True), (6, True), (8, True)]
+)
+def test_the_sites_that_starved_a_real_image_are_refused(inverters, has_alerts):
+    """Each had a meter, a weather station, a model, a time zone, MQTT and the CSV log, on Modbus TCP."""
+    parts = [f"inverter{at}" for at in range(inverters)]
+    device = {"function": 3, "points": {"power": {"address": 0, "type": "s32"}}}
+    site = make_site(
+        **{f"devices__{part}": {"unit": 100 + at, **device} for at, part in enumerate(parts)},
+        **({"outputs__alerts__urls": ["ntfy://127.0.0.1/roof"]} if has_alerts else {}),
+        devices__inverter=None,
+        channels__pv_power=" + ".join(f"{part}.power" for part in parts),
+        channels__load_power="meter.power + " + " + ".join(f"{part}.power" for part in parts),
+        buses__main={"host": "127.0.0.1"},
+        plant__timezone="Europe/Berlin",
+        wifi={"ssid": "roof", "time_server": "127.0.0.1"},
+        outputs__mqtt__host="127.0.0.1",
+    )
+    model = SimpleNamespace(**{**vars(model_module()), "STAGES": (("monitor", {}),)})
+    config = device_config(site, model, "esp32", "python")
+    with pytest.raises(PvedgeError, match=r"Save \d+ kB by leaving out .*a board with PSRAM"):
+        check_memory(config, model, PLAIN)
 
 
 def test_source_is_refused_where_it_would_starve_the_network():
