@@ -14,7 +14,8 @@ import sys
 
 NOON_MS = 1_717_243_200_000
 TRIPPING_UNIT = 8
-DISK_BYTES = 400_000
+DISK_BYTES = 25_000 + 1300 * len(WAITS_S)  # noqa: F821 (no more, since a poll's garbage needs the rest)
+NESTINGS_BYTES = 512
 FIRST_LETTER = ord(",") + 1
 real_open, disk, extents = open, bytearray(DISK_BYTES), [None] * 64
 for slot in range(len(extents)):
@@ -228,7 +229,7 @@ def weigh_overlays():
         real_drop(lent)
         functions[:] = [None] * len(functions)
     nestings.seek(0)
-    nestings.write(bytes(2048))
+    nestings.write(bytes(NESTINGS_BYTES))
     nestings.seek(0)
     return most
 
@@ -267,7 +268,7 @@ def measure():
 
 
 gateway = real_load = real_drop = None
-nestings, running, depth = io.BytesIO(2048), bytearray(16), 0
+nestings, running, depth = io.BytesIO(NESTINGS_BYTES), bytearray(16), 0
 hardware, sys.modules["os"] = Hardware(), Files()
 for name in ("time", "gc", "machine", "network", "esp32", "socket", "select", "_thread"):
     sys.modules[name] = hardware

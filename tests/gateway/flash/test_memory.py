@@ -29,9 +29,7 @@ def test_what_would_starve_the_network_is_refused_with_what_to_leave_out():
     check_memory(config_with(60, wifi=False), model_module(), PLAIN)
 
 
-@pytest.mark.parametrize(
-    ("inverters", "has_alerts"), [(6, False), (3, True), (6, True), (8, True)]
-)
+@pytest.mark.parametrize(("inverters", "has_alerts"), [(6, False), (3, True), (6, True), (8, True)])
 def test_the_sites_that_starved_a_real_image_are_refused(inverters, has_alerts):
     """Each had a meter, a weather station, a model, a time zone, MQTT and the CSV log, on Modbus TCP."""
     parts = [f"inverter{at}" for at in range(inverters)]
