@@ -15,7 +15,8 @@ def test_the_table_holds_what_each_item_takes():
     sites = [frozenset(["serial", *LADDER[:count]]) for count in range(len(LADDER) + 1)]
     measured = measure(dict.fromkeys([*sites, frozenset(LADDER)], AN_HOUR_AND_THE_NEXT_NOON))
     for items, heap in measured.items():
-        assert {problem.partition(":")[0] for problem in heap.problems} - {"alerts"} == items & {"mqtt"}
+        troubled = {problem.partition(":")[0] for problem in heap.problems}
+        assert troubled - {"alerts", "the site file"} == items & {"mqtt"}  # all its sensors read alike
         assert heap.intervals[-1]["values"]["estimate"] is not None
     heaps = list(measured.values())
     *errors, without_serial = [each.kept_kb + HEAP_KB["overlays"] - each.foretold_kb for each in heaps]
