@@ -103,3 +103,12 @@ def test_a_last_number_that_lost_its_decimals_is_not_read(plant, read, same, for
     same(read(text), rows)
     for lost in range(2, 5):
         same(read(text[:-lost]), rows[:-1])
+
+
+def test_zeros_that_pad_a_text_are_no_damage(plant, read, same):
+    same(read(plant.assign(state="ok").to_csv().replace("ok", "ok\0\0\0").replace("state", "state\0")), plant)
+
+
+def test_the_first_of_a_days_clock_times_needs_no_number(tmp_path):
+    (path := tmp_path / "2024-03-04.csv").write_text("Time,pv_power,ghi\n0:00,n/a,0\n0:15,1,0\n0:30,2,0\n")
+    np.testing.assert_array_equal(read_log(path).frame.pv_power, [np.nan, 1, 2])

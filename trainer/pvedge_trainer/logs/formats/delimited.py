@@ -22,6 +22,7 @@ from pvedge_trainer.phrases import count, listing, warning
 _SEPARATORS = "\t;|,"  # of two that fit the first wins, because commas also appear within numbers
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"])')
 _DAMAGE = re.compile(r"[\0-\x06\x0e-\x19]")
+_PADDING = re.compile(r'(?<=[^\d\0.,;|\t])\0{1,64}(?=[,;|\t"\n])')  # after a text of fixed width
 _DECIMALS = re.compile(r'"?-?\d+([.,]\d*"?|"?)')
 _FEWEST_ROWS = 20  # from which to tell how many decimals a column has
 _STRIDE = 2**18  # characters between reports of progress
@@ -107,6 +108,7 @@ def _undamaged(
     """A power cut can splice two rows, or end one within a number. An empty line keeps the count."""
     damaged = []
     for number, line in enumerate(lines, 1):
+        line = _PADDING.sub("", line) if "\0" in line else line
         if _DAMAGE.search(line) or is_cut(line):
             damaged.append(number)
             line = "\n"

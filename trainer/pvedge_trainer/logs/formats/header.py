@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from pvedge_trainer.logs.syntax.dates import is_stamp
+from pvedge_trainer.logs.syntax.dates import is_clock, is_stamp
 from pvedge_trainer.logs.syntax.expression import short_name
 from pvedge_trainer.logs.syntax.names import is_time_name, may_measure, recognise
 from pvedge_trainer.units import Unit, parse_unit, split_unit
@@ -86,12 +86,13 @@ def _is_numeric(row: Row, least: int = 2) -> bool:
 
 
 def _data_rows(head: list[Row]) -> list[bool]:
-    """Rows with a date in the usual column; in a table without written dates, rows of numbers."""
+    """Rows with a date in the usual column, or else a clock time; without either, rows of numbers."""
     numeric = [_is_numeric(row) for row in head]
-    dated = [next((at for at, cell in enumerate(row) if is_stamp(cell)), None) for row in head]
-    for column, rows in Counter(at for at in dated if at is not None).most_common(1):
-        if 2 * rows >= sum(numeric):
-            return [at == column for at in dated]
+    for is_time in (is_stamp, is_clock):
+        timed = [next((at for at, cell in enumerate(row) if is_time(cell)), None) for row in head]
+        for column, rows in Counter(at for at in timed if at is not None).most_common(1):
+            if 2 * rows >= sum(numeric):
+                return [at == column for at in timed]
     return numeric
 
 
