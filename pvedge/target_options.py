@@ -15,11 +15,12 @@ _OPTIONS = (
         "--port", metavar="PORT", help="The USB serial port of an ESP32, such as /dev/ttyUSB0 or COM3."
     ),
     click.option("--ssh", metavar="[USER@]HOST", help="A Raspberry Pi, or any Linux that ssh can reach."),
+    click.option("--here", is_flag=True, help="This Linux machine, with the gateway as a service."),
     click.option(
         "--dir",
         "directory",
         metavar="DIR",
-        help="A folder on this machine, or with --ssh the folder on the Pi.  [default there: /opt/pvedge]",
+        help="A folder on this machine, or the folder for --ssh or --here.  [default for those: /opt/pvedge]",
     ),
     click.option("--ssh-config", metavar="FILE", help="An ssh configuration to use instead of your own."),
     click.option("--python", metavar="PATH", help="The Python to run on Linux.  [default on a Pi: python3]"),
@@ -33,12 +34,17 @@ class Place:
     directory: str | None
     ssh_config: str | None
     python: str | None
+    here: bool = False
 
     def check(self) -> None:
         if "" in (self.port, self.ssh, self.directory):
             raise click.UsageError("--port, --ssh and --dir cannot be empty.")
-        if not (self.port or self.ssh or self.directory):
-            raise click.UsageError("Name the gateway with --port (ESP32), --ssh (Pi) or --dir (a folder).")
+        if not (self.port or self.ssh or self.here or self.directory):
+            raise click.UsageError(
+                "Name the gateway with --port (ESP32), --ssh (Pi), --here (this machine) or --dir (a folder)."
+            )
+        if self.here and (self.port or self.ssh):
+            raise click.UsageError("--here is this machine, and does not go with --port or --ssh.")
         if self.port and (self.ssh or self.directory or self.python):
             raise click.UsageError("--port is for an ESP32, and does not go with --ssh, --dir or --python.")
         if self.ssh_config and not self.ssh:
@@ -50,9 +56,10 @@ class Place:
 
             note(f"Stopping the board at {self.port}. It will be restarted.")
             return open_esp32(self.port, note)
-        from pvedge_gateway.flash.linux import open_linux
+        from pvedge_gateway.flash.linux import open_linux, system_python
 
-        return open_linux(self.ssh, self.directory, note, self.python, self.ssh_config)
+        python = self.python or (system_python() if self.here else None)
+        return open_linux(self.ssh, self.directory, note, python, self.ssh_config)
 
 
 def target_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,7 +18,7 @@ from pvedge.target_options import Place, target_options
 @scorer_option(
     "What Linux scores with.  [default: c; python without a compiler; onnx if the model is no ANFIS]"
 )
-@click.option("--no-service", is_flag=True, help="With --ssh, leave systemd alone. That needs no root.")
+@click.option("--no-service", is_flag=True, help="Leave systemd alone. That needs no root.")
 @click.option("--rollback", is_flag=True, help="Go back to the previous version. It takes no MODEL.")
 @json_option
 def command(
@@ -39,6 +39,7 @@ def command(
     Examples:
       pvedge flash --site site.toml --port /dev/ttyUSB0
       pvedge flash model.json --site site.toml --ssh pi@HOST
+      pvedge flash --here
       pvedge flash --rollback --ssh pi@HOST
     """
     if rollback and (model_path or scorer):
@@ -51,7 +52,7 @@ def command(
 
     inputs = None if rollback else _read(model_path, site_path, place)
     with place.open() as target:
-        if place.ssh and not no_service:
+        if (place.ssh or place.here) and not no_service:
             target.use_systemd(lambda: _ask_password(place))
         outcome = steps.flash(target, *inputs, scorer, note) if inputs else steps.roll_back(target, note)
     if not target.starts_gateway:
@@ -88,4 +89,4 @@ def _read(model_path: str | None, site_path: str, place: Place) -> tuple[Any, An
 def _ask_password(place: Place) -> str:
     if not sys.stdin.isatty():
         return ""
-    return click.prompt(f"Password for sudo on {place.ssh}", hide_input=True, err=True)
+    return click.prompt(f"Password for sudo on {place.ssh or 'this machine'}", hide_input=True, err=True)

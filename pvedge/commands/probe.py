@@ -19,6 +19,7 @@ def command(site_path: str, model_path: str | None, as_json: bool) -> None:
     """Read each point once, show it raw and decoded, and explain what is implausible.
 
     It only reads, and keeps silent on a bus that has another master.
+    It also tries the login at the MQTT broker.
 
     \b
     Example:
@@ -47,16 +48,23 @@ def _quantity(value: float | None, unit: str) -> str:
 
 def _print(report: "ProbeReport") -> None:
     for name, device in report.devices.items():
-        click.echo(f"{name}, unit {device.unit}" + (f": {device.problem}" if device.problem else ""))
+        click.echo(
+            name
+            + f", unit {device.unit}" * (device.unit is not None)
+            + (f": {device.problem}" if device.problem else "")
+        )
         for point_name, point in device.points.items():
-            if point.address is None and not point.instances:  # a SunSpec model that it lacks
+            if point.address is None and not (point.instances or point.path):  # a SunSpec model that it lacks
                 continue
             place = "" if point.address is None else f"FC{point.function} {point.address}"
             raw = " ".join(f"{word:04X}" for word in point.raw[:4]) + " …" * (len(point.raw) > 4)
-            columns = f"{point_name:<22}{place:<11}{raw:<22}{_quantity(point.value, point.unit):<16}"
+            source = f"{point.path} " if point.path else f"{place:<11}{raw}"
+            columns = f"{point_name:<22}{source:<33}{_quantity(point.value, point.unit):<16}"
             click.echo(f"  {columns} {point.problem or 'asleep' * point.asleep}".rstrip())
             for cause in (*point.likely_causes, *point.instances):
                 click.echo(f"      {cause}")
+    if report.broker:
+        click.echo(f"broker {report.broker} accepts the login")
     click.echo("channels")
     for name, channel in report.channels.items():
         click.echo(f"  {name:<21} {_quantity(**channel)}")

@@ -3,7 +3,6 @@
 import importlib.util
 import re
 import shlex
-import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 from urllib.request import urlopen
@@ -12,51 +11,12 @@ import pytest
 from alert_servers import http_server
 from emulated_pi import emulated_pi, needs_sshd, ssh_server
 from emulated_plant import EmulatedPlant
+from guide_steps import add_to_site, steps
 from mqtt_broker import PASSWORD, Broker
 
 from pvedge import api
 from pvedge_hil.demo.run import LOG_FILE, MODEL_FILE, TRIP
 from pvedge_hil.demo.simulated_plant import RATED_POWER_W, simulate_plant
-
-GUIDES = Path(__file__).parents[2] / "docs/guides"
-
-
-def steps(guide, names=None):
-    """A guide's files and commands in order: each as its language, its text, and the output that is shown."""
-    text = (GUIDES / guide).read_text(encoding="utf-8")
-    for name, value in (names or {}).items():
-        assert name in text
-        text = text.replace(name, value)
-    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "console":
-            for session in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
-                yield language, *session.split("\n", 1)
-        else:
-            yield language, block, ""
-
-
-def wording(text):
-    """Without the figures, which move a little with the versions of the numerical libraries."""
-    return " ".join(re.sub(r"[-+]?\d[\d,.]*", "#", text).split())
-
-
-@pytest.fixture
-def run(pvedge, tmp_path, monkeypatch):
-    """Runs a command in an empty folder, and checks the output that the guide shows. `...` is a cut."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, shown):
-        program, *arguments = shlex.split(command)
-        if program == "pvedge":
-            output = pvedge(*arguments).stdout
-        else:
-            output = subprocess.run(command, shell=True, check=True, stdout=subprocess.PIPE, text=True).stdout
-        print(f"$ {command}\n{output}")
-        for excerpt in shown.split("...\n"):
-            assert wording(excerpt) in wording(output)
-        return output
-
-    return run
 
 
 @pytest.fixture
@@ -85,13 +45,6 @@ def test_the_embedded_developers_guide(run, demo_log):
             outputs[text] = run(text, shown)
     assert 0.6 * RATED_POWER_W < int(outputs["./score"].removesuffix(" W\n")) < 0.95 * RATED_POWER_W
     assert len(Path("vectors.csv").read_text().splitlines()) == 1 + 288
-
-
-def add_to_site(tables):
-    site = Path("site.toml")
-    text = site.read_text(encoding="utf-8")
-    is_plant = tables.startswith("[plant]")
-    site.write_text(text.replace('[plant]\nname = "My plant"\n', tables) if is_plant else text + tables)
 
 
 def let_weeks_pass(log_folder):

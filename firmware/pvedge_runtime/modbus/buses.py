@@ -10,6 +10,22 @@ if TYPE_CHECKING:
 
 
 def make_link(bus: "Settings", board: "Board") -> "Any":
+    if "url" in bus:
+        from pvedge_runtime.linux_sources.http_link import HttpLink
+
+        return HttpLink(bus, board)
+    if "broker" in bus:
+        from pvedge_runtime.linux_sources.mqtt_link import MqttLink
+
+        return MqttLink(bus, board)
+    if bus.get("stick") == "solarman":
+        from pvedge_runtime.modbus.solarman import SolarmanLink
+
+        return SolarmanLink(bus, board)
+    if "stick" in bus:
+        from pvedge_runtime.modbus.goodwe import GoodWeLink
+
+        return GoodWeLink(bus, board)
     if "baud" not in bus:
         from pvedge_runtime.modbus.tcp import TcpLink
 
@@ -29,7 +45,7 @@ def make_link(bus: "Settings", board: "Board") -> "Any":
 
 
 def _make_device(settings: "Settings", link: "Any", board: "Board", turns: Turns) -> "Any":
-    if hasattr(link, "overhear"):
+    if hasattr(link, "overhear"):  # it gathers values by itself
         return link.overhear(settings)
     if settings.get("sunspec"):
         from pvedge_runtime.modbus.sunspec import SunSpecDevice

@@ -96,11 +96,11 @@ class Connection:
         self.socket.send(data)
 
     def receive(self, timeout_ms: int) -> bytes:
-        """Up to 256 bytes, or none if none come in time."""
+        """Up to one frame's bytes, or none if none come in time."""
         assert self.socket
         if not self._is_ready(timeout_ms, writing=False):
             return b""
-        chunk = self.socket.recv(256)
+        chunk = self.socket.recv(260)
         if not chunk:
             raise OSError("closed by the device")
         return chunk

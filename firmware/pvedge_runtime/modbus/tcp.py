@@ -70,7 +70,7 @@ class TcpLink:
 
     def _ask(self, request: bytes, timeout_ms: int) -> bytes:
         self._transaction = self._transaction % 0xFFFF + 1
-        self._connection.send(struct.pack(">HHH", self._transaction, 0, len(request)) + request)
+        self._connection.send(self._framed(request))
         deadline = self._board.uptime_ms() + timeout_ms
         while True:
             left = deadline - self._board.uptime_ms()
@@ -79,6 +79,11 @@ class TcpLink:
             reply = self._take_reply()
             if reply or not chunk or left <= 0:
                 return reply
+
+    # A Wi-Fi stick has its own of the next two.
+
+    def _framed(self, request: bytes) -> bytes:
+        return struct.pack(">HHH", self._transaction, 0, len(request)) + request
 
     def _take_reply(self) -> bytes:
         """Skips late replies to earlier requests."""

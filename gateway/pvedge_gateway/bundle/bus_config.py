@@ -36,7 +36,11 @@ def bus_configs(site: Site, platform: Platform, used: Collection[tuple[str, str]
 
 
 def link_config(bus: Bus, platform: Platform, devices: Collection[Profile], backoff_max_s: int) -> Config:
+    if not bus.is_modbus:
+        return source_config(bus)
     config: Config = {"pause_ms": bus.pause_ms}
+    if bus.is_stick:
+        config.update(stick=bus.framing, **bus.model_dump(include={"logger_serial"}, exclude_none=True))
     if bus.host:
         config.update(
             host=bus.host,
@@ -62,8 +66,25 @@ def link_config(bus: Bus, platform: Platform, devices: Collection[Profile], back
     return config
 
 
+def source_config(bus: Bus) -> Config:
+    """Of a web server or a broker. It holds the token and the password in the clear."""
+    secrets = {
+        key: secret.get_secret_value() for key in ("token", "password") if (secret := getattr(bus, key))
+    }
+    config = (
+        bus.model_dump(include={"url", "broker", "username", "ca_certificate"}, exclude_none=True) | secrets
+    )
+    if bus.broker:
+        config.update(tcp_port=bus.tcp_port, tls=bus.tls, listen_ms=1000 * bus.listen_s)
+    return config
+
+
 def _check_platform(site: Site, name: str, platform: Platform) -> None:
     bus = site.buses[name]
+    if not bus.is_modbus:
+        if platform == "esp32":
+            raise PvedgeError(f"buses.{name} has a url or a broker, which needs Linux. Use a Raspberry Pi.")
+        return
     if bus.host and platform == "esp32" and not site.wifi:
         raise PvedgeError(f"buses.{name} has a host, so an ESP32 needs a [wifi] table in the site file.")
     if not bus.host and platform == "linux" and not bus.port:

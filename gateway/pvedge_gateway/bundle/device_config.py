@@ -51,6 +51,8 @@ def device_config(site: Site, model: SimpleNamespace, platform: Platform, scorer
         config["zone"] = zone_table(site.plant.timezone)
     if platform == "linux" and site.gateway.trust_clock:
         config["trust_clock"] = True
+    if "mqtt" in config["outputs"] and platform == "linux":
+        config["outputs"]["mqtt"].setdefault("energy_totals", True)
     _add_parts(config, site, platform)
     if platform == "esp32" and site.wifi:
         config["wifi"] = site.wifi.model_dump(exclude_none=True)

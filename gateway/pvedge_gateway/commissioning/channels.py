@@ -104,10 +104,10 @@ def _total(sources: list[Source]) -> float | None:
 
 def _set(plan: Plan, channel: str, sources: list[Source]) -> None:
     if sources:
-        plan.channels[channel] = _sum_text([source.text for source in sources])
+        plan.channels[channel] = sum_text([source.text for source in sources])
 
 
-def _sum_text(terms: list[str]) -> str:
+def sum_text(terms: list[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ")
 
 
@@ -142,7 +142,7 @@ def _add_extras(plan: Plan, name: str, found: Found) -> None:
             )
         if terms and found.has(channel):
             whole = ["-" * (sign < 0) + point for sign, point in found.terms(channel) + terms]
-            found.set_key("sums", channel, _sum_text(whole))
+            found.set_key("sums", channel, sum_text(whole))
 
 
 def _allow_for_absent_parts(found: Found) -> None:
@@ -150,7 +150,7 @@ def _allow_for_absent_parts(found: Found) -> None:
     strings = [point for _, point in found.terms("pv_power") if point.startswith("string_")]
     if all(map(found.has, strings[:1])) and (lacking := [each for each in strings if not found.has(each)]):
         kept = ["-" * (sign < 0) + point for sign, point in found.terms("pv_power") if point not in lacking]
-        found.set_key("sums", "pv_power", _sum_text(kept))
+        found.set_key("sums", "pv_power", sum_text(kept))
     parts = [point for _, point in found.terms("pv_power")[1:]]
     if found.values.get(found.terms("pv_power")[0][1]) is None:  # it sleeps, so no input has a value
         parts = [point for point in parts if not found.settings.points[point].sleeps]

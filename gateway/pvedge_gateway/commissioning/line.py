@@ -55,7 +55,8 @@ def hear_out(bus: Bus, board: Board) -> None:
             raise serial_port_error(error, "its name") from error
         raise PvedgeError(
             f"Cannot reach {bus.host} on port {bus.tcp_port}: {error}. Modbus TCP is often off until it is "
-            "enabled on the device. Give another port with --tcp-port."
+            "enabled on the device. Give another port with --tcp-port, or a Wi-Fi stick's protocol with "
+            "--framing."
         ) from error
 
 
@@ -68,7 +69,9 @@ class Line:
         self.replies = 0  # exceptions count, since they show that the framing and the baud are right
         self.slowest_ms = 0  # of the replies
         self.failure = ""  # of the link, at the last read
-        config = link_config(bus, "linux", [_CONVERTER if bus.is_rtu else _TCP_DEVICE], _RECONNECT_S)
+        config = link_config(
+            bus, "linux", [_CONVERTER if bus.ends_in_serial_line else _TCP_DEVICE], _RECONNECT_S
+        )
         self._pause_ms = config["pause_ms"]
         self._link = make_link({**config, "listen_ms": 0}, board)  # hear_out has listened
 

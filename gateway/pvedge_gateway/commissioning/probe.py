@@ -1,5 +1,6 @@
 """Reading every point of a site once, with the gateway's own Modbus code."""
 
+import ssl
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -13,6 +14,8 @@ from pvedge_gateway.commissioning.plausibility import Examiner, Spec, plausible_
 from pvedge_gateway.site import Site
 from pvedge_gateway.site.quantities import base_unit
 from pvedge_runtime.interfaces import Board
+from pvedge_runtime.linux_sources.device import JsonDevice
+from pvedge_runtime.linux_sources.mqtt_link import LoginRefusedError, Session
 from pvedge_runtime.modbus.buses import connect
 from pvedge_runtime.modbus.protocol import ReadError
 from pvedge_runtime.modbus.stand_ins import fill_in
@@ -37,11 +40,12 @@ class PointReport:
     likely_causes: list[str] = field(default_factory=list)
     asleep: bool = False  # it has no value, and the device's state says that this means 0
     instances: list[str] = field(default_factory=list)  # where several SunSpec models have it
+    path: str | None = None  # its request or topic, if it has no address
 
 
 @dataclass
 class DeviceReport:
-    unit: int
+    unit: int | None  # a web server or a broker has none
     problem: str | None = None
     points: dict[str, PointReport] = field(default_factory=dict)
 
@@ -52,6 +56,7 @@ class ProbeReport:
     channels: dict[str, dict[str, Any]]  # value and unit
     problems: list[str]  # those that bear on a channel
     warnings: list[str] = field(default_factory=list)
+    broker: str | None = None  # that of outputs.mqtt, if it accepted the login
 
 
 class _RawPoint(Point):
@@ -65,8 +70,9 @@ class _RawPoint(Point):
 
 def probe(site: Site, board: Board, model: Model | None = None) -> ProbeReport:
     """With a model, powers are judged against the plant's size."""
-    every_point = {(name, point) for name, device in site.devices.items() for point in device.points}
-    buses = bus_configs(site, "linux", every_point)
+    shown = {(term.device, term.point) for channel in site.channels for term in site.terms(channel)}
+    shown |= {(name, point) for name, each in site.devices.items() if each.is_modbus for point in each.points}
+    buses = bus_configs(site, "linux", shown)
     links, devices = connect(buses, board)
     for device in devices:
         device.points = {name: _RawPoint(point.spec) for name, point in device.points.items()}
@@ -82,7 +88,26 @@ def probe(site: Site, board: Board, model: Model | None = None) -> ProbeReport:
     problems = _framing_problems(site, reports, board) or _problems(site, reports)
     problems = problems or _hybrid_problems(site, reports) or sign_problems(values)
     warnings = model_misfits(model, values, _rated_power(site, reports)) if model else []
-    return ProbeReport(reports, channels, problems, warnings)
+    report = ProbeReport(reports, channels, problems, warnings)
+    _try_broker(site, report)
+    return report
+
+
+def _try_broker(site: Site, report: ProbeReport) -> None:
+    """Logs in and publishes nothing. A broker that is away is no fault: only the gateway may reach it."""
+    mqtt = site.outputs.mqtt
+    if not (mqtt and mqtt.enabled):
+        return
+    login = mqtt.model_dump(include={"tls", "ca_certificate", "username"}, exclude_none=True)
+    login |= {"password": mqtt.password.get_secret_value()} if mqtt.password is not None else {}
+    try:
+        Session(mqtt.host, mqtt.port, login).close()
+    except OSError as error:
+        text = f"outputs.mqtt: broker {mqtt.host}:{mqtt.port}: {str(error).rstrip('.')}."
+        is_refusal = isinstance(error, LoginRefusedError | ssl.SSLError)
+        (report.problems if is_refusal else report.warnings).append(text)
+    else:
+        report.broker = f"{mqtt.host}:{mqtt.port}"
 
 
 def _rated_power(site: Site, reports: dict[str, DeviceReport]) -> float | None:
@@ -120,7 +145,25 @@ def _listen(links: list[Any], buses: list[Spec], board: Board) -> None:
                 link.idle()
 
 
+def _probe_json_device(site: Site, device: JsonDevice) -> DeviceReport:
+    report, settings = DeviceReport(None), site.devices[device.name]
+    device.poll()
+    for name, point in device.points.items():
+        gain, offset = point_scaling(settings, name)
+        value = float(gain * Fraction(*point.value) + offset) if point.quality == GOOD else None
+        report.points[name] = PointReport(
+            point.quality,
+            settings.points[name].unit,
+            value=value,
+            problem=device.causes.get(name),
+            path=point.spec["key"],
+        )
+    return report
+
+
 def _probe_device(site: Site, device: Any, largest_w: float | None) -> DeviceReport:
+    if isinstance(device, JsonDevice):
+        return _probe_json_device(site, device)
     report = DeviceReport(device.settings["unit"])
     try:
         if hasattr(device, "identify"):
@@ -272,12 +315,12 @@ def _framing_problems(site: Site, reports: dict[str, DeviceReport], board: Board
     """Tries the other framing on each host that gave no answer at all."""
     problems = []
     for name, bus in site.buses.items():
-        own = [device for device in site.devices if site.bus_of(device) == name]
+        own = [device for device in reports if site.bus_of(device) == name]
         is_mute = own and all(reports[each].problem and not reports[each].points for each in own)
         is_shared = bus.listen_only or any("master" in (reports[each].problem or "") for each in own)
         other = bus.model_copy(update={"framing": "tcp" if bus.is_rtu else "rtu"})
         devices = [site.devices[each] for each in own]
-        if bus.host and is_mute and not is_shared and any_answers(other, devices, board):
+        if bus.host and not bus.is_stick and is_mute and not is_shared and any_answers(other, devices, board):
             kind = "a serial converter in transparent mode" if other.is_rtu else "a Modbus TCP device"
             problems.append(f'buses.{name} is {kind}. Set framing = "{other.framing}" under [buses.{name}].')
     return problems

@@ -37,7 +37,7 @@ def _profiles() -> dict[str, Profile]:
 class Found:
     """A device that was recognised."""
 
-    unit: int
+    unit: int  # 0 on a web server, which has none
     profile: str
     label: str
     guessed: bool = False  # it has no identity register

@@ -20,6 +20,7 @@ Progress = Callable[[int, int, str], object]
 
 ALL_UNITS = range(1, 248)
 _USUAL_UNITS = (1, 2, 3, 247, 85, 100, 126, 200, 240)  # the makers' defaults
+_GOODWE_UNITS = (247, 127)  # of its hybrids, and of its string inverters
 _HOST_UNITS = (0, 255)  # a Modbus TCP device may answer to these alone
 _FEW_UNITS = 16  # so few are each asked as patiently as the usual ones
 _BAUDS = (9600, 19200, 38400, 115200, 4800, 2400)
@@ -44,13 +45,14 @@ def search(
     bus: Bus, units: Sequence[int], board: Board, progress: Progress, timeout_ms: int | None = None
 ) -> Findings:
     """What `bus` states is taken as known. Other framings, bauds and parities are tried."""
-    usual = [unit for unit in _USUAL_UNITS if unit in units]
+    usual = [unit for unit in (_GOODWE_UNITS if bus.framing == "goodwe" else _USUAL_UNITS) if unit in units]
     likely = list(units) if len(units) <= _FEW_UNITS else list(dict.fromkeys([*units[:3], *usual]))
-    progress(0, 1, f"Listening for another master for {bus.listen_s} s")
-    hear_out(bus, board)
+    if not bus.is_stick:  # a stick is the master of its line, and speaks unasked
+        progress(0, 1, f"Listening for another master for {bus.listen_s} s")
+        hear_out(bus, board)
     ways, failure = _ways(bus), ""
     first = likely + _host_units(bus, units)
-    trials = [(way, first, timeout_ms or _PATIENT_MS // 2) for way in ways if len(ways) > 1]
+    trials = [(way, first, timeout_ms or _PATIENT_MS // 2) for way in ways]
     if bus.host and not timeout_ms:  # a slow dongle, at the units that it most often has
         trials.append((ways[0], likely[:1] + _host_units(bus, units)[:1], LONGEST_WAIT_MS))
     for done, (way, asked, wait_ms) in enumerate(trials):
@@ -71,12 +73,18 @@ def search(
 
 
 def describe(bus: Bus) -> str:
+    if bus.url:
+        return f"HTTP at {bus.url}"
+    if bus.is_stick:
+        return f"{'Solarman V5' if bus.framing == 'solarman' else 'GoodWe UDP'} at {bus.host}:{bus.tcp_port}"
     if bus.host:
         return f"{'RTU over TCP' if bus.is_rtu else 'Modbus TCP'} at {bus.host}:{bus.tcp_port}"
     return f"{bus.port} at {bus.baud} baud, 8{bus.parity[0].upper()}{bus.stop_bits}"
 
 
 def _ways(bus: Bus) -> list[Bus]:
+    if bus.host and "framing" in bus.model_fields_set:
+        return [bus]
     if bus.host:
         tried: list[dict[str, Any]] = [{"framing": framing} for framing in ("tcp", "rtu")]
     else:
@@ -89,12 +97,12 @@ def _ways(bus: Bus) -> list[Bus]:
 
 
 def _host_units(bus: Bus, units: Sequence[int]) -> list[int]:
-    return list(_HOST_UNITS) if units == ALL_UNITS and not bus.is_rtu else []
+    return list(_HOST_UNITS) if units == ALL_UNITS and not bus.ends_in_serial_line else []
 
 
 def _is_understood(line: Line, units: list[int], timeout_ms: int) -> bool:
     # Unit 0 comes last, because some loggers pass it on to every inverter.
-    for unit in (unit for unit in units if unit or not line.bus.is_rtu):
+    for unit in (unit for unit in units if unit or not line.bus.ends_in_serial_line):
         for opener in _OPENERS[: None if unit == units[0] and timeout_ms < LONGEST_WAIT_MS else 1]:
             try:
                 line.read(unit, *opener, timeout_ms)
@@ -157,7 +165,7 @@ class _Sweep:
             yield f"Unit {_ranges(unasked)} was not asked for. A device there is missing from the channels."
 
     def _visit(self, number: int, patiently: bool) -> None:
-        if (number == 0 and self._line.bus.is_rtu) or not self._answers(number, patiently):
+        if (number == 0 and self._line.bus.ends_in_serial_line) or not self._answers(number, patiently):
             return
         unit = self._units[number] = Unit(self._line, number, self._patient_ms)
         found = unit.recognise()
@@ -239,7 +247,10 @@ def _nothing_found(bus: Bus, units: Sequence[int], failure: str) -> str:
         cause = (
             f"The last error was: {failure}." if failure else "Check that Modbus is enabled on the device."
         )
-        return f"Nothing answered at {bus.host}:{bus.tcp_port} as {asked}, in either framing. {cause}"
+        if "framing" in bus.model_fields_set:
+            return f"Nothing answered by {describe(bus)} as {asked}. {cause}"
+        stick = " For a Wi-Fi stick, give --framing solarman or --framing goodwe."
+        return f"Nothing answered at {bus.host}:{bus.tcp_port} as {asked}, in either framing. {cause}{stick}"
     return (
         f"Nothing answered on {bus.port} as {asked}. Try A and B swapped, and scan in daylight, when "
         "inverters are awake. For an unusual unit at another baud than 9600, give --units or --baud."

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pvedge_gateway.bundle.bus_config import source_config
 from pvedge_gateway.commissioning.channels import Plan
 from pvedge_gateway.commissioning.recognition import Found
 from pvedge_gateway.commissioning.search import Findings, describe
@@ -42,7 +43,7 @@ def site_text(findings: Findings, plan: Plan) -> str:
         *_remarks("Not recognised, and so left out:", unrecognised(findings)),
         template[template.index(f"version = {VERSION}") : template.index("# Never wire")],
         *_bus(findings.bus),
-        *(line for name, found in plan.devices.items() for line in _device(name, found)),
+        *(line for name, found in plan.devices.items() for line in _device(name, found, findings.bus)),
         *(
             line
             for unit, profiles in list(findings.unrecognised.items())[:8]
@@ -75,11 +76,17 @@ def _value(value: Any) -> str:
 
 def _bus(bus: Bus) -> Iterator[str]:
     yield "[buses.main]"
-    if bus.host:
+    if bus.url:
+        yield from (_key(key, value) for key, value in source_config(bus).items())
+    elif bus.host:
         yield _key("host", bus.host, "give it a fixed address on the router")
         yield _key("tcp_port", bus.tcp_port)
         if bus.is_rtu:
             yield _key("framing", bus.framing, "a serial converter in transparent mode")
+        elif bus.is_stick:
+            yield _key("framing", bus.framing, "the inverter's Wi-Fi stick")
+        if bus.logger_serial:
+            yield _key("logger_serial", bus.logger_serial)
     else:
         assert bus.port
         yield _key("port", _lasting_name(bus.port), "on a Pi, the adapter's name there")
@@ -97,10 +104,11 @@ def _lasting_name(port: str) -> str:
     return str(next(same, port))
 
 
-def _device(name: str, found: Found) -> Iterator[str]:
+def _device(name: str, found: Found, bus: Bus) -> Iterator[str]:
     yield f"\n[devices.{name}] # {found.label}" + (f", serial {found.serial}" if found.serial else "")
     yield _key("profile", found.profile)
-    yield _key("unit", found.unit)
+    if bus.is_modbus:
+        yield _key("unit", found.unit)
     for key, value in found.keys.items():
         if isinstance(value, dict):
             yield from (

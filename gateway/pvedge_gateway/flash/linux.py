@@ -2,7 +2,9 @@
 
 import base64
 import json
+import os
 import re
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -33,6 +35,11 @@ def cpu_of(machine: str, bits: int) -> str | None:
     return "x86_64" if (machine, bits) == ("x86_64", 64) else None
 
 
+def system_python() -> str:
+    """For a service on this machine, whose account cannot enter the home folder that holds our own Python."""
+    return shutil.which("python3", path=os.defpath) or sys.executable
+
+
 @contextmanager
 def open_linux(
     destination: str | None,
@@ -60,6 +67,7 @@ class LinuxTarget:
 
     def __init__(self, pipe: Pipe, destination: str | None, notify: Notify) -> None:
         self._pipe, self._destination, self._notify = pipe, destination, notify
+        self._machine = destination or "this machine"
         self._facts = pipe.call("facts")
         self.root = self._facts["root"]
         self.python = self._facts["python"]
@@ -72,7 +80,7 @@ class LinuxTarget:
     def use_systemd(self, ask_password: Callable[[], str]) -> None:
         """Has the gateway run as a service, which takes root, if the machine has systemd."""
         if not self.call("has_systemd"):
-            self._notify(f"systemd is not running on {self._destination}, so no service is installed.")
+            self._notify(f"systemd is not running on {self._machine}, so no service is installed.")
             return
         if not self._facts["is_root"]:
             password = "" if self.call("sudo_accepts", "") else self._sudo_password(ask_password)
@@ -83,7 +91,7 @@ class LinuxTarget:
         password = ask()
         if not (password and self.call("sudo_accepts", password)):
             raise PvedgeError(
-                f"Installing the service takes root, and sudo on {self._destination} refused. Give its "
+                f"Installing the service takes root, and sudo on {self._machine} refused. Give its "
                 "password in a terminal, log in as root, or use --no-service with a --dir of your own."
             )
         return password

@@ -2,75 +2,21 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pvedge_gateway.site.bus import Bus as Bus
 from pvedge_gateway.site.channel_sums import PointTerm, expand
 from pvedge_gateway.site.gateway import Timing, Wifi
 from pvedge_gateway.site.outputs import Outputs
 from pvedge_gateway.site.plant import Plant
 from pvedge_gateway.site.profiles import Name, Profile, laid_over, load_profile
-from pvedge_gateway.site.settings import Host, TomlTable, read_toml, suggest, validate
+from pvedge_gateway.site.settings import TomlTable, read_toml, suggest, validate
 from pvedge_trainer.errors import PvedgeError
 
 VERSION = 1
 TEMPLATE = Path(__file__).parent / "template.toml"
-
-Pin = Annotated[int, Field(ge=0, le=48, strict=True)]
-_TCP_KEYS = {"host", "tcp_port", "framing", "pause_ms"}
-_CONVERTER_KEYS = {"baud", "listen_s", "quiet_s", "listen_only", "max_age_s"}
-
-
-class Bus(TomlTable):
-    """On the network if it has a host, and else a serial line: a port on Linux, a UART on an ESP32."""
-
-    host: Host | None = None
-    tcp_port: int = Field(default=502, ge=1, le=65_535)
-    framing: Literal["tcp", "rtu"] = "tcp"  # with a host; "rtu" for a converter in transparent mode
-    pause_ms: int = Field(default=50, ge=0, le=1000)
-    port: str | None = Field(default=None, min_length=1)
-    rts_direction: bool = False
-    uart: int | None = Field(default=None, ge=1, le=2)  # UART 0 is the console
-    tx_pin: Pin | None = None
-    rx_pin: Pin | None = None
-    direction_pin: Pin | None = None
-    baud: int = Field(default=9600, ge=300, le=1_000_000)
-    parity: Literal["none", "even", "odd"] = "none"
-    stop_bits: Literal[1, 2] = 1
-    listen_s: int = Field(default=10, ge=0, le=3600)
-    quiet_s: int = Field(default=600, ge=1, le=86_400)
-    listen_only: bool = False
-    max_age_s: int = Field(default=60, ge=1, le=86_400)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _means_tcp_port(cls, table: Any) -> Any:
-        if isinstance(table, dict) and table.get("host") and str(table.get("port")).isdigit():
-            raise ValueError(f"port is for a serial line. With a host, write tcp_port = {table['port']}")
-        return table
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        foreign = sorted(self.model_fields_set - _TCP_KEYS - (_CONVERTER_KEYS if self.is_rtu else set()))
-        if self.host and foreign:
-            kind = "RTU over TCP" if self.is_rtu else "Modbus TCP"
-            remedy = ". The host's port is tcp_port" if "port" in foreign else ""
-            raise ValueError(f"has a host, so it is {kind} and takes no {foreign[0]}{remedy}")
-        if not self.host and self.framing == "tcp" and "framing" in self.model_fields_set:
-            raise ValueError('framing = "tcp" needs a host')
-        if not (self.host or self.port or self.uart):
-            raise ValueError("needs a host (Modbus TCP), a port (Linux) or a uart (ESP32)")
-        if self.uart and None in (self.tx_pin, self.rx_pin):
-            raise ValueError("needs tx_pin and rx_pin, because a UART's default pins can clash with flash")
-        pins = [pin for pin in (self.tx_pin, self.rx_pin, self.direction_pin) if pin is not None]
-        if len(set(pins)) < len(pins):
-            raise ValueError("tx_pin, rx_pin and direction_pin must differ")
-        return self
-
-    @property
-    def is_rtu(self) -> bool:
-        return not self.host or self.framing == "rtu"
 
 
 class SiteDevice(Profile):
@@ -84,10 +30,16 @@ class SiteDevice(Profile):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.unit is None:
+        if self.unit is None and self.is_modbus:
             raise ValueError("needs unit, its Modbus address")
         if not self.points:
             raise ValueError("needs a profile, or points of its own")
+        if (
+            self.id is None
+            and not self.is_modbus
+            and any("{id}" in self.json_key(each) for each in self.points.values())
+        ):
+            raise ValueError("needs id: the inverter's serial number, or the entity's name")
         if self.needs_ct_ratio and self.ct_ratio is None:
             raise ValueError("needs ct_ratio: 40 for a 200/5 A transformer, 1 for direct connection")
         return self
@@ -110,7 +62,7 @@ class Site(TomlTable):
         for name, device in self.devices.items():
             self._check_device(name, device)
             other = taken.setdefault((self.bus_of(name), device.unit), name)
-            if other != name:
+            if other != name and device.is_modbus:
                 raise ValueError(f"devices.{name}.unit: {other} is unit {device.unit} on the same bus")
         for channel in self.channels:
             self.terms(channel)
@@ -129,9 +81,17 @@ class Site(TomlTable):
         if (device.bus or len(self.buses) > 1) and device.bus not in self.buses:
             raise ValueError(f"devices.{name}.bus: names no bus. {suggest(device.bus or '', self.buses)}")
         bus = self.buses[self.bus_of(name)]
-        if device.unit == 0 and (device.unit_zero_is_broadcast or bus.is_rtu):
+        needs = {device.needed_link(point) for point in device.points.values()}
+        if wrong := sorted(needs - {"url" if bus.url else "broker" if bus.broker else "Modbus"}):
+            remedy = "a Modbus bus" if wrong[0] == "Modbus" else f"a bus with a {wrong[0]}"
+            raise ValueError(
+                f"devices.{name}: its points need {remedy}, and buses.{self.bus_of(name)} is not one"
+            )
+        if not bus.is_modbus:
+            return
+        if device.unit == 0 and (device.unit_zero_is_broadcast or bus.ends_in_serial_line):
             raise ValueError(f"devices.{name}.unit: 0 would be a broadcast. Give the device's own address")
-        if bus.is_rtu and (device.unit or 0) > 247:
+        if bus.ends_in_serial_line and (device.unit or 0) > 247:
             raise ValueError(f"devices.{name}.unit: a serial bus has units 1 to 247")
         if bus.listen_only and device.is_sunspec:
             raise ValueError(

@@ -16,6 +16,19 @@ from pvedge_trainer.errors import PvedgeError
 BUILT_IN = Path(__file__).parent / "device_profiles"
 STATE = "state"  # the point that says whether a device is asleep
 _OVERSIZING = 3  # a hybrid takes twice its rated power from its arrays, and more at the edge of a cloud
+_MAX_AGE_S = 300
+_REGISTER_KEYS = {
+    "address",
+    "type",
+    "places",
+    "function",
+    "word_order",
+    "missing",
+    "exponent_address",
+    "direction",
+    "sleeps",
+    "otherwise",
+}
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 Address = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
@@ -50,12 +63,25 @@ class HighWord(TomlTable):
     negative_from: Address = 0xFFFF  # while the upper half is 0, as old firmware leaves it
 
 
-class Point(TomlTable):
+class JsonKeys(TomlTable):
+    """Where a document comes from, and what vouches for its values. A device's hold for its points."""
+
+    request: str | None = Field(default=None, pattern=r"^/[!-~]*$")  # over HTTP: what follows the bus's url
+    topic: str | None = Field(default=None, pattern=r"^[^+#\x00]{1,1000}$")
+    unit_path: str | None = None
+    online_path: str | None = None  # to a value that is false or 0 while the others are out of date
+    age_path: str | None = None  # to their age in seconds
+    time_paths: tuple[str, ...] | None = None  # to times at which they were written; the latest counts
+    max_age_s: int | None = Field(default=None, ge=1, le=31 * 86_400)
+
+
+class Point(JsonKeys):
     """value = register × 10^(exponent_sign × exponent register) × scale + offset, in `unit`."""
 
     address: Address | None = None  # as sent on the wire
     type: RegisterType | None = None
     places: tuple[Place, ...] = ()  # instead of address and type
+    path: str | tuple[str, ...] | None = None  # instead, in JSON; of several, the first that is there
     function: Literal[3, 4] | None = None  # this and the next two default to the device's
     word_order: WordOrder | None = None
     missing: tuple[int, ...] | None = None
@@ -84,8 +110,10 @@ class Point(TomlTable):
     def _is_somewhere(self) -> Self:
         if self.places and (self.address is not None or self.type):
             raise ValueError("a point with SunSpec places takes no address or type")
-        if not self.places and (self.address is None or self.type is None):
-            raise ValueError("needs an address and a type")
+        if not self.is_modbus and (foreign := sorted(self.model_fields_set & _REGISTER_KEYS)):
+            raise ValueError(f"a point with a path, a request or a topic takes no {foreign[0]}")
+        if self.is_modbus and not self.places and (self.address is None or self.type is None):
+            raise ValueError("needs an address and a type, or else a path or a topic")
         if not self.scale:
             raise ValueError("scale must not be 0")
         if self.instance and not self.places:
@@ -95,6 +123,10 @@ class Point(TomlTable):
         if self.high_word and self.type != "u16":
             raise ValueError('high_word goes with type = "u16"')
         return self
+
+    @property
+    def is_modbus(self) -> bool:
+        return self.path is None and not (self.request or self.topic)
 
 
 class Identity(TomlTable):
@@ -127,12 +159,13 @@ class Recognition(TomlTable):
     extras: dict[Name, str] = Field(default_factory=dict)  # by channel, terms that only some firmware has
 
 
-class Profile(TomlTable):
+class Profile(JsonKeys):
     version: Literal[1] = 1
     description: str = ""
     source: str = ""
     tested_on_hardware: bool = False
     unit: int | None = Field(default=None, ge=0, le=255, strict=True)
+    id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_.:-]+$")  # for {id} in a request or a topic
     unit_zero_is_broadcast: bool = False
     function: Literal[3, 4] | None = None
     word_order: WordOrder = "high_first"
@@ -155,6 +188,10 @@ class Profile(TomlTable):
                 if isinstance(other, str) and not (other in self.points and self.points[other].type):
                     raise ValueError(f"points.{name}.{key}: names no point with an address")
         for name, point in self.points.items():
+            if not point.is_modbus:
+                if not self.json_key(point):
+                    raise ValueError(f"points.{name} has a path, and so needs a request or a topic")
+                continue
             if not (point.function or self.function):
                 raise ValueError(f"points.{name} needs function = 3 (holding registers) or 4 (input)")
             if not (point.places or self._fits(self.spec(name))):
@@ -173,9 +210,26 @@ class Profile(TomlTable):
     def is_sunspec(self) -> bool:
         return any(point.places for point in self.points.values())
 
+    @property
+    def is_modbus(self) -> bool:
+        return all(point.is_modbus for point in self.points.values())
+
+    def needed_link(self, point: Point) -> str:
+        """The key that its bus must have, or "Modbus"."""
+        if point.is_modbus:
+            return "Modbus"
+        return "broker" if point.topic or (self.topic and not point.request) else "url"
+
+    def json_key(self, point: Point) -> str:
+        """Its request or its topic."""
+        key = point.topic or point.request or self.topic or self.request or ""
+        return key.replace("{id}", self.id) if self.id else key
+
     def spec(self, name: str) -> dict[str, Any]:
         """A point as the runtime takes it, with the device's defaults filled in."""
         point = self.points[name]
+        if not point.is_modbus:
+            return self._json_spec(point, name)
         spec = self.spec_of(point, name)
         if point.otherwise:
             spec["otherwise"] = self.spec_of(self.points[point.otherwise], name)
@@ -207,6 +261,22 @@ class Profile(TomlTable):
             return None
         low, high = sorted((Decimal(end) - point.offset) / point.scale for end in possible)
         return math.floor(low), math.ceil(high)
+
+    def _json_spec(self, point: Point, name: str) -> dict[str, Any]:
+        keys = set(JsonKeys.model_fields) - {"request", "topic"}
+        spec = {
+            "key": self.json_key(point),
+            "paths": point.path if isinstance(point.path, tuple) and point.path else (point.path or "",),
+            "unit": point.unit,
+            "max_age_s": _MAX_AGE_S,
+            **self.model_dump(include=keys, exclude_none=True),
+            **point.model_dump(include=keys, exclude_none=True),
+        }
+        if point.optional:
+            spec["optional"] = True
+        if bounds := self.bounds(name, point):
+            spec["bounds"] = bounds
+        return spec
 
     def _fits(self, spec: dict[str, Any]) -> bool:
         first, end = span(spec)

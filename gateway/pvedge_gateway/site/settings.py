@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import re
+import ssl
 import tomllib
 from collections.abc import Iterable
 from decimal import Decimal
@@ -26,7 +27,29 @@ def _check_host(host: str) -> str:
     return ".".join(str(int(label)) for label in labels)
 
 
+def _only_certificates(text: str) -> str:
+    """So that a key that is pasted along with them goes no further."""
+    blocks = re.findall(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----", text)
+    pem = "".join(f"{line.strip()}\n" for block in blocks for line in block.splitlines() if line.strip())
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
+    except (ssl.SSLError, ValueError, TypeError):
+        raise ValueError(
+            'should be the text of a PEM file between """ marks, from -----BEGIN CERTIFICATE----- on'
+        ) from None
+    return pem
+
+
+def _check_url(url: str) -> str:
+    parts = re.fullmatch(r"https?://([^/:@]+)(?::(\d{1,5}))?(/[\w./~-]*)?", url, re.ASCII)
+    if not parts or not 0 < int(parts[2] or 1) <= 65_535:
+        raise ValueError('should look like "http://HOST" or "https://HOST:8123", with no password in it')
+    return url.replace(f"//{parts[1]}", f"//{_check_host(parts[1])}", 1).rstrip("/")
+
+
 Host = Annotated[str, AfterValidator(_check_host)]
+Url = Annotated[str, AfterValidator(_check_url)]
+Certificate = Annotated[str, AfterValidator(_only_certificates)]
 
 
 class TomlTable(BaseModel):

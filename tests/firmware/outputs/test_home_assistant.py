@@ -99,3 +99,31 @@ def test_the_problem_sensor_is_off_only_while_the_plant_is_seen(start, platform,
     shown(**{"pv_power.west": 1200})
     assert float(render(entities(broker)["PV power west"], broker.on("state")[-1])) == 1200
     assert "Estimate" not in entities(broker)
+
+
+def test_the_grids_and_the_batterys_totals_keep_each_direction_apart_and_never_fall(
+    start, platform, broker, until
+):
+    broker.start(until)
+    site = {"outputs__mqtt": broker.settings(energy_totals=True), "channels__battery_power": "-meter.power"}
+    for marks in (range(13), range(13, 26)):  # a power cut takes the last of each
+        gateway = start(platform, **site)
+        for mark in marks:
+            power = (7200, -3600)[(mark - marks[0]) % 2]
+            gateway.wait(50)
+            gateway.poll(ambient_temp=mark, grid_power=power, battery_power=None if power < 0 else -1440)
+            until(lambda mark=mark: mark in [state["ambient_temp"] for state in broker.on("state")])
+        gateway.kill()
+    flows = {"Grid import": 1.2, "Grid export": 0.6, "Battery charge": 0.24, "Battery discharge": 0}
+    for name, kwh in flows.items():
+        assert recorded(broker, f"{name} in total").sum == pytest.approx(kwh, rel=0.05)
+        assert entities(broker)[f"{name} in total"]["device_class"] == "energy"
+
+
+def test_the_experts_entities_are_diagnostic_and_the_rest_have_plain_names(produce, broker):
+    produce(NOON, [4000])
+    diagnostic = {name for name, config in entities(broker).items() if config.get("entity_category")}
+    assert {"Regime", "Learning progress", "Unused PV power", "Alarms"} <= diagnostic
+    assert {"PV power", "Expected PV power", "Plant status", "Lost today"} <= set(
+        entities(broker)
+    ) - diagnostic

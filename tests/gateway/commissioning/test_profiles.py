@@ -11,6 +11,7 @@ from pvedge_gateway.site.profiles import built_in_profiles, load_profile
 from pvedge_gateway.site.quantities import base_unit
 from pvedge_runtime.points import GOOD, Point, span
 
+MODBUS_PROFILES = [name for name in built_in_profiles() if load_profile(name).is_modbus]
 # What makers write for "no value", whichever maker it is: all ones, and the ends of the signed range.
 SENTINELS = {
     "u16": ["FFFF"],
@@ -46,7 +47,7 @@ def reading(spec, data):
     return point.value[0] / point.value[1] if point.quality == GOOD else None
 
 
-@pytest.mark.parametrize("profile", built_in_profiles())
+@pytest.mark.parametrize("profile", MODBUS_PROFILES)
 def test_no_sentinel_and_no_small_negative_number_passes_for_a_large_value(profile):
     for name, unit, spec, step in measured_points(profile):
         if "high_word" in spec:  # all ones is -1 W in its low word
@@ -78,7 +79,7 @@ def test_no_single_register_makes_a_guess(recognise, profile):
 
 
 def test_only_the_irradiance_sensors_cannot_be_recognised():
-    assert set(built_in_profiles()) - set(VECTORS) == {"imt-si-rs485", "kipp-zonen-smp"}
+    assert set(MODBUS_PROFILES) - set(VECTORS) == {"imt-si-rs485", "kipp-zonen-smp"}
 
 
 @pytest.mark.parametrize("unmapped", [ExcCodes.ILLEGAL_ADDRESS, "zeros"])

@@ -46,6 +46,11 @@ class Output:
         self._gateway = gateway
         self._latest = Latest(gateway)
         self._counters = Counters(gateway, "mqtt_energy.json")
+        self._flows: Any = None
+        if settings.get("energy_totals"):
+            from pvedge_runtime.outputs.mqtt.flows import Flows
+
+            self._flows = Flows(gateway)
         self._node = settings.get("id") or slug(gateway.config["plant"]["name"].lower().replace(" ", "_"))
         self._topic = settings.get("topic") or "pvedge/" + self._node
         folder, cap = gateway.board.state_directory + "/mqtt", 1024 * settings.get("buffer_kb", _BUFFER_KB)
@@ -70,6 +75,8 @@ class Output:
             else:
                 self._store(self._intervals.add, payload)
             self._is_caught_up = False
+        elif self._flows:
+            self._store(self._flows.add, record)
         for event in record.events:
             self._store(self._events.add, json.dumps(event).encode())
         if self._failure:
@@ -103,6 +110,8 @@ class Output:
         return self._client is not None
 
     def close(self) -> None:
+        if self._flows:
+            self._store(lambda flows: flows.save(), self._flows)
         board = self._gateway.board
         deadline = board.uptime_ms() + _CLOSING_MS
         while self.idle() and board.uptime_ms() < deadline:
@@ -137,7 +146,12 @@ class Output:
             from pvedge_runtime.outputs.mqtt.home_assistant import announcements  # it imports this module
 
             yield from announcements(
-                self._settings["discovery_prefix"], self._node, self._topic, self._gateway, self._latest
+                self._settings["discovery_prefix"],
+                self._node,
+                self._topic,
+                self._gateway,
+                self._latest,
+                self._flows.keys if self._flows else [],
             )
         yield topic + "status", b"online", True
         while True:
@@ -158,7 +172,7 @@ class Output:
                 yield None
 
     def _state(self) -> str:
-        values, pairs = self._latest.values(INTERVAL, POLL), []
+        values, pairs = self._latest.values(INTERVAL, POLL), self._flows.json_pairs() if self._flows else []
         for field in self._gateway.fields:
             name = field.name
             text = json_value(field, values.get(name))

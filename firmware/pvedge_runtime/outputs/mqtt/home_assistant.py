@@ -4,7 +4,7 @@ import json
 
 from pvedge_runtime.outputs.counters import ENERGIES
 from pvedge_runtime.outputs.mqtt import slug, total_key
-from pvedge_runtime.record import POLL
+from pvedge_runtime.record import POLL, Field
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,9 +13,18 @@ if TYPE_CHECKING:
     from pvedge_runtime.gateway import Gateway
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.outputs.latest import Latest
-    from pvedge_runtime.record import Field
 
 _DEVICE_CLASSES = {"W": "power", "W/m²": "irradiance", "°C": "temperature", "kWh": "energy"}
+_PLAIN_NAMES = {
+    "expected": "Expected PV power",
+    "potential": "Possible PV power",
+    "headroom": "Unused PV power",
+    "residual": "PV power above the estimate",
+    "verdict": "Plant status",
+    "health": "Plant health",
+    "learnt": "Learning progress",
+}
+_FOR_EXPERTS = ("estimate", "residual", "potential", "headroom", "regime", "alarms", "learnt")
 # Jinja, on the message `state`.
 _HAS_ALARM = "value_json.get('alarms')"
 _IS_SEEN = (
@@ -26,9 +35,9 @@ _IS_SEEN = (
 
 # linker: overlay
 def announcements(
-    prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest"
+    prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest", totals: "list[str]"
 ) -> "Iterator[tuple[str, bytes, bool]]":
-    """Topic, payload and retain, made one at a time to spare an ESP32's heap."""
+    """Topic, payload and retain, made one at a time to spare an ESP32's heap. `totals` are more sensors."""
     shared = {
         "state_topic": topic + "/state",
         "expire_after": latest.stale_after_s[POLL],
@@ -40,7 +49,7 @@ def announcements(
             "sw_version": gateway.model.MODEL_HASH[:12],
         },
     }
-    for field in gateway.fields:
+    for field in gateway.fields + [Field(key, "kWh") for key in totals]:
         for component, key, config in _entities(field, topic):
             config.update(shared)
             config["unique_id"] = "pvedge_%s_%s" % (node, key)
@@ -80,18 +89,22 @@ def _problem(topic: str) -> "Settings":
 def _sensor(field: "Field", key: str, period: str) -> "Settings":
     name, dot, part = field.name.partition(".")
     name = name.replace("pv_", "PV ").replace("gradual_kwh", "gradual_loss_kwh").replace("_soc", " charge")
-    name = name.replace("_kwh", period).replace("_", " ") + (" " if dot else "") + part
+    name = (
+        name.replace("_total_kwh", " in total").replace("_kwh", period).replace("_", " ")
+        + (" " if dot else "")
+        + part
+    )
     # A null renders as None, which Home Assistant shows as unknown.
     config: Settings = {
-        "name": name[:1].upper() + name[1:],
+        "name": _PLAIN_NAMES.get(field.name, name[:1].upper() + name[1:]),
         "value_template": "{{ value_json.get('%s') }}" % key,
     }
     if field.labels:
         config.update({"device_class": "enum", "options": list(field.labels)})
-    elif field.name == "alarms" or field.name.endswith("_flags"):
-        config["entity_category"] = "diagnostic"
-    else:
+    elif not (field.name == "alarms" or field.name.endswith("_flags")):
         config["state_class"] = "total_increasing" if field.unit == "kWh" else "measurement"
+    if field.name in _FOR_EXPERTS or field.name.endswith("_flags"):
+        config["entity_category"] = "diagnostic"
     if field.unit:
         config["unit_of_measurement"] = field.unit
     if field.unit in _DEVICE_CLASSES:

@@ -2,13 +2,12 @@
 
 import ipaddress
 import re
-import ssl
 from typing import Annotated, Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from pvedge_gateway.site.outputs.alerts import Alerts
-from pvedge_gateway.site.settings import Host, TomlTable
+from pvedge_gateway.site.settings import Certificate, Host, TomlTable
 from pvedge_runtime.outputs.modbus_server import BLOCK
 from pvedge_runtime.outputs.modbus_server.register_map import EXTRA_AT
 from pvedge_trainer.errors import PvedgeError
@@ -37,11 +36,12 @@ class Mqtt(Output):
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password: SecretStr | None = Field(default=None, max_length=4000)
     tls: bool = Field(default=False, strict=True)
-    ca_certificate: str | None = None
+    ca_certificate: Certificate | None = None
     id: str | None = None
     topic: str | None = None
     discovery: bool = True
     discovery_prefix: str = "homeassistant"
+    energy_totals: bool | None = None  # of the grid and the battery; None is on, but for an ESP32
     buffer_kb: int | None = Field(default=None, ge=1, le=65_536, strict=True)
 
     @model_validator(mode="before")
@@ -62,20 +62,6 @@ class Mqtt(Output):
         if not (topic.isprintable() and len(topic) <= 200 and re.fullmatch(r"[^/+#$]+(/[^/+#]+)*", topic)):
             raise ValueError('should look like "solar/roof", with no + or #, and no $ or / at the start')
         return topic
-
-    @field_validator("ca_certificate")
-    @classmethod
-    def _is_certificate(cls, text: str) -> str:
-        """Keeps only the certificates, so that a key pasted along with them goes no further."""
-        blocks = re.findall(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----", text)
-        pem = "".join(f"{line.strip()}\n" for block in blocks for line in block.splitlines() if line.strip())
-        try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
-        except (ssl.SSLError, ValueError, TypeError):
-            raise ValueError(
-                'should be the text of a PEM file between """ marks, from -----BEGIN CERTIFICATE----- on'
-            ) from None
-        return pem
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
