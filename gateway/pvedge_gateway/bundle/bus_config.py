@@ -109,5 +109,5 @@ def device_settings(name: str, device: Profile, points: Collection[str], timing:
         config["stand_ins"] = True
     if STATE in device.points:
         config["state"] = device.spec(STATE)
-        config["state_names"] = {str(code): name for code, name in device.points[STATE].names.items()}
+        config["state_names"] = device.points[STATE].names
     return config

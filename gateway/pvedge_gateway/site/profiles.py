@@ -94,17 +94,17 @@ class Point(JsonKeys):
     high_word: HighWord | None = None
     instance: Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Field(min_length=1)] | None = None
     asleep: tuple[int, ...] = ()  # of the point `state`: the values that mean at rest, and not broken
-    names: dict[int, str] = Field(default_factory=dict)  # of the point `state`: what its values mean
+    names: dict[str, str] = Field(default_factory=dict)  # of the point `state`: what its values mean
     # With no value while the device is asleep, it is 0. A name is that of a state point of its own.
     sleeps: Annotated[bool, Field(strict=True)] | Name = False
     optional: bool = False  # of equipment that may be absent: with no value, it is 0
     otherwise: Name | None = None  # a point that holds the same, for firmware that lacks this one
 
-    @field_validator("names", mode="before")
+    @field_validator("names")
     @classmethod
-    def _numbered(cls, names: Any) -> Any:
+    def _in_decimal(cls, names: dict[str, str]) -> dict[str, str]:
         """TOML's keys are text, even if they look like 0x5500."""
-        return {int(str(key), 0): name for key, name in names.items()} if isinstance(names, dict) else names
+        return {str(int(key, 0)): name for key, name in names.items()}
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:

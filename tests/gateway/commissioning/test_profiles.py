@@ -1,6 +1,8 @@
 """Every profile against its test vector, against all the others, and against values that cannot be."""
 
+import re
 import struct
+from pathlib import Path
 
 import pytest
 from device_vectors import VECTORS, Zeros, words
@@ -145,3 +147,19 @@ def test_registers_that_fit_two_makers_are_left_to_the_user(scan):
     result = scan(Units({1: both, 2: VECTORS["eastron-sdm630"][0]}))
     assert "Unit 1 could be any of goodwe-string, solis-string" in result.remarks
     assert result.profiles == {2: "eastron-sdm630"}
+
+
+def test_the_manual_lists_every_profile_and_how_it_is_known():
+    rows = (Path(__file__).parents[3] / "docs/reference/devices.md").read_text(encoding="utf-8").splitlines()
+    known_by = {
+        name: row.split(" | ")[3]
+        for row in rows
+        if row.startswith("| ")
+        for name in re.findall("`(.+?)`", row.split(" | ")[1])
+    }
+    assert sorted(known_by) == built_in_profiles()
+    for name in VECTORS:
+        profile = load_profile(name)
+        assert known_by[name] == (
+            "Identity" if profile.identity else "SunSpec" if profile.is_sunspec else "Values"
+        )
