@@ -118,9 +118,9 @@ class Reconciler:
     def _from_monitor(self, event: Event, outages_a_day: Floats) -> Booked:
         """Its cost is spread over its days. The neighbours correct that of an outage, if they can."""
         days, lost = self._days(event), np.zeros(len(self._calendar))
+        lost[days] = event.lost_kwh / (days.stop - days.start)
         if event.kind not in COSTED:
             return Booked(event, lost)
-        lost[days] = event.lost_kwh / (days.stop - days.start)
         if event.kind == "outage" and not event.part and self._is_low[days].any():
             shared = self._shortfall[days].clip(min=0) / outages_a_day[days]
             is_known = self._is_compared[days] | self._compared.is_under_snow[days]

@@ -15,7 +15,7 @@ from pvedge_trainer.phrases import listing, quoted, warning
 
 LIST_FILE = "plants.csv"
 _NO_LOGS = (".html", ".json", ".toml", ".md", ".pdf", ".png", ".jpg", ".ini", ".db")
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "rated_w": (1, 1e10), "price": (0, 1e9)}
+_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "rated_w": (100, 1e10), "price": (0, 1e9)}
 _COLUMNS = ("plant", *_RANGES, "timezone")
 
 
@@ -44,7 +44,7 @@ def find_plants(folder: Path, state: Path | None, notes: list[str]) -> list[Memb
     for path in entries:
         if path.name.lower() == LIST_FILE:
             listed = _read_list(path, notes)
-        elif path.suffix.lower() in _NO_LOGS and not path.is_dir():
+        elif (path.suffix.lower() in _NO_LOGS or path.stem.lower() == "readme") and not path.is_dir():
             others.append(quoted(path.name))
         elif not path.name.startswith((".", "~$")) and not (state and state.resolve().is_relative_to(path)):
             paths[_plant_name(path)].append(path)
@@ -67,13 +67,14 @@ def _read_list(path: Path, notes: list[str]) -> dict[str, Member]:
     separator = max(",;\t", key=text.partition("\n")[0].count)
     try:
         header, *rows = [
-            [cell.strip() for cell in row] for row in csv.reader(io.StringIO(text), delimiter=separator)
+            [cell.strip() for cell in row]
+            for row in csv.reader(io.StringIO(text, newline=None), delimiter=separator)
         ]
     except (csv.Error, ValueError) as error:
         raise PvedgeError(
             f"{path} is empty or no CSV file. Save it as CSV, with a column `plant`."
         ) from error
-    header = [name.lower() for name in header]
+    header = [name.lower().replace(" ", "_") for name in header]
     if "plant" not in header:
         raise PvedgeError(
             f"{path} has no column `plant`. Its first line names some of {', '.join(_COLUMNS)}."

@@ -24,7 +24,7 @@ _WRONG_CLOCK = 300 * DAY  # one log that ends so long after all others has a wro
 
 @dataclass(frozen=True)
 class Fleet:
-    plants: list[Standing]  # by what they lost, from the most down
+    plants: list[Standing]  # by what they lost, from the most down; those not read come last
     calendar: pd.DatetimeIndex  # each day that any plant has
     today: pd.Timestamp  # the newest of them that is believed
 
@@ -85,7 +85,9 @@ def judge_together(plants: list[Alone], progress: Progress = no_progress) -> Fle
     )
     today = _newest_day(read)
     standings = [standing_of(*pair, calendar, plants, today) for pair in zip(plants, compared, strict=True)]
-    return Fleet(sorted(standings, key=lambda each: -each.lost_kwh), calendar, today)
+    return Fleet(
+        sorted(standings, key=lambda each: (bool(each.alone.error), -each.lost_kwh)), calendar, today
+    )
 
 
 def _newest_day(plants: list[Alone]) -> pd.Timestamp:

@@ -7,7 +7,7 @@ from typing import Any
 from pvedge_gateway.fleet.run import Fleet
 from pvedge_gateway.fleet.standing import Standing
 from pvedge_gateway.monitoring.findings import Event
-from pvedge_runtime.wording import energy_text, evidence_text, kind_text
+from pvedge_runtime.wording import LOSSES, energy_text, evidence_text, kind_text
 from pvedge_trainer.phrases import count
 from pvedge_trainer.quantities import number
 from pvedge_trainer.report.page import HtmlTable
@@ -38,9 +38,10 @@ def unread(fleet: Fleet) -> list[Standing]:
 def reason(plant: Standing) -> str:
     """Why it needs attention, in one or two sentences; empty if it needs none."""
     if plant.alone.error:
-        return plant.alone.error
+        return " ".join(plant.alone.error.split())
     if plant.silent_since:
-        return f"No readings since {plant.silent_since:%Y-%m-%d}."
+        was_losing = any(each.kind in LOSSES and each.end is None for each in plant.events)
+        return f"No readings since {plant.silent_since:%Y-%m-%d}." + " It was losing until then." * was_losing
     if not plant.reasons_to_visit:
         return ""
     first, *others = plant.reasons_to_visit

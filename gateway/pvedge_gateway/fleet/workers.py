@@ -57,3 +57,7 @@ def on_a_cluster(jobs: list[Job], scheduler: str) -> Results:
                 raise PvedgeError(
                     f"The scheduler at {scheduler} was lost. Start it, and run again."
                 ) from error
+            except Exception as error:  # `judge_alone` raises nothing, so the worker could not even start it
+                raise PvedgeError(
+                    f"A worker failed with {error!r}. Give each worker the same pvedge as this computer."
+                ) from error

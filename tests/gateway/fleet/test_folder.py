@@ -133,7 +133,7 @@ def test_visits_go_by_the_daily_loss_and_in_money_if_all_have_a_price(portal, fo
     assert plants["home-01"]["losing_kwh_a_day"] == pytest.approx(
         portal["home-01"][-7:].mean() * 3 / 7, rel=0.2
     )
-    (folder / "plants.csv").write_text("\ufeffPlant;price;rated_w\nhome-01;9,5;20000\nhome-02;0,1;8\n")
+    (folder / "plants.csv").write_text("\ufeffPlant;price;rated_w\nhome-01;9,5;20000\nhome-02;0,1;800\n")
     plants = judge()
     assert plants["home-01"]["visit"] == 1
     assert plants["home-01"]["lost_money"] == pytest.approx(9.5 * plants["home-01"]["lost_kwh"], abs=0.01)
@@ -168,6 +168,7 @@ def test_the_api_gives_what_the_command_does(portal, folder, judge):
         ("plant,latitude\nhome-01,47.4\n", "line 2 has half a position"),
         ("plant,latitude,longitude\nhome-01,147,8\n", "latitude is '147'"),
         ("plant,price\nhome-01,0,25\n", "too many cells"),
+        ("Plant;Rated W\rhome-01;9.800\r", "rated_w is '9.800'"),
         ("plant,price\nhome-01,nan\n", "price is 'nan'"),
         ("plant,timezone\nhome-01,Berlin\n", "Europe/Berlin"),
         ("plant,price\nhome-01,1\nhome-01,2\n", "line 3 lists 'home-01' again"),
