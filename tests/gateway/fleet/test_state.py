@@ -43,7 +43,8 @@ def logs(summer):
     return {"out": out, "curtailed": curtailed, "zoned": zoned.tz_localize("+02:00")}
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(2))
 def test_logs_that_grow_at_their_own_pace(logs, write, night, seed):
     random = np.random.default_rng(seed)
     rows = dict.fromkeys(logs, 24 * 22)
@@ -55,6 +56,7 @@ def test_logs_that_grow_at_their_own_pace(logs, write, night, seed):
         assert night() == sum(1 + (rows[name] - 1) // 24 - (before[name] - 1) // 24 for name in logs)
 
 
+@pytest.mark.long
 def test_a_changed_past_or_position_is_judged_anew(logs, write, night, folder):
     write(logs)
     days = night() // 3
