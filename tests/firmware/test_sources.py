@@ -13,6 +13,7 @@ from mqtt_broker import PASSWORD, Broker
 
 from pvedge_gateway.bundle.device_config import device_config
 from pvedge_gateway.site import site_from
+from pvedge_hil.emulation.sites import on_one_bus
 from pvedge_runtime.device_state import add_device_states
 from pvedge_runtime.gateway import Gateway
 from pvedge_trainer.errors import PvedgeError
@@ -242,3 +243,8 @@ def test_an_esp32_is_refused_a_web_server():
             "esp32",
             "python",
         )
+
+
+def test_replay_says_that_it_cannot_emulate_a_web_server():
+    with pytest.raises(PvedgeError, match="only Modbus devices can be emulated"):
+        on_one_bus(site_with({"url": "http://127.0.0.1"}, ROOF), {"port": "COM3"})

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pvedge_gateway.site import Site, site_from
 from pvedge_trainer.channels import PART_PREFIX, TARGET
+from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import Log
 
 Document = dict[str, Any]
@@ -70,6 +71,11 @@ def on_one_bus(site: Site, bus: Document) -> Document:
 
     Units that would clash there, or that a serial line does not allow, get a free number.
     """
+    for name in (name for name, each in site.devices.items() if not each.is_modbus):
+        raise PvedgeError(
+            f"devices.{name} is read over HTTP or MQTT, and only Modbus devices can be emulated. "
+            "Leave out --site, and a site is made from the log."
+        )
     document = site.model_dump(exclude_unset=True, exclude={"wifi", "outputs"})
     free = [unit for unit in range(1, 248) if all(unit != each.unit for each in site.devices.values())]
     taken = set()

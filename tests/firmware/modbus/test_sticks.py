@@ -1,5 +1,6 @@
 import asyncio
 import json
+import subprocess
 from types import SimpleNamespace
 
 import goodwe
@@ -10,8 +11,12 @@ from emulated_sticks import SERIAL, goodwe_stick, solarman_stick, v5_frame
 from gateway_rig import VirtualBoard
 from pysolarmanv5 import PySolarmanV5
 
+from pvedge_codegen.fixed_point.compiler import compile_model
+from pvedge_codegen.toolchains import micropython
+from pvedge_gateway.bundle.folder import link_and_precompile, write_bundle
 from pvedge_gateway.commissioning.probe import probe
 from pvedge_gateway.site import load_site, site_from
+from pvedge_trainer.model import Model
 
 DEYE, GOODWE = Units({1: VECTORS["deye-hybrid"][0]}), Units({247: VECTORS["goodwe-hybrid"][0]})
 HEARTBEAT = v5_frame(0x4710, 0, b"\0")
@@ -95,3 +100,38 @@ def test_scan_writes_a_site_file_for_a_stick(pvedge, tmp_path, stick, units):
         channels = json.loads(pvedge("probe", "--site", site, "--json").stdout)["channels"]
     assert {name: channel["value"] for name, channel in channels.items()} == HYBRID
     assert load_site(site).buses["main"].framing == bus["framing"]
+
+
+ON_MICROPYTHON = """
+import json, time
+from pvedge_runtime.modbus.buses import connect
+
+class Board:
+    uptime_ms, sleep_ms = staticmethod(time.ticks_ms), staticmethod(time.sleep_ms)
+    feed, log = staticmethod(lambda: None), staticmethod(print)
+
+_, (device,) = connect(json.load(open("config.json"))["buses"], Board())
+device.poll()
+print(device.state, device.points["battery_power"].value)
+"""
+
+
+@pytest.mark.long
+@pytest.mark.skipif(bool(micropython.lacks()), reason="needs the esp32 extra")
+@pytest.mark.parametrize(
+    ("stick", "units", "profile"),
+    [(solarman_stick, DEYE, "deye-hybrid"), (goodwe_stick, GOODWE, "goodwe-hybrid")],
+)
+def test_a_stick_is_read_on_micropython_and_linked_for_an_esp32(tmp_path, stick, units, profile):
+    with stick(units) as bus:
+        devices = {"inverter": {"profile": profile, "timeout_ms": 15_000}}
+        channels = {"battery_power": "inverter.battery_power"}
+        site = site_from(
+            {"wifi": {"ssid": "roof"}, "buses": {"main": bus}, "devices": devices, "channels": channels}
+        )
+        bundle = write_bundle(tmp_path / "bundle", compile_model(Model.untrained()), site, "esp32")
+        (bundle.directory / "poll.py").write_text(ON_MICROPYTHON)
+        output = subprocess.check_output([*micropython.command(), "poll.py"], cwd=bundle.directory, text=True)
+    assert output == "good (-2500, 1)\n"
+    (bundle.directory / "poll.py").unlink()
+    link_and_precompile(bundle.directory)

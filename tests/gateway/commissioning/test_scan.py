@@ -1,4 +1,7 @@
+import contextlib
 import json
+import socketserver
+import time
 
 import pytest
 from emulated_plant import (
@@ -11,6 +14,7 @@ from emulated_plant import (
     sungrow_sg50cx,
     sungrow_sh25t,
 )
+from emulated_sticks import serving
 from gateway_rig import Rig, VirtualBoard, model_module
 from sunspec_maps import chain, common, inputs, model
 
@@ -215,6 +219,39 @@ def test_a_loggers_total_is_rid_of_the_batteries_power(scan):
     logger = registers(INPUT, 7999, "H", 0x0710) | registers(INPUT, 8069, "q", 9000)
     result = scan(Units({1: sungrow_sh25t(1000, 3000, 60), 3: logger}))
     assert (result.values["pv_power"], result.values["battery_power"]) == (6000, 3000)
+
+
+def test_a_meters_ct_ratio_counts_when_it_is_compared_with_pv_power(scan):
+    def acrel(power_w):
+        return (
+            registers(HOLDING, 97, "H", 2310)
+            | registers(HOLDING, 141, "HH", 1, 40)
+            | registers(HOLDING, 362, "i", power_w // 40)
+        )
+
+    result = scan(Units({1: sungrow_sg50cx(40_000), 2: acrel(40_000), 3: acrel(-12_000)}))
+    assert result.values == {"pv_power": 40_000, "grid_power": -12_000, "load_power": 28_000}
+
+
+@pytest.mark.long
+def test_a_dongle_that_is_deaf_at_first_and_then_slow_is_found(pvedge, tmp_path):
+    plant = Units({1: sungrow_sg50cx(900)})
+
+    class Dongle(socketserver.BaseRequestHandler):
+        def handle(self):
+            connected_at = time.monotonic()
+            with contextlib.suppress(OSError):
+                while request := self.request.recv(12):
+                    if request[2:6] == b"\0\0\0\6" and time.monotonic() - connected_at >= 1.5:
+                        reply = plant.answer(with_crc(request[6:]))[:-2]
+                        time.sleep(1.2)
+                        self.request.sendall(request[:4] + len(reply).to_bytes(2) + reply)
+
+    with serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Dongle)) as server:
+        flags = ["--tcp-port", server.server_address[1], "--units", 1, "--listen", 0]
+        pvedge("scan", "--host", "127.0.0.1", *flags, "-o", tmp_path / "site.toml")
+    inverter = load_site(tmp_path / "site.toml").devices["inverter"]
+    assert (inverter.profile, inverter.timeout_ms >= 4000) == ("sungrow-sg-cx", True)
 
 
 def test_a_hybrid_with_three_arrays_is_read_by_its_inputs_names(scan):
