@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from pvedge_trainer.anfis.bounds import Bounds, Cholesky, Walls, solve_within
 from pvedge_trainer.anfis.premises import Premises
 from pvedge_trainer.model import RANGE_MARGIN
 from pvedge_trainer.schema import Floats
@@ -14,13 +15,13 @@ MOST_REACH = 40.0  # of any rule's output over the compiled range, in spans of t
 _LEAST_RIDGE = 1e-10  # per row; keeps the normal equations solvable
 _BLOCK_ROWS = 2048  # bounds the memory of a pass, and keeps it in the cache
 
-Cholesky = tuple[Floats, bool]
-
 
 class Fit(NamedTuple):
     parameters: Floats  # of the premises
     consequents: Floats  # (rules, terms): the output at the middle of the inputs' range, then any slopes
-    loss: float  # mean squared error plus the ridge penalty, times the surcharge for the premises' penalty
+    loss: (
+        float  # mean squared error, with the ridge's and the bounds' penalties, times the premises' surcharge
+    )
     normal_matrix: Cholesky
 
 
@@ -31,13 +32,25 @@ class Problem:
     that has few rows behaves like the common fit instead of falling to 0 or running away.
     """
 
-    def __init__(self, premises: Premises, x: Floats, y: Floats, *, linear: bool, ridge: float) -> None:
+    def __init__(
+        self,
+        premises: Premises,
+        x: Floats,
+        y: Floats,
+        *,
+        linear: bool,
+        ridge: float,
+        bounds: Bounds | None = None,
+    ) -> None:
         self.premises = premises
         self._x, self._linear, self._ridge = x, linear, ridge
         terms = self._terms(x)
         self._common, _, _ = _solve(terms @ terms.T, terms @ y, float(y @ y), len(y), 0.0, len(terms))
         self._rest = y - self._common @ terms
         self._total = float(self._rest @ self._rest)
+        self._bounds = bounds and bounds._replace(
+            most=bounds.most - bounds.sums @ (self._common @ self._terms(bounds.points))
+        )
 
     def fit(self, parameters: Floats) -> Fit:
         gram: Floats = np.zeros(1)
@@ -46,7 +59,8 @@ class Problem:
             design = _design(self.premises.shares(parameters, x), self._terms(x))
             gram, moments = gram + design @ design.T, moments + design @ rest
         rows, terms = len(self._rest), len(self._common)
-        departures, loss, factor = _solve(gram, moments, self._total, rows, self._ridge, terms)
+        walls = self._bounds and self._walls(self._bounds, parameters)
+        departures, loss, factor = _solve(gram, moments, self._total, rows, self._ridge, terms, walls)
         loss *= self._surcharge(parameters)
         return Fit(parameters, self._common + departures.reshape(-1, terms), loss, factor)
 
@@ -55,7 +69,7 @@ class Problem:
 
     def downhill(self, fit: Fit) -> Floats:
         """The direction in which the loss falls fastest."""
-        downhill = np.sum([jacobian @ errors for jacobian, errors, _, _ in self._linearised(fit)], axis=0)
+        downhill = np.sum([jacobian @ errors for jacobian, errors, _ in self._linearised(fit)], axis=0)
         return downhill - self._stiffness(fit) * (self.premises.penalty @ fit.parameters)
 
     def gauss_newton(self, fit: Fit) -> tuple[Floats, Floats]:
@@ -63,10 +77,10 @@ class Problem:
         curvature = self._stiffness(fit) * self.premises.penalty
         downhill = -curvature @ fit.parameters
         coupling = np.zeros((fit.consequents.size, len(downhill)))
-        for jacobian, errors, shares, terms in self._linearised(fit):
+        for jacobian, errors, design in self._linearised(fit):
             downhill += jacobian @ errors
             curvature += jacobian @ jacobian.T
-            coupling += _design(shares, terms) @ jacobian.T
+            coupling += design @ jacobian.T
         return downhill, curvature - coupling.T @ cho_solve(fit.normal_matrix, coupling)
 
     def _stiffness(self, fit: Fit) -> float:
@@ -76,13 +90,32 @@ class Problem:
     def _surcharge(self, parameters: Floats) -> float:
         return 1 + float(parameters @ self.premises.penalty @ parameters)
 
-    def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+    def _walls(self, bounds: Bounds, parameters: Floats) -> Walls:
+        design = _design(self.premises.shares(parameters, bounds.points), self._terms(bounds.points))
+        return Walls(bounds.sums @ design.T, bounds.most)
+
+    def _linearised(self, fit: Fit) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Derivatives by the premises, errors, and derivatives by the consequents.
+
+        A bound that is crossed counts as one more row.
+        """
         for x, rest in self._blocks():
-            shares, terms = self.premises.shares(fit.parameters, x), self._terms(x)
-            outputs = (fit.consequents - self._common) @ terms
-            estimate = (shares * outputs).sum(axis=0)
-            jacobian = self.premises.jacobian(fit.parameters, x, shares * (outputs - estimate))
-            yield jacobian, rest - estimate, shares, terms
+            jacobian, estimate, design = self._departure(fit, x)
+            yield jacobian, rest - estimate, design
+        if self._bounds:
+            points, sums, most = self._bounds
+            jacobian, estimate, design = self._departure(fit, points)
+            errors = most - sums @ estimate
+            is_crossed = errors < 0
+            yield (sums @ jacobian.T)[is_crossed].T, errors[is_crossed], (sums @ design.T)[is_crossed].T
+
+    def _departure(self, fit: Fit, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """From the common fit, between its derivatives by the premises and by the consequents."""
+        shares, terms = self.premises.shares(fit.parameters, x), self._terms(x)
+        outputs = (fit.consequents - self._common) @ terms
+        estimate = (shares * outputs).sum(axis=0)
+        jacobian = self.premises.jacobian(fit.parameters, x, shares * (outputs - estimate))
+        return jacobian, estimate, _design(shares, terms)
 
     def _blocks(self) -> Iterator[tuple[Floats, Floats]]:
         for first in range(0, len(self._rest), _BLOCK_ROWS):
@@ -100,21 +133,32 @@ def _design(shares: Floats, terms: Floats) -> Floats:
 
 
 def _solve(
-    gram: Floats, moments: Floats, total: float, rows: int, ridge: float, terms: int
+    gram: Floats,
+    moments: Floats,
+    total: float,
+    rows: int,
+    ridge: float,
+    terms: int,
+    walls: Walls | None = None,
 ) -> tuple[Floats, float, Cholesky]:
     """Ridge regression whose penalty follows the noise, and is raised until no output reaches too far."""
 
-    def solved(penalty: float) -> tuple[Floats, float, Cholesky]:
-        factor = cho_factor(gram + penalty * np.eye(len(gram)), check_finite=False)
+    def solved(penalty: float, walls: Walls | None) -> tuple[Floats, float, Cholesky]:
+        stiffened = gram + penalty * np.eye(len(gram))
+        factor = cho_factor(stiffened, check_finite=False)
         solution = cho_solve(factor, moments, check_finite=False)
-        return solution, max(total - solution @ moments, 0.0) / rows, factor
+        squares = total - solution @ moments
+        if walls:
+            free, (solution, factor) = solution, solve_within(stiffened, moments, walls)
+            squares += (solution - free) @ stiffened @ (solution - free) + np.sum(walls.excess(solution) ** 2)
+        return solution, max(squares, 0.0) / rows, factor
 
-    _, noise, _ = solved(_LEAST_RIDGE * rows)
+    _, noise, _ = solved(_LEAST_RIDGE * rows, None)
     penalty = _LEAST_RIDGE * rows + ridge * noise
-    solution, loss, factor = solved(penalty)
+    solution, loss, factor = solved(penalty, walls)
     while _reach(solution.reshape(-1, terms)) > MOST_REACH / 2:  # half each for common fit and departure
         penalty *= 4
-        solution, loss, factor = solved(penalty)
+        solution, loss, factor = solved(penalty, walls)
     return solution, loss, factor
 
 

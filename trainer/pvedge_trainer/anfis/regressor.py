@@ -34,7 +34,7 @@ _POLISH_BUDGET = 60
 _PREDICTED_ROWS = 16_384  # at a time
 
 
-class _Scale(NamedTuple):
+class Scale(NamedTuple):
     """Maps the inputs, and the target after them, to 0-1."""
 
     low: Floats
@@ -48,7 +48,8 @@ class AnfisRegressor(RegressorMixin, BaseEstimator, AnfisOptions):
     After `fit`:
         system_             the rules, in the units of X and y
         held_out_           which rows were held out of the search
-        held_out_errors_    estimate − y on them, before they joined the last fit of the consequents
+        searched_system_    the rules before those rows joined the last fit of the consequents
+        held_out_errors_    its estimate − y on them
         n_evaluations_      of the training error
     """
 
@@ -82,12 +83,12 @@ class AnfisRegressor(RegressorMixin, BaseEstimator, AnfisOptions):
         return _predict(self.system_, validate_data(self, X, dtype=np.float64, reset=False))
 
     def _fit_scaled(
-        self, data: Floats, scale: _Scale, random: np.random.Generator, progress: Progress
+        self, data: Floats, scale: Scale, random: np.random.Generator, progress: Progress
     ) -> None:
         searched, judged = (_sample(data, rows, random) for rows in (~self.held_out_, self.held_out_))
-        start = STARTS[self.init](searched[:-1], searched[-1], self, random)
+        start = self._start(searched, random)
         premises = Premises(SHAPES[self.membership], start)
-        search = Search(self._problem(premises, searched), (judged[:-1], judged[-1]))
+        search = Search(self._problem(premises, searched, scale, is_last=False), (judged[:-1], judged[-1]))
         self._optimise(search, random, progress)
         parameters = search.best.parameters
 
@@ -95,11 +96,15 @@ class AnfisRegressor(RegressorMixin, BaseEstimator, AnfisOptions):
             return _system(premises, parameters, self._table(start, consequents), scale)
 
         held_out = data[:, self.held_out_].T * scale.span + scale.low
-        self.held_out_errors_ = _predict(system(search.best.consequents), held_out[:, :-1]) - held_out[:, -1]
-        self.system_ = system(self._problem(premises, data).fit(parameters).consequents)
+        self.searched_system_ = system(search.best.consequents)
+        self.held_out_errors_ = _predict(self.searched_system_, held_out[:, :-1]) - held_out[:, -1]
+        self.system_ = system(self._problem(premises, data, scale, is_last=True).fit(parameters).consequents)
         self.n_evaluations_ = search.evaluations
 
-    def _problem(self, premises: Premises, data: Floats) -> Problem:
+    def _start(self, data: Floats, random: np.random.Generator) -> Start:
+        return STARTS[self.init](data[:-1], data[-1], self, random)
+
+    def _problem(self, premises: Premises, data: Floats, scale: Scale, *, is_last: bool) -> Problem:
         return Problem(premises, data[:-1], data[-1], linear=self.consequents == "linear", ridge=self.ridge)
 
     def _optimise(self, search: Search, random: np.random.Generator, progress: Progress) -> None:
@@ -161,12 +166,12 @@ def _check(options: AnfisOptions) -> None:
             raise OptionError(f"The option {name} must be {demand}, not {getattr(options, name)!r}.")
 
 
-def _scaled(inputs: Floats, target: Floats) -> tuple[Floats, _Scale]:
+def _scaled(inputs: Floats, target: Floats) -> tuple[Floats, Scale]:
     """(inputs + 1, rows), the target last."""
     data = np.empty((inputs.shape[1] + 1, len(target)))
     data[:-1], data[-1] = inputs.T, target
     span = np.ptp(data, axis=1)
-    scale = _Scale(data.min(axis=1), np.where(span > 0, span, 1.0))
+    scale = Scale(data.min(axis=1), np.where(span > 0, span, 1.0))
     data -= scale.low[:, None]
     data /= scale.span[:, None]
     return data, scale
@@ -179,7 +184,7 @@ def _sample(data: Floats, among: NDArray[np.bool_], random: np.random.Generator)
     return data.take(rows, axis=1)
 
 
-def _system(premises: Premises, parameters: Floats, consequents: Floats, scale: _Scale) -> FuzzySystem:
+def _system(premises: Premises, parameters: Floats, consequents: Floats, scale: Scale) -> FuzzySystem:
     low, span = scale.low[:-1], scale.span[:-1]
     slopes = np.zeros((len(consequents), len(low)))
     if consequents.shape[1] > 1:

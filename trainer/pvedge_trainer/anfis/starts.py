@@ -83,6 +83,13 @@ STARTS: dict[str, Callable[[Floats, Floats, AnfisOptions, np.random.Generator], 
 PARTITIONS = ("grid", "wang-mendel")  # sized by `sets`; the others by `rules`
 
 
+def dark_and_bright(inputs: int, light: int) -> Start:
+    """Two rules that differ in the input `light` alone, and hand over early in the morning."""
+    centres, widths = np.full((inputs, 2), 0.5), np.full((inputs, 2), 0.3)
+    centres[light], widths[light] = (-0.2, 0.5), 0.1
+    return _one_rule_a_cluster(centres, widths)
+
+
 def _sample(x: Floats, y: Floats, random: np.random.Generator) -> Floats:
     rows = random.choice(len(y), min(len(y), _CLUSTERED_ROWS), replace=False)
     return np.vstack([x[:, rows], y[rows]]).T

@@ -9,8 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from pvedge_trainer.anfis import Progress
+from pvedge_trainer.anfis import AnfisRegressor, Progress
+from pvedge_trainer.anfis.guided import GuidedRegressor
 from pvedge_trainer.anfis.regressor import hold_out, seeded
+from pvedge_trainer.channels import unit_of
+from pvedge_trainer.fitting.physics.prior import Prior, physical_prior
 from pvedge_trainer.fitting.settings import TrainSettings
 from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.model import Channel, Estimator, Validation
@@ -44,9 +47,11 @@ def fit_rows(
     held_out: pd.DatetimeIndex,
     settings: TrainSettings,
     progress: Progress | None = None,
-    units: Mapping[str, str] | None = None,
+    sources: Mapping[str, str] | None = None,
 ) -> FittedEstimator:
-    """The target is the last column. `units` are those of columns that are not named after a channel."""
+    """The target is the last column. `sources` gives the channel behind each input of a forecaster."""
+    prior = physical_prior(rows, sources, settings.seed) if settings.physics else None
+    channels = [_channel(rows[name], (sources or {}).get(name, name), prior) for name in rows]
     x, y = rows.iloc[:, :-1].to_numpy(), rows.iloc[:, -1].to_numpy()
     days, held = pd.DatetimeIndex(rows.index).normalize().to_numpy(), on_days(rows, held_out)
     record = {
@@ -57,8 +62,13 @@ def fit_rows(
     system: FuzzySystem | OnnxSystem
     if settings.family in ("anfis", "linear"):
         settings = replace(settings, **_LINEAR) if settings.family == "linear" else settings
-        regressor = settings.regressor().fit(x, y, days, progress, held)
-        system, errors = regressor.system_, regressor.held_out_errors_
+        if prior and prior.guidance and settings.family == "anfis":
+            regressor: AnfisRegressor = GuidedRegressor(
+                **settings.anfis_options(), random_state=settings.seed, guidance=prior.guidance
+            ).fit_guided(rows.to_numpy()[prior.teaches], held[prior.teaches], progress)
+        else:
+            regressor = settings.regressor().fit(x, y, days, progress, held)
+        system, errors = regressor.system_, regressor.searched_system_.predict(x[held]) - y[held]
         if settings.family == "linear":
             system = FuzzySystem(
                 rules=(system.rules[0].model_copy(update={"memberships": (None,) * x.shape[1]}),)
@@ -69,10 +79,10 @@ def fit_rows(
             system = _fit_network(x, y, held, days, settings)
         errors = system.predict(x[held]) - y[held]
         record["seed"] = settings.seed
-    *inputs, target = (
-        Channel.spanning(str(name), float(column.min()), float(column.max()), (units or {}).get(str(name)))
-        for name, column in rows.items()
-    )
+    *inputs, target = channels
+    if prior:
+        record["physics"] = prior.basis if settings.family == "anfis" else "limits"
+        errors = np.clip(y[held] + errors, *target.limits) - y[held]
     estimator = Estimator(
         inputs=tuple(inputs),
         target=target,
@@ -81,6 +91,14 @@ def fit_rows(
         training={"rows": len(rows), "days": len(np.unique(days)), **record},
     )
     return FittedEstimator(estimator, pd.Series(errors, rows.index[held]))
+
+
+def _channel(values: pd.Series, source: str, prior: Prior | None) -> Channel:
+    seen = Channel.spanning(str(values.name), float(values.min()), float(values.max()), unit_of(source))
+    if not prior:
+        return seen
+    limits = prior.limits[seen.name]
+    return Channel(name=seen.name, unit=seen.unit, range=tuple(np.clip(seen.range, *limits)), limits=limits)
 
 
 def _fit_network(

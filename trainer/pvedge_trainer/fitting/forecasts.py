@@ -12,7 +12,6 @@ from scipy import stats
 from pvedge_trainer.anfis import Progress
 from pvedge_trainer.anfis.options import OptionError
 from pvedge_trainer.anfis.starts import PARTITIONS
-from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fitting.families import FittedEstimator, fit_rows, held_out_days
 from pvedge_trainer.fitting.rows import LEAST_DAYS, require_columns
@@ -133,8 +132,7 @@ def _rows(past: Past, known: pd.DataFrame, target: pd.Series) -> pd.DataFrame:
 
 def _fit(past: Past, series: _Series, settings: TrainSettings, progress: Progress | None) -> FittedEstimator:
     rows = _rows(past, series.known, series.taught)
-    units = {name: unit_of(source) for name, source in past.sources.items()}
-    estimator, errors = fit_rows(rows, series.held_out, settings, progress, units)
+    estimator, errors = fit_rows(rows, series.held_out, settings, progress, past.sources)
     return FittedEstimator(estimator.model_copy(update={"past": past}), errors)
 
 

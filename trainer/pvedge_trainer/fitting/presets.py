@@ -104,4 +104,4 @@ def from_preset(name: str, **overrides: Any) -> TrainSettings:
     """The settings of a paper's model, as for `--preset`. `overrides` are fields of TrainSettings."""
     if name not in PRESETS:
         raise PvedgeError(f"There is no preset {name!r}. Choose one of {', '.join(PRESETS)}.")
-    return TrainSettings(**{**PRESETS[name].settings, **overrides, "preset": name})
+    return TrainSettings(**{"physics": False, **PRESETS[name].settings, **overrides, "preset": name})

@@ -47,6 +47,8 @@ class TrainSettings(AnfisOptions):
     family: str = "anfis"  # one of FAMILIES
     # None: 2, or for a forecast the count that does best on held-out days.
     rules: int | Literal["auto"] | None = None  # type: ignore[assignment]
+    physics: bool = True  # keeps the model near a physical one where the log shows nothing
+    adapt: bool = False  # the estimate goes on learning from measured power
     hidden: int | None = None  # units of a network; None for the family's default
 
     resample_s: int = 0  # 0 keeps the log's interval
