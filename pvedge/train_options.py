@@ -78,6 +78,15 @@ _OPTIONS = (
         metavar="YYYY-MM-DD",
         help="Use only the days before this one.",
     ),
+    click.option(
+        "--adapt",
+        is_flag=True,
+        default=None,
+        help="Let the estimate go on learning from measured power: in predict, on a gateway and in C.",
+    ),
+    _switch(
+        "physics", "Keep near a physical model where the log shows nothing. Default: on, but for presets."
+    ),
     _choice("family", "The kind of model. Default: anfis."),
     click.option("--hidden", type=int, metavar="N", help="Units of a network (5) or an rbf (30)."),
     _choice("init", "Where the rules start. Default: subtractive."),

@@ -8,9 +8,12 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_trainer.errors import PvedgeError
 
 DEFAULT_PREFIX = "pvedge_model"
+STATE_HEADER = "pvedge_learner_state.h"  # the one hand-written header that a program sees
 _TAKEN = (
     "pvedge_batch",
     "pvedge_fixed",
+    "pvedge_learner",
+    "pvedge_learner_state",
     "pvedge_runtime",
     "pvedge_scorer",
     "pvedge_viper",
@@ -24,7 +27,9 @@ def c_sources(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> dict[str, str
     """File name to text. `prefix` starts every public name, so that two models can share a program."""
     check_prefix(prefix)
     headers = {
-        path.name: path.read_text(encoding="utf-8") for path in sorted(firmware_folder("c").glob("*.h"))
+        path.name: path.read_text(encoding="utf-8")
+        for path in sorted(firmware_folder("c").glob("*.h"))
+        if compiled.model.adapts or not path.name.startswith("pvedge_learner")
     }
     indices = {name: input_identifiers(e.input_names) for name, e in compiled.model.estimators.items()}
     sources = {f"{prefix}.h": render("model.h.j2", compiled=compiled, prefix=prefix, indices=indices)}

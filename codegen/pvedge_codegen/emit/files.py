@@ -22,7 +22,11 @@ _FLOAT_FORMATS = {"onnx": onnx_model, "tflite": tflite_model}
 _LEAST_REPEATS = 8  # fewer save less memory than sharing them costs
 
 # In running order. Each gives the settings of pvedge_runtime/stages/NAME.py, or None if the model lacks it.
-_STAGES = {"monitor": lambda compiled: monitor_settings(compiled.model), "forecast": forecast_settings}
+_STAGES = {
+    "adapt": lambda compiled: compiled.model.adapts and {"estimator": compiled.model.main_name},
+    "monitor": lambda compiled: monitor_settings(compiled.model),
+    "forecast": forecast_settings,
+}
 
 
 def generated_files(compiled: Compiled, prefix: str = DEFAULT_PREFIX) -> Files:

@@ -3,7 +3,7 @@
 Neither of the last two was built with its SDK.
 """
 
-from pvedge_codegen.emit.c_sources import c_sources, input_identifiers
+from pvedge_codegen.emit.c_sources import STATE_HEADER, c_sources, input_identifiers
 from pvedge_codegen.emit.templating import render
 from pvedge_codegen.firmware_files import firmware_folder
 from pvedge_codegen.fixed_point.compiled import Compiled
@@ -16,7 +16,8 @@ def package_files(compiled: Compiled, prefix: str) -> dict[str, str]:
     component, library = f"esp-idf/{prefix}", f"arduino/{prefix}"
     files = {path.name: path.read_text(encoding="utf-8") for path in firmware_folder("viper").glob("*.py")}
     for name, text in sources.items():
-        files[f"{component}/include/{name}" if name == f"{prefix}.h" else f"{component}/{name}"] = text
+        is_public = name in (f"{prefix}.h", STATE_HEADER)
+        files[f"{component}/include/{name}" if is_public else f"{component}/{name}"] = text
         files[f"{library}/src/{name}"] = text
     name = compiled.model.main_name
     values = {

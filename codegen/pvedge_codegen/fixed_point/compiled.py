@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvedge_codegen.fixed_point import reference
 from pvedge_codegen.fixed_point.counts import limit_counts, to_counts
+from pvedge_codegen.fixed_point.learning import LearnerTable
 from pvedge_codegen.fixed_point.reference import Integers
 from pvedge_codegen.fixed_point.table import SMALL_INT_MAX, Line, Table
 from pvedge_runtime.fixed import ANY, GAUSSIAN, INPUT_CLAMPED, OUTPUT_CLAMPED
@@ -27,6 +28,7 @@ class CompiledEstimator:
     max_error: float = 0.0  # measured against the float model
     error_bound: float | None = None  # derived, for inputs that are whole counts
     vectors: tuple[Vector, ...] = ()  # for a device to check itself with
+    learner: LearnerTable | None = None  # of an estimator that adapts
 
     @property
     def is_plain(self) -> bool:
@@ -41,8 +43,7 @@ class CompiledEstimator:
             return reference.score(self.table, np.asarray(counts, dtype=np.int64))
         inputs = counts / 10.0 ** np.array(self.decimals[:-1])
         values = self.estimator.estimate(inputs).values
-        low, high = np.array([channel.limits for channel in self.estimator.inputs]).T
-        flags = INPUT_CLAMPED * ((inputs < low) | (inputs > high)).any(axis=1)
+        flags = INPUT_CLAMPED * self.estimator.beyond_limits(inputs)
         flags |= OUTPUT_CLAMPED * np.isin(values, self.estimator.target.limits)
         return to_counts(self.decimals[-1:], values), flags
 

@@ -8,7 +8,8 @@ import numpy as np
 from pvedge_codegen.fixed_point.accuracy import error_bound, probe_inputs
 from pvedge_codegen.fixed_point.broken_line import quantise_line
 from pvedge_codegen.fixed_point.compiled import Compiled, CompiledEstimator, Vector
-from pvedge_codegen.fixed_point.counts import choose_decimals, to_counts
+from pvedge_codegen.fixed_point.counts import choose_decimals, limit_counts, to_counts
+from pvedge_codegen.fixed_point.learning import learner_table
 from pvedge_codegen.fixed_point.quantise import likely_cause, quantise
 from pvedge_codegen.fixed_point.reference import Integers
 from pvedge_codegen.fixed_point.table import SMALL_INT_MAX
@@ -28,7 +29,12 @@ def compile_model(model: Model) -> Compiled:
         name: _compile(estimator, decimals, _tolerance(model, estimator))
         for name, estimator in model.estimators.items()
     }
-    return Compiled(model, model_hash(model), decimals, estimators)
+    digest = model_hash(model)
+    for name, part in estimators.items():
+        if part.estimator.adapts:
+            _, ceiling = limit_counts(part.estimator.target, part.decimals[-1])
+            estimators[name] = replace(part, learner=learner_table(ceiling, model.interval_s, digest))
+    return Compiled(model, digest, decimals, estimators)
 
 
 def _tolerance(model: Model, estimator: Estimator) -> float:

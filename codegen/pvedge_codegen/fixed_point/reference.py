@@ -74,7 +74,7 @@ def exp2_negative(x: Integers, bits: int) -> Integers:
 
 
 def log2(x: Integers) -> Integers:
-    whole = _top_bit(x)
+    whole = top_bit(x)
     return (whole << LOG_BITS) + (_polynomial(LOG2, (x << 28 >> whole) - ONE) >> (28 - LOG_BITS))
 
 
@@ -92,7 +92,7 @@ def _weighted_mean(table: Table, costs: Integers, values: Integers) -> Integers:
     weights >>= table.weight_shift
     total = weights.sum(axis=0)
     pull = multiply(weights, values - values[best]).sum(axis=0)
-    shift = 28 - _top_bit(total)
+    shift = 28 - top_bit(total)
     return values[best] + multiply(pull << shift, reciprocal(total << shift))
 
 
@@ -108,5 +108,5 @@ def _polynomial(coefficients: tuple[int, ...], x: Integers) -> Integers:
     return total
 
 
-def _top_bit(x: Integers) -> Integers:
+def top_bit(x: Integers) -> Integers:
     return np.frexp(x)[1].astype(np.int64) - 1

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pvedge_codegen.fixed_point.compiled import Compiled
+from pvedge_codegen.fixed_point.compiled import Compiled, CompiledEstimator
+from pvedge_codegen.fixed_point.learning import NOT_MEASURED, adapted
+from pvedge_codegen.fixed_point.reference import Integers
 from pvedge_gateway.bundle.device_config import channel_decimals
 from pvedge_gateway.bundle.folder import Bundle
 from pvedge_gateway.bundle.parts import MOST_ON_ESP32, part_channels
@@ -18,8 +22,10 @@ from pvedge_hil.replay.log_check import unserved
 from pvedge_hil.replay.readings import Difference, Owed
 from pvedge_hil.replay.transcript import Record
 from pvedge_runtime.gateway import estimate_field
+from pvedge_runtime.learner import DAY_S
 from pvedge_runtime.record import INTERVAL
 from pvedge_trainer.channels import TARGET
+from pvedge_trainer.model.learning import Moments
 from pvedge_trainer.model.past import FORECAST
 from pvedge_trainer.schema import Floats
 
@@ -85,7 +91,7 @@ class Reference:
         result = Comparison(rows, np.full(rows, np.nan), unserved=self._unserved)
         intervals = [each.record for each in owed if each.record["kind"] == INTERVAL]
         forecasts = expected_forecasts(self._compiled, intervals, self._utc_offset_s)
-        scores = {name: self._scores(name, owed) for name in self._fields if name != FORECAST}
+        scores = {name: self._scores(name, owed, exact) for name in self._fields if name != FORECAST}
         found, whole, scored = [], set(), set()
         for at, each in enumerate(owed):
             values, references = each.record["values"], {name: scores[name][at] for name in scores}
@@ -116,7 +122,7 @@ class Reference:
             first.setdefault(row, difference)
         return [Mismatch(row + 1, self._frame.index[row].isoformat(), *first[row]) for row in sorted(first)]
 
-    def _scores(self, name: str, owed: Sequence[Owed]) -> list[Score | None]:
+    def _scores(self, name: str, owed: Sequence[Owed], exact: bool) -> list[Score | None]:
         """An estimator's references for each record; None where an input is missing."""
         part = self._compiled.estimators[name]
         names = part.estimator.input_names
@@ -128,8 +134,32 @@ class Reference:
             logged = [at for at, each in enumerate(owed) if each.is_whole and each.record["kind"] == INTERVAL]
             values[logged] = self._frame[names].to_numpy()[[owed[at].row for at in logged]]
         gaps = [None in map(each.counts.get, names) for each in owed]
-        scores = map(Score, counts.tolist(), flags.tolist(), part.estimator.estimate(values).values.tolist())
+        floats = part.estimator.estimate(values).values
+        if part.learner and exact:
+            # A float learner could take a row that the integer one refuses, so only the rules are in float.
+            changes = self._adapted(part, owed, np.where(gaps, 0, counts), flags) - counts
+            counts, floats = counts + changes, floats + changes / 10 ** part.decimals[-1]
+        scores = map(Score, counts.tolist(), flags.tolist(), floats.tolist())
         return [None if gap else score for score, gap in zip(scores, gaps, strict=True)]
+
+    def _adapted(
+        self, part: CompiledEstimator, owed: Sequence[Owed], trained: Integers, flags: Integers
+    ) -> Integers:
+        """Intervals teach and polls do not. While the clock is not set, the trained rules stand."""
+        assert part.learner
+        is_dated = np.array([bool(each.record["timestamp"]) for each in owed], dtype=bool)
+        walls, measured = [], []
+        for each in compress(owed, is_dated):
+            is_interval = each.record["kind"] == INTERVAL
+            wall = datetime.fromisoformat(each.record["timestamp"]).replace(tzinfo=UTC)
+            walls.append(int(wall.timestamp()) + is_interval * (self._model.INTERVAL_S // 2))
+            measured.append((is_interval and each.counts.get(part.estimator.target.name)) or NOT_MEASURED)
+        moments = Moments(*np.divmod(np.array(walls, dtype=np.int64), DAY_S))
+        estimates = trained.copy()
+        estimates[is_dated] = adapted(
+            part.learner, trained[is_dated], flags[is_dated], np.array(measured, dtype=np.int64), moments
+        )
+        return estimates
 
     def _check(self, owed: Owed, references: Mapping[str, Score | None], exact: bool) -> Iterator[Difference]:
         record, values = owed.record, owed.record["values"]

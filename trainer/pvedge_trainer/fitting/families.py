@@ -14,7 +14,7 @@ from pvedge_trainer.anfis.guided import GuidedRegressor
 from pvedge_trainer.anfis.regressor import hold_out, seeded
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.fitting.physics.prior import Prior, physical_prior
-from pvedge_trainer.fitting.settings import TrainSettings
+from pvedge_trainer.fitting.settings import RULE_FAMILIES, TrainSettings
 from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.model import Channel, Estimator, Validation
 from pvedge_trainer.model.onnx_system import OnnxSystem
@@ -60,7 +60,7 @@ def fit_rows(
         if (value := getattr(settings, name)) != getattr(TrainSettings, name)
     }
     system: FuzzySystem | OnnxSystem
-    if settings.family in ("anfis", "linear"):
+    if settings.family in RULE_FAMILIES:
         settings = replace(settings, **_LINEAR) if settings.family == "linear" else settings
         if prior and prior.guidance and settings.family == "anfis":
             regressor: AnfisRegressor = GuidedRegressor(

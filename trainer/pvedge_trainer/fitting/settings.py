@@ -12,7 +12,8 @@ from pvedge_trainer.model.monitor import Geometry, Limit, SensorPlane, checked_m
 from pvedge_trainer.model.past import MOST_LAGS
 from pvedge_trainer.preparation.wavelet import MOST_LEVELS
 
-FAMILIES = ("anfis", "linear", "network", "rbf", "committee")
+RULE_FAMILIES = ("anfis", "linear")
+FAMILIES = (*RULE_FAMILIES, "network", "rbf", "committee")
 _RANGES = {
     "lags": (1, MOST_LAGS),
     "horizon": (1, 86_400),
@@ -30,7 +31,8 @@ class TrainSettings(AnfisOptions):
 
     `inputs`, `target` and `until` choose the data. `limit`, `position`, `mounting`, `sensor` and
     `rated_power` (W) describe the plant. `family`, `rules`, `membership` and `optimizer` shape the model,
-    and `lags` or `horizon` adds a forecaster. The same log, settings and `seed` give the same model.
+    `physics` keeps it near a physical model, `adapt` lets it go on learning, and `lags` or `horizon` adds a
+    forecaster. The same log, settings and `seed` give the same model.
     """
 
     # None: those of the input channels that the log has; for a forecast, no channel but the target.
@@ -94,6 +96,12 @@ class TrainSettings(AnfisOptions):
                 raise OptionError(
                     f"--{name.replace('_', '-')} is for forecasts. Add --lags N or --lags auto."
                 )
+        if self.adapt and (self.forecast_only or (self.target != TARGET and not self.is_forecast)):
+            raise OptionError(f"--adapt is for an estimate of {TARGET}. Leave it out.")
+        if self.adapt and self.family not in RULE_FAMILIES and not self.is_forecast:
+            raise OptionError(
+                f"--adapt needs rules, and --family {self.family} has none. Leave one of them out."
+            )
         if self.sensor not in (None, *get_args(SensorPlane)):
             raise OptionError(f"The option sensor must be in_plane or horizontal, not {self.sensor!r}.")
         try:

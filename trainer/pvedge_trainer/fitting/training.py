@@ -76,6 +76,11 @@ def _has_only_power(log: Log, settings: TrainSettings) -> bool:
 def _bare(log: Log, settings: TrainSettings) -> Model:
     """With no estimator: only a monitor can be added."""
     require_columns(log.frame, [TARGET])
+    if settings.adapt:
+        raise PvedgeError(
+            "--adapt is for an estimate, and the log has no weather or meters to estimate from. "
+            "Leave it out: the monitor always goes on learning."
+        )
     rated_power = rated_power_of(log.frame[TARGET], settings)
     facts = {"rated_power": rated_power, "mapping": log.mapping, "origin": origin_of(log)}
     return Model.untrained(log.interval_s).model_copy(update=facts)
@@ -87,6 +92,7 @@ def _with_estimators(model: Model, log: Log, settings: TrainSettings, progress: 
         rated_power=settings.rated_power,
         limit=settings.limit,
         seed=settings.seed,
+        adapt=settings.adapt,
         **settings.geometry().model_dump(),
     )
     try:
@@ -130,7 +136,11 @@ def fit_estimator(
     if len(strays):
         record["strays"] = {"rows": len(strays), "first": strays[0].isoformat()}
     estimator = fit_rows(rows, held_out, settings, progress).estimator
-    return estimator.model_copy(update={"training": record | estimator.training})
+    if settings.adapt and estimator.target.limits[1] <= 0:
+        raise PvedgeError(f"{target} is never above 0, so --adapt has nothing to follow. Check its sign.")
+    return estimator.model_copy(
+        update={"training": record | estimator.training, "adapts": settings.adapt or None}
+    )
 
 
 def input_names(frame: pd.DataFrame, settings: TrainSettings) -> list[str]:

@@ -1,6 +1,6 @@
 """What a model is: estimators, the channels that they read and write, and where they came from."""
 
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.fuzzy import FuzzySystem
+from pvedge_trainer.model.learning import Moments, adapted
 from pvedge_trainer.model.monitor import AVAILABLE, Monitor
 from pvedge_trainer.model.onnx_system import OnnxSystem
 from pvedge_trainer.model.past import FORECAST, Past
@@ -60,6 +61,7 @@ class Estimator(Stored):
     target: Channel
     system: FuzzySystem | OnnxSystem = Field(discriminator="kind")
     past: Past | None = None  # of a forecaster: how its inputs come from earlier rows
+    adapts: Literal[True] | None = None  # it goes on learning from measured values, as in learning.py
     validation: Validation | None = None
     training: dict[str, Any] = Field(default_factory=dict)  # settings and row counts, for the record only
 
@@ -74,6 +76,8 @@ class Estimator(Stored):
             self.target.name,
         ):
             raise ValueError("the inputs and the target must be those that past gives")
+        if self.adapts and (self.past or self.system.kind != "sugeno" or self.target.limits[1] <= 0):
+            raise ValueError("only rules that estimate a positive quantity can adapt")
         return self
 
     @property
@@ -108,14 +112,28 @@ class Estimator(Stored):
         )
 
     def estimate(self, inputs: Floats) -> Estimates:
-        """The float reference, for (rows, inputs) in the channels' units."""
+        """The float reference of the trained system, for (rows, inputs) in the channels' units."""
         complete = np.isfinite(inputs).all(axis=1)
         low, high = np.array([channel.limits for channel in self.inputs]).T
-        limited = np.clip(inputs, low, high)
         raw = np.full(len(inputs), np.nan)
-        raw[complete] = self.system.predict(limited[complete])
+        raw[complete] = self.system.predict(np.clip(inputs[complete], low, high))
         values = np.clip(raw, *self.target.limits)
-        return Estimates(values, complete & ((limited != inputs).any(axis=1) | (values != raw)))
+        return Estimates(values, complete & (self.beyond_limits(inputs) | (values != raw)))
+
+    def beyond_limits(self, inputs: Floats) -> NDArray[np.bool_]:
+        low, high = np.array([channel.limits for channel in self.inputs]).T
+        return ((inputs < low) | (inputs > high)).any(axis=1)
+
+    def follow(self, rows: pd.DataFrame, interval_s: int) -> Estimates:
+        """The float reference for a log. If the estimator adapts, it learns from the log's earlier days."""
+        inputs = self.inputs_from(rows)
+        trained = self.estimate(inputs)
+        if not self.adapts or self.target.name not in rows:
+            return trained
+        measured = np.where(self.beyond_limits(inputs), np.nan, rows[self.target.name])
+        moments = Moments.of_intervals(rows.index, interval_s)
+        values = adapted(trained.values, measured, moments, self.target.limits[1], interval_s)
+        return trained._replace(values=values)
 
 
 class Origin(Stored):
@@ -165,6 +183,12 @@ class Model(Stored):
             raise ValueError("the forecast's step must be a whole number of intervals")
         return self
 
+    @model_validator(mode="after")
+    def _can_adapt(self) -> Self:
+        if any(each.adapts for each in list(self.estimators.values())[1:]):
+            raise ValueError("only the first estimator can adapt")
+        return self
+
     @classmethod
     def untrained(cls, interval_s: int = UNTRAINED_INTERVAL_S) -> Self:
         """What runs where no model is given: a monitor that learns the plant by itself."""
@@ -174,6 +198,10 @@ class Model(Stored):
     def past(self) -> Past | None:
         """Of the forecaster, if the model has one."""
         return self.estimators[FORECAST].past if FORECAST in self.estimators else None
+
+    @property
+    def adapts(self) -> bool:
+        return any(each.adapts for each in self.estimators.values())
 
     @property
     def main_name(self) -> str:

@@ -11,15 +11,22 @@ from pvedge_trainer.files import write_atomically
 from pvedge_trainer.model.definition import Model
 
 FORMAT = "pvedge-model"
-VERSION = 2
+VERSION = 3
 _REMEDY = "Restore it from a copy, or make a new one with `pvedge train`."
 
 
 def model_text(model: Model) -> str:
     # Optional parts are left out while unset, so that adding one changes no older model's hash.
-    version = VERSION if model.monitor and model.monitor.learnt is not None else 1
-    document = {"format": FORMAT, "version": version, **model.model_dump(mode="json", exclude_none=True)}
+    content = model.model_dump(mode="json", exclude_none=True)
+    document = {"format": FORMAT, "version": _oldest_version(model), **content}
     return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+
+
+def _oldest_version(model: Model) -> int:
+    """That can hold the model, so that earlier releases read all that they can."""
+    if model.adapts:
+        return 3
+    return 2 if model.monitor and model.monitor.learnt is not None else 1
 
 
 def model_hash(model: Model) -> str:
