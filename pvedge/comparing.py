@@ -16,6 +16,8 @@ def idle_choices(settings: TrainSettings, baselines: Collection[str], tune: bool
     """The objection, if a choice would have no effect."""
     if has_own_rivals(settings) and (tune or set(baselines) != set(BASELINES)):
         return "--baselines and --tune do not apply to a comparison with its own rivals."
+    if has_own_rivals(settings) and settings.adapt:
+        return "--adapt does not apply to a comparison with its own rivals. Leave it out."
     return None
 
 

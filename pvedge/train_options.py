@@ -14,20 +14,15 @@ if TYPE_CHECKING:
     from pvedge_trainer.fitting.training import TrainSettings
 
 
-class _TrainerChoice(click.Choice):
-    """The names in one of the trainer's tables, looked up late so that `pvedge --help` stays light."""
-
-    def __init__(self, option: str) -> None:
-        self._option = option
-        self.case_sensitive = False
-
-    @property
-    def choices(self) -> tuple[str, ...]:  # type: ignore[override]
-        from pvedge_trainer.anfis.regressor import CHOICES
-        from pvedge_trainer.fitting.presets import PRESETS
-        from pvedge_trainer.fitting.settings import FAMILIES
-
-        return tuple({**CHOICES, "preset": PRESETS, "family": FAMILIES}[self._option])
+# The keys of the trainer's tables. Looking them up would load scikit-learn for `--help`, so a test ties them.
+CHOICES = {
+    "preset": ("anfis-fpp", "anfis-ga", "ar-anfis", "wt-anfis-hfpso", "wang-mendel", "committee"),
+    "family": ("anfis", "linear", "network", "rbf", "committee"),
+    "init": ("subtractive", "fcm", "grid", "wang-mendel"),
+    "membership": ("gaussian", "bell", "triangular", "trapezoidal"),
+    "consequents": ("linear", "constant"),
+    "optimizer": ("lm", "hybrid", "ga", "pso", "firefly", "hfpso", "none"),
+}
 
 
 def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...] | None:
@@ -55,7 +50,7 @@ def _switch(name: str, help: str) -> Callable[..., Any]:
 
 
 def _choice(name: str, help: str) -> Callable[..., Any]:
-    return click.option(f"--{name}", type=_TrainerChoice(name), help=help)
+    return click.option(f"--{name}", type=click.Choice(CHOICES[name], case_sensitive=False), help=help)
 
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
@@ -84,9 +79,7 @@ _OPTIONS = (
         default=None,
         help="Let the estimate go on learning from measured power: in predict, on a gateway and in C.",
     ),
-    _switch(
-        "physics", "Keep near a physical model where the log shows nothing. Default: on, but for presets."
-    ),
+    _switch("physics", "Keep near a physical model in unseen conditions. Default: on, except in presets."),
     _choice("family", "The kind of model. Default: anfis."),
     click.option("--hidden", type=int, metavar="N", help="Units of a network (5) or an rbf (30)."),
     _choice("init", "Where the rules start. Default: subtractive."),

@@ -31,6 +31,7 @@ def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
     from pvedge_codegen.emit.packages import package_files
     from pvedge_codegen.fixed_point.compiler import compile_model
     from pvedge_codegen.toolchains.sizes import scorer_size
+    from pvedge_runtime.learner import STATE_BYTES
     from pvedge_trainer.model.fis import open_model
 
     compiled = compile_model(open_model(model_path))
@@ -53,6 +54,8 @@ def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
                     f"{float_file_name(key, scorer, name)} is up to {_amount(error, unit)} from the float "
                     f"model, over the tolerance of {_amount(part.tolerance, unit)}. {remedy}."
                 )
+    if compiled.model.adapts:
+        warn("ONNX and TFLite keep the trained rules. Only the C and MicroPython forms go on learning.")
     estimators = {
         key: {
             "unit": part.estimator.target.unit,
@@ -60,6 +63,7 @@ def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
             "error_bound": part.error_bound,
             "tolerance": part.tolerance,
             **scorer_size(part.table, output, f"{name}_{key}_score")._asdict(),
+            "learner_bytes": STATE_BYTES if part.learner else None,
         }
         for key, part in compiled.estimators.items()
         if part.table and not compiled.onnx_only
@@ -91,9 +95,12 @@ def _describe(figures: dict[str, Any]) -> str:
     flash = f"{figures['table_bytes']} bytes of table; install ziglang and pyelftools to measure the code too"
     if figures["flash_bytes"] is not None:
         flash = f"{figures['flash_bytes']} bytes on RV32IMC, of which the table is {figures['table_bytes']}"
+    state = figures["learner_bytes"]
+    learning = f"\n  learning     {state} bytes of state that you own, and more code" if state else ""
     return (
         f"  worst error  {amount('max_error')} measured against float{bound}; "
         f"tolerance {amount('tolerance')}\n"
         f"  flash        {flash}\n"
         f"  RAM          no static data; a stack frame with {figures['scratch_bytes']} bytes of scratch"
+        f"{learning}"
     )

@@ -60,7 +60,8 @@ def command(
     """Compare the ANFIS with baselines on days that none has seen.
 
     The splits are by whole days: at random (S1), in time order (S2), the last 14 days (S3), and five-fold
-    cross-validation (CV). The training flags shape the ANFIS, as they do for `train`.
+    cross-validation (CV). A log of five months or more is also tested in the season furthest from training
+    (SEASON). The training flags shape the ANFIS, as they do for `train`.
 
     With --preset the rivals are that paper's, and with --lags, --horizon or --family they are the other
     families and persistence. Those are tested on the last days only.

@@ -2,7 +2,7 @@
 
 import click
 
-from pvedge.output import json_option, print_json
+from pvedge.output import json_option, print_json, warn
 
 
 @click.command("export")
@@ -26,7 +26,12 @@ def command(model_path: str, output: str, name: str | None, as_json: bool) -> No
     model = open_model(model_path)
     name = name or model.main_name
     write_atomically(output, fis_text(model, name))
-    rules = len(model.estimators[name].fuzzy.rules)
+    estimator = model.estimators[name]
+    rules, (low, high) = len(estimator.fuzzy.rules), estimator.target.limits
+    if "physics" in estimator.training:  # in the dark, its rules aim below the lower limit
+        warn(f"A .fis file holds no limits. Clamp its output to between {low:.6g} and {high:.6g}.")
+    if estimator.adapts:
+        warn("A .fis file holds the trained rules, and does not go on learning.")
     if as_json:
         print_json({"output": output, "estimator": name, "rules": rules})
     else:

@@ -4,7 +4,7 @@ import click
 
 from pvedge.log_options import LogSource, log_options
 from pvedge.output import json_option, print_json, warn
-from pvedge_codegen.scoring.scorers import LOG_CHOICES
+from pvedge_codegen.scoring.scorers import LOG_CHOICES, SCORERS
 
 
 @click.command("predict")
@@ -24,7 +24,8 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
 
     There is a row for each row of the log. The estimate is blank where an input is missing, and `clamped`
     is 1 where an input or the estimate was beyond the model's limits. With a forecaster, the estimate is
-    the forecast for the row's time.
+    the forecast for the row's time. A model that adapts begins at its trained rules, and learns from each
+    day of the log once that day is over.
 
     \b
     Example:
@@ -47,6 +48,10 @@ def command(model_path: str, log_source: LogSource, output: str, scorer: str, as
     scored, clamped = int(table["estimate"].count()), int(table["clamped"].sum())
     residuals = (table["estimate"] - table["measured"]).dropna()
     rmse = float((residuals**2).mean() ** 0.5) if len(residuals) else None
+    if model.adapts and scorer in SCORERS and not SCORERS[scorer].is_integer:
+        warn(f"The scorer {scorer} keeps the trained rules. For them to learn, use float, c or python.")
+    elif model.adapts and model.main.target.name not in log.frame:
+        warn(f"The log has no {model.main.target.name} to learn from, so the trained rules were used.")
     if clamped:
         warn(f"{clamped:,} rows were beyond the model's limits and were clamped; see the column `clamped`.")
     if as_json:

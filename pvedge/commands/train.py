@@ -30,6 +30,7 @@ def command(log_source: LogSource, settings: "TrainSettings", output: str, as_js
     \b
     Examples:
       pvedge train plant.csv -o model.json
+      pvedge train plant.csv --adapt -o model.json
       pvedge train plant.csv --target irradiance --lags 4 --horizon 1 -o forecast.json
       pvedge train plant.csv --preset anfis-ga -o model.json
     """

@@ -69,10 +69,8 @@ def _score_again(
             if scorer in FLOAT_RUNTIMES:  # they clamp as the float model does, so its flags stand
                 values[complete] = _score_floats(scorer, Path(folder), name, inputs[name][complete])
                 continue
-            counts, target = (
-                compiled.input_counts(name, frame)[complete].astype(np.int64),
-                part.estimator.target.name,
-            )
+            counts = compiled.input_counts(name, frame)[complete].astype(np.int64)
+            target = part.estimator.target.name
             if part.learner and target in frame:
                 measured = np.nan_to_num(frame[target].to_numpy()[complete], nan=NOT_MEASURED)
                 moments = Moments.of_intervals(frame.index[complete], compiled.model.interval_s)

@@ -17,6 +17,8 @@ class Fitted:
     settings: Mapping[str, Any] = field(default_factory=dict)  # what the fit chose, for the record
     # Its form for a model file, checked on the rows given; None if it has no such form.
     export: Callable[[pd.DataFrame], Estimator] | None = None
+    # Of one that adapts: as `predict`, but is also given the target, and learns from each row's earlier days.
+    follow: Callable[[pd.DataFrame], Floats] | None = None
 
 
 class Contender(NamedTuple):

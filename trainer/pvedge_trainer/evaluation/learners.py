@@ -17,7 +17,7 @@ from pvedge_trainer.evaluation.recipes import RECIPES, Recipe
 from pvedge_trainer.fitting.rows import select_rows
 from pvedge_trainer.fitting.training import TrainSettings, fit_estimator
 from pvedge_trainer.fuzzy import FuzzySystem
-from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.logs.log import days_of, interval_of
 from pvedge_trainer.model import Channel, Estimator
 
 _TUNING_FOLDS = 3
@@ -26,7 +26,8 @@ _TUNING_FOLDS = 3
 def anfis(inputs: Sequence[str], settings: TrainSettings) -> Contender:
     description = (
         f"As pvedge train fits it: {settings.membership} memberships and {settings.consequents} "
-        f"consequents, from a {settings.init} start, with the optimiser {settings.optimizer}."
+        f"consequents, with the optimiser {settings.optimizer}, "
+        f"{'within physical bounds' if settings.physics else f'from a {settings.init} start'}."
     )
     return Contender("anfis", "ANFIS", description, inputs, partial(_fit_anfis, inputs, settings))
 
@@ -39,9 +40,13 @@ def as_fitted(estimator: Estimator) -> Fitted:
     chosen = {"lags": estimator.past.lags} if estimator.past else {}
     if isinstance(estimator.system, FuzzySystem):
         chosen["rules"] = len(estimator.system.rules)
-    return Fitted(
-        partial(_estimate, estimator), estimator.system.n_parameters, chosen, lambda rows: estimator
-    )
+    follow = partial(_follow, estimator) if estimator.adapts else None
+    size = estimator.system.n_parameters
+    return Fitted(partial(_estimate, estimator), size, chosen, lambda rows: estimator, follow)
+
+
+def _follow(estimator: Estimator, rows: pd.DataFrame) -> np.ndarray:
+    return estimator.follow(rows, interval_of(rows.index)).values
 
 
 def _estimate(estimator: Estimator, rows: pd.DataFrame) -> np.ndarray:

@@ -102,7 +102,12 @@ def evaluate(
     groups, no_groups = groupings(rows)
     sweep, no_sweep = _plan_sweep(inputs, settings, splits.get("S2"))
 
-    trials = [Trial(each, fold) for split in splits.values() for each in contenders for fold in split.folds]
+    trials = [
+        Trial(each, fold, settings.adapt)
+        for split in splits.values()
+        for each in contenders
+        for fold in split.folds
+    ]
     runs = iter(run_trials([*trials, *sweep], rows, target, jobs, progress))
     results = {}
     for name, split in splits.items():

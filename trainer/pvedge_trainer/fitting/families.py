@@ -83,6 +83,7 @@ def fit_rows(
     if prior:
         record["physics"] = prior.basis if settings.family == "anfis" else "limits"
         errors = np.clip(y[held] + errors, *target.limits) - y[held]
+    record["months"] = pd.DatetimeIndex(days).month.unique().tolist()
     estimator = Estimator(
         inputs=tuple(inputs),
         target=target,

@@ -99,9 +99,7 @@ class TrainSettings(AnfisOptions):
         if self.adapt and (self.forecast_only or (self.target != TARGET and not self.is_forecast)):
             raise OptionError(f"--adapt is for an estimate of {TARGET}. Leave it out.")
         if self.adapt and self.family not in RULE_FAMILIES and not self.is_forecast:
-            raise OptionError(
-                f"--adapt needs rules, and --family {self.family} has none. Leave one of them out."
-            )
+            raise OptionError(f"--adapt needs rules, and --family {self.family} has none. Leave one out.")
         if self.sensor not in (None, *get_args(SensorPlane)):
             raise OptionError(f"The option sensor must be in_plane or horizontal, not {self.sensor!r}.")
         try:

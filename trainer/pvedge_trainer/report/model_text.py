@@ -1,5 +1,6 @@
 """A model in words, for `train` and `inspect`."""
 
+import calendar
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -10,7 +11,7 @@ from pvedge_trainer.fitting.skill import skill_text
 from pvedge_trainer.fuzzy import Bell, FuzzySystem, Gaussian, Membership, Rule
 from pvedge_trainer.model import Channel, Estimator, Model
 from pvedge_trainer.model.file import model_hash
-from pvedge_trainer.phrases import count
+from pvedge_trainer.phrases import count, listing
 from pvedge_trainer.report.forecast_text import past_lines
 from pvedge_trainer.report.monitor_text import monitor_lines
 
@@ -19,6 +20,12 @@ _NEARLY_ANY = 0.8  # a membership that stays above this over the whole range har
 _LEAST_OF_RATED, _MOST_OF_RATED = 0.05, 1.5  # a plausible peak, from a dark winter to a cloud's edge
 _MANY_GAPS = 0.25  # of the rows
 _WIDTH = 100
+_MONTHS = 12
+_PHYSICS = {
+    "weather": "Held to physics: nothing in the dark, more with more light, a little less with heat",
+    "meters": "Held to physics: load minus grid power",
+    "seasons": "Also fitted to its rows as they would be in other seasons",
+}
 
 
 def model_summary(model: Model) -> str:
@@ -47,6 +54,7 @@ def model_facts(model: Model) -> dict[str, Any]:
                 "parameters": estimator.system.n_parameters,
                 "rules": [" ".join(_clauses(rule, estimator)) for rule in _rules(estimator)],
                 "caution": caution(estimator),
+                "seasons": seasons(estimator),
             }
             for name, estimator in model.estimators.items()
         },
@@ -60,6 +68,23 @@ def caution(estimator: Estimator) -> str | None:
         "Load minus grid power is PV power, so this estimator follows the plant into a fault. "
         "A residual means that the meters disagree; it does not show lost production."
     )
+
+
+def seasons(estimator: Estimator) -> str | None:
+    """What to expect in the months that training did not see."""
+    months, physics = estimator.training.get("months", ()), estimator.training.get("physics")
+    if not 0 < len(months) < _MONTHS:
+        return None
+    names = listing([calendar.month_name[month] for month in months], _MONTHS, " and ")
+    if estimator.adapts:
+        outlook = "The estimate learns the other seasons as they come."
+    elif physics == "weather":
+        outlook = "Expect a larger error in other seasons, or add --adapt to learn them as they come."
+    elif physics in _PHYSICS:
+        outlook = "Expect a larger error in other seasons."
+    else:
+        outlook = "In other seasons the model can be far off."
+    return f"The log covers only part of the year: {names}. {outlook}"
 
 
 def training_warnings(model: Model) -> list[str]:
@@ -123,16 +148,20 @@ def _overview(name: str, estimator: Estimator) -> Iterator[str]:
         yield from past_lines(estimator.past)
     else:
         yield f"{name}: {estimator.target.name} from {', '.join(estimator.input_names)}"
-    kind = _counted(len(system.rules), "rule") if isinstance(system, FuzzySystem) else system.description
-    yield f"  {kind}, {_counted(system.n_parameters, 'parameter')}"
+    kind = count(len(system.rules), "rule") if isinstance(system, FuzzySystem) else system.description
+    yield f"  {kind}, {count(system.n_parameters, 'parameter')}"
     match record:  # free-form, so a model from elsewhere may have any part of it
         case {"init": init, "optimizer": optimizer, "seed": seed}:
             yield f"  Start {init}, optimiser {optimizer}, seed {seed}"
         case {"imported_from": source}:
             yield f"  Imported from {source}"
+    if physics := _PHYSICS.get(str(record.get("physics"))):
+        yield f"  {physics}"
+    if estimator.adapts:
+        yield "  Goes on learning from measured power, and so follows a lasting loss too"
     match record:
         case {"rows": int(rows), "days": int(days), "dropped_rows": int(dropped)}:
-            yield f"  Fitted to {rows:,} rows on {days:,} days; {_counted(dropped, 'row')} with gaps dropped"
+            yield f"  Fitted to {rows:,} rows on {days:,} days; {count(dropped, 'row')} with gaps dropped"
         case {"rows": int(rows), "days": int(days)}:
             yield f"  Fitted to {rows:,} steps on {days:,} days"
     match record:
@@ -140,13 +169,13 @@ def _overview(name: str, estimator: Estimator) -> Iterator[str]:
             yield from (f"  Without {channel}: {reason}" for channel, reason in left_out.items())
     if validation := estimator.validation:
         yield (
-            f"  On {_counted(validation.days, 'held-out day')}: "
+            f"  On {count(validation.days, 'held-out day')}: "
             f"RMSE {_quantity(validation.rmse, unit)}, MAE {_quantity(validation.mae, unit)}"
         )
         if validation.skill:
             yield f"  Skill there: {skill_text(validation.skill)}"
     alone = record.get("no_estimators") and f"The model only forecasts. {record['no_estimators']}"
-    for text in filter(None, (caution(estimator), alone)):
+    for text in filter(None, (seasons(estimator), caution(estimator), alone)):
         yield from textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
 
 
@@ -210,7 +239,3 @@ def _interval(low: float, high: float, unit: str) -> str:
 def _quantity(value: float, unit: str = "") -> str:
     number = f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value + 0.0:.4g}"
     return f"{number} {unit}".rstrip()
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

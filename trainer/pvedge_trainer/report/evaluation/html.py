@@ -5,6 +5,7 @@ from pathlib import Path
 from pvedge_trainer.evaluation.comparison import MAPE_FLOOR
 from pvedge_trainer.evaluation.correlations import correlations
 from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, SLIGHT_OF_RATED, SLIGHT_OF_RMSE
+from pvedge_trainer.evaluation.splits import SEASON
 from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.fuzzy import FuzzySystem
 from pvedge_trainer.logs.log import days_of
@@ -27,6 +28,7 @@ def evaluation_html(evaluation: Evaluation) -> str:
         omissions=omissions(evaluation),
         related=correlations(evaluation.rows, evaluation.inputs, evaluation.settings.target),
         fuzzy=_fuzzy_reference(evaluation),
+        season=SEASON,
         tables=tables,
         plots=plots,
         count=count,

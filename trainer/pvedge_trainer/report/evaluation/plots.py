@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pvedge_trainer.channels import unit_of
 from pvedge_trainer.evaluation.correlations import Correlations
+from pvedge_trainer.evaluation.splits import SEASON
 from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.model import Estimator
 from pvedge_trainer.quantities import Scale
@@ -97,6 +98,29 @@ def residuals(evaluation: Evaluation) -> Figure:
     spread.set(xlabel="Rows")
     for axes in (by_size, by_hour, spread):
         axes.axhline(0, color=INK, linewidth=0.5)
+    return figure
+
+
+@inline
+def through_the_seasons(evaluation: Evaluation) -> Figure:
+    """The reference beside its best rival in the furthest season, and the others in grey."""
+    result, measured = evaluation.results[SEASON], evaluation.rows[evaluation.settings.target]
+    reference, *rivals = evaluation.contenders
+    rivals.sort(key=lambda each: result.resampled.rmse[each.name])
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    axes.axvspan(result.split.test[0], result.split.test[-1], color=AMBER, alpha=0.15, linewidth=0)
+    styles: list[dict[str, Any]] = [
+        {"color": ORANGE, "linewidth": 2, "label": reference.title, "zorder": 4},
+        *({"color": BLUE, "label": each.title, "zorder": 3} for each in rivals[:1]),
+        *({"color": GREY, "label": "Other rivals"} for _ in rivals[1:2]),
+        *({"color": GREY} for _ in rivals[2:]),
+    ]
+    for each, style in zip([reference, *rivals], styles, strict=True):
+        errors = (result.runs[each.name][0].estimates - measured).dropna() / evaluation.scale.factor
+        axes.plot(np.sqrt((errors**2).resample("7D").mean()), **style)
+    axes.set(ylabel=evaluation.scale.label("RMSE"), ylim=(0, None))
+    axes.legend()
     return figure
 
 

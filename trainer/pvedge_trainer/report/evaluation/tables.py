@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pvedge_trainer.evaluation.comparison import Scores, SplitResult
+from pvedge_trainer.evaluation.comparison import REFIT_DAYS, Scores, SplitResult
 from pvedge_trainer.evaluation.correlations import Correlations
 from pvedge_trainer.evaluation.resampling import Interval
 from pvedge_trainer.evaluation.study import Evaluation
@@ -35,9 +35,14 @@ def comparison(evaluation: Evaluation) -> HtmlTable:
 
 def comparison_legend(evaluation: Evaluation) -> str:
     splits = "; ".join(f"{name}: {result.split.label}" for name, result in evaluation.results.items())
+    learning = (
+        " Except in S1 and CV, the ANFIS learns from each test day once it is over, and its rivals are "
+        f"fitted anew every {REFIT_DAYS} days."
+    )
     return (
         f"{evaluation.scale.label('RMSE')} on test days. {splits}. Size counts stored numbers. "
         "The difference is a 95 % interval, from resampling days."
+        f"{learning * evaluation.settings.adapt}"
     ) + " Skill is the share of persistence's RMSE that a model saves." * evaluation.settings.is_forecast
 
 

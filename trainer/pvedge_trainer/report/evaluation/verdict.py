@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pvedge_trainer.evaluation.contender import Contender
 from pvedge_trainer.evaluation.resampling import FEWEST_DAYS, Difference
+from pvedge_trainer.evaluation.splits import SEASON
 from pvedge_trainer.evaluation.study import Evaluation
 from pvedge_trainer.fitting.skill import skill_text
 from pvedge_trainer.logs import load_is_calculated
@@ -16,7 +17,7 @@ _LOST_SHARE = 0.5
 
 
 def verdict(evaluation: Evaluation) -> list[str]:
-    parts = (_accuracy, _skill, _subtraction, _standing, _other_splits)
+    parts = (_accuracy, _skill, _subtraction, _standing, _other_splits, _other_season)
     return [sentence for part in parts if (sentence := part(evaluation))]
 
 
@@ -49,8 +50,9 @@ def loss_shown(evaluation: Evaluation) -> float | None:
     if not lost.any():
         return None
     rows = evaluation.rows.loc[lost.index, list(reference.inputs)]
-    faulty = evaluation.fitted(reference).predict(rows.assign(grid_power=rows["grid_power"] + lost))
-    return float(1 - (lead.estimates[reference.name] - faulty).sum() / lost.sum())
+    predict = evaluation.fitted(reference).predict
+    followed = predict(rows) - predict(rows.assign(grid_power=rows["grid_power"] + lost))
+    return float(1 - followed.sum() / lost.sum())
 
 
 def _accuracy(evaluation: Evaluation) -> str:
@@ -143,7 +145,7 @@ def _other_splits(evaluation: Evaluation) -> str | None:
     tested = {
         name: result.resampled
         for name, result in evaluation.results.items()
-        if result is not evaluation.lead and result.resampled.days >= FEWEST_DAYS
+        if result is not evaluation.lead and name != SEASON and result.resampled.days >= FEWEST_DAYS
     }
     if not tested or len(evaluation.contenders) == 1:
         return None
@@ -155,6 +157,22 @@ def _other_splits(evaluation: Evaluation) -> str | None:
     if losses:
         return f"On earlier days, {reference.label} loses {'; '.join(losses)}."
     return f"On earlier days ({_and(list(tested))}), no rival clearly beats {reference.label}."
+
+
+def _other_season(evaluation: Evaluation) -> str | None:
+    if not (result := evaluation.results.get(SEASON)):
+        return None
+    rmse, reference, scale = result.resampled.rmse, evaluation.reference, evaluation.scale
+    [fold] = result.split.folds
+    trained, tested = (f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" for days in (fold.train, fold.test))
+    text = (
+        f"Trained on {trained} and tested in the furthest season, {tested}, "
+        f"{reference.label} has an RMSE of {scale.quantity(rmse[reference.name])}"
+    )
+    if best := min(evaluation.contenders[1:], key=lambda each: rmse[each.name], default=None):
+        outcome = result.resampled.difference(best.name, reference.name).outcome
+        text += f". The best rival there is {best.label}, at {scale.quantity(rmse[best.name])} ({outcome})"
+    return f"{text}."
 
 
 def _with_rmse(evaluation: Evaluation, contender: Contender) -> str:
