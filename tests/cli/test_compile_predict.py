@@ -24,7 +24,7 @@ def folder(tmp_path_factory, pvedge):
     plant[: 6 * 288].to_csv(folder / "early.csv")
     later = plant[6 * 288 :].copy()
     later.iloc[3, later.columns.get_loc("irradiance")] = np.nan
-    later.loc[later.index[5], ["load_power", "grid_power"]] += 3 * plant["load_power"].max()
+    later.loc[later.index[5], ["load_power", "grid_power"]] += 6 * plant["load_power"].max()
     later[::-1].to_csv(folder / "later.csv")
     pvedge("train", folder / "early.csv", "-o", folder / "m.json")
     return folder

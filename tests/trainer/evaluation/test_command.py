@@ -35,6 +35,7 @@ def saved(pvedge, folder):
 def test_the_terminal_the_json_and_the_report_tell_one_story(pvedge, folder, monkeypatch):
     monkeypatch.setattr("pvedge_trainer.evaluation.study.RADII", (0.5, 0.9))
     arguments = ("evaluate", folder / "plant.csv", "--baselines", "least_squares,subtraction", "--budget", 6)
+    arguments += ("--no-physics",)  # which would beat subtraction, by knowing that the nights are dark
     facts = json.loads(pvedge(*arguments, "--jobs", 1, "--json").stdout)
     printed = " ".join(pvedge(*arguments, "--jobs", 2, "--report", folder / "report.html").stdout.split())
     page = (folder / "report.html").read_text()

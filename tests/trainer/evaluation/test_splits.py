@@ -11,7 +11,7 @@ def test_the_papers_85_days_split_as_in_the_paper(plant):
     counts = {name: (len(split.folds[0].train), len(split.folds[0].test)) for name, split in splits.items()}
     assert (counts["S1"], counts["S3"]) == ((60, 11), (71, 14))
     assert (counts["S2"], len(splits["S2"].validation)) == ((49, 11), 11)
-    assert not left_out
+    assert list(left_out) == ["SEASON"]
 
 
 def test_the_last_days_are_removed_first_and_no_day_has_two_roles(plant):
@@ -44,7 +44,7 @@ def test_the_seed_decides_the_random_days(plant):
 def test_five_days_allow_only_the_last_day(plant):
     splits, left_out = plan_splits(plant(5), "pv_power", seed=0)
     assert list(splits["S3"].test) == [pd.Timestamp("2024-03-08")]
-    assert set(left_out) == {"S1", "S2", "CV"}
+    assert set(left_out) == {"S1", "S2", "CV", "SEASON"}
 
 
 def test_a_log_with_nothing_to_train_on_is_refused(plant):

@@ -23,7 +23,7 @@ class Guidance(NamedTuple):
     """In the units of the inputs and the target."""
 
     rows: Floats  # made up: (rows, inputs + 1), the target last
-    light: int | None = None  # the input that is irradiance
+    light: int | None = None  # the input that is irradiance, if two rules should start apart in it alone
     rough_bounds: Bounds | None = None  # at few points, since the search checks them at every step
     fine_bounds: Bounds | None = None
 

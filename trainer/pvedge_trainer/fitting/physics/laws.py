@@ -59,6 +59,15 @@ def weather_bounds(limits: Limits, weather: WeatherModel, peak_w: float, grid: G
     return Bounds(_as_inputs(every, limits), sparse.vstack([sums for sums, _ in laws], format="csr"), most)
 
 
+def dark_bounds(limits: Limits, peak_w: float, grid: Grid) -> Bounds:
+    """Nothing in the dark, whatever the other inputs are."""
+    points = _settings(limits, grid).merge(
+        pd.DataFrame({"irradiance": [limits["irradiance"][0], 0]}), how="cross"
+    )
+    most = np.full(len(points), _dark_most(limits, peak_w))
+    return Bounds(_as_inputs(points, limits), sparse.eye_array(len(points), format="csr"), most)
+
+
 def balance_bounds(limits: Limits, highest_load_w: float, peak_w: float, grid: Grid) -> Bounds:
     """Nothing in the dark where the meters agree, and next to nothing where they nearly do."""
     others = {name: each for name, each in limits.items() if name != "grid_power"}

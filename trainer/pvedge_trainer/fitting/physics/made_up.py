@@ -15,6 +15,7 @@ _DARK_SHARE = 0.2  # of the rows
 _AIR_C = (-15.0, 45.0)
 _MODULE_OVER_AIR = (0.01, 0.04)  # K for each W/m², from a windy field to a still roof
 _MOST_LOAD = 3.0  # times the highest in the log
+_CLEAR_IMPORT = 0.03  # of a meter's highest reading; less may be its error
 _SCALES = (0.5, 2.0)  # of light and power, from one season to another
 _WARMER_K = (-25.0, 25.0)
 
@@ -58,3 +59,14 @@ def by_moving(
         elif unit in ("W", "W/m²"):
             moved[name] *= scale * heat if unit == "W" else scale
     return moved
+
+
+def with_more_load(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Where the site already imports, no export limit holds the array back, so more load changes nothing."""
+    meters = rows.filter(["grid_power", "load_power"])
+    if meters.empty:
+        return rows
+    imported = rows["grid_power"] if "grid_power" in rows else rows["load_power"] - rows[TARGET]
+    highest = meters.abs().max(axis=None)
+    extra = highest * random.random(len(rows)) * (imported > _CLEAR_IMPORT * highest)
+    return rows.assign(**meters.add(extra, axis=0))

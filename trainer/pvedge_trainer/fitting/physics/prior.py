@@ -54,27 +54,33 @@ def physical_prior(rows: pd.DataFrame, sources: Mapping[str, str] | None, seed: 
         weather = fit_weather_model(rows)
         if _meters_balance(rows):
             return _by_meters(rows, channels, weather, random)
-        if weather:
+        if weather and inputs <= set(WEATHER):
             return _by_weather(rows, channels, weather, random)
+        if weather:
+            return _by_one_meter(rows, channels, random)
     return Prior("limits", _limits(rows, rows, channels))
 
 
 def _by_weather(
     rows: pd.DataFrame, channels: Mapping[str, str], weather: WeatherModel, random: np.random.Generator
 ) -> Prior:
-    peak, count, teaches = rows[TARGET].max(), _count(rows, _MADE_UP_SHARE), _is_lit(rows)
-    if set(rows) <= {*WEATHER, TARGET}:
-        made = made_up.any_weather(count, random)[rows.columns[:-1]]
-        made[TARGET] = weather.power(made)
-        limits = _limits(rows, made, channels)
-        ceiling = max(_LEAST_CEILING * peak, weather.standard_power(made_up.BRIGHTEST))
-        limits[TARGET] = limits[TARGET][0], ceiling
-        teaches = teaches & ~weather.shows_outage(rows)
-    else:  # a meter shows trips and export limits, of which the weather knows nothing
-        made = made_up.by_moving(rows, channels, count, random)
-        limits = _limits(rows, made, channels)
+    peak = rows[TARGET].max()
+    made = made_up.any_weather(_count(rows, _MADE_UP_SHARE), random)[rows.columns[:-1]]
+    made[TARGET] = weather.power(made)
+    limits = _limits(rows, made, channels)
+    limits[TARGET] = limits[TARGET][0], max(_LEAST_CEILING * peak, weather.standard_power(made_up.BRIGHTEST))
     bounds = (laws.weather_bounds(limits, weather, peak, grid) for grid in (laws.ROUGH, laws.FINE))
+    teaches = _is_lit(rows) & ~weather.shows_outage(rows)
     return Prior("weather", limits, Guidance(made.to_numpy(), _light(rows), *bounds), teaches)
+
+
+def _by_one_meter(rows: pd.DataFrame, channels: Mapping[str, str], random: np.random.Generator) -> Prior:
+    """Or by meters that do not add up. They may show an export limit, under which more light adds nothing."""
+    made = made_up.by_moving(rows, channels, _count(rows, _MADE_UP_SHARE), random)
+    made = made_up.with_more_load(made, random)
+    limits = _limits(rows, made, channels)
+    bounds = (laws.dark_bounds(limits, rows[TARGET].max(), grid) for grid in (laws.ROUGH, laws.FINE))
+    return Prior("seasons", limits, Guidance(made.to_numpy(), None, *bounds))
 
 
 def _by_meters(

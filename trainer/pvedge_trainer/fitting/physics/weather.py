@@ -41,7 +41,10 @@ def fit_weather_model(rows: pd.DataFrame) -> WeatherModel | None:
     watts_per_light = lit[TARGET].clip(lower=0).sum() / lit["irradiance"].sum()
     start = Curve(KNOTS * watts_per_light, "module_temp" if "module_temp" in lit else None)
     running = lit[~WeatherModel(start).shows_outage(lit)]
-    return WeatherModel(fit_curve(running.sample(min(len(running), _MOST_ROWS), random_state=0), start))
+    try:
+        return WeatherModel(fit_curve(running.sample(min(len(running), _MOST_ROWS), random_state=0), start))
+    except np.linalg.LinAlgError:  # power in proportion to light is still a fair guide
+        return WeatherModel(start)
 
 
 def _with_module_temp(rows: pd.DataFrame) -> pd.DataFrame:
