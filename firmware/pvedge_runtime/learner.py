@@ -6,7 +6,7 @@ docs/how-it-works/learning.md explains the method. Every intermediate fits a 31-
 
 from array import array
 
-from .fixed import INPUT_CLAMPED, ONE, multiply, reciprocal
+from pvedge_runtime.fixed import INPUT_CLAMPED, ONE, multiply, reciprocal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

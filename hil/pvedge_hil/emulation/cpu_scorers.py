@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pvedge_codegen.emit.c_sources import DEFAULT_PREFIX
 from pvedge_codegen.toolchains import cross
-from pvedge_codegen.toolchains.native import c_files
+from pvedge_codegen.toolchains.native import STRICT_C99, c_files
 from pvedge_runtime.platforms.host_scorers import AnyScorer
 
 _QEMU = {
@@ -32,11 +32,21 @@ def how_to_get(cpu: str) -> str | None:
 
 def build_program(cpu: str, directory: Path, name: str, n_inputs: int) -> Path:
     """Cross-compiles the estimator `name` of a compiled folder, for `open_cpu_scorer`."""
-    function, image = f"{DEFAULT_PREFIX}_{name}_score", _image(cpu, directory, name)
+    return build_function(cpu, directory, name, f"{DEFAULT_PREFIX}_{name}_score", n_inputs)
+
+
+def build_function(
+    cpu: str, directory: Path, name: str, function: str, n_inputs: int, arguments: Sequence[str] = ()
+) -> Path:
+    """The same for any function with a scorer's form. `arguments` give the compiler its source.
+
+    With -nostdlib the link fails if it needs any helper, such as 64-bit arithmetic.
+    """
+    arguments, image = ["-nostdlib", *arguments, *c_files(directory)], _image(cpu, directory, name)
     if cpu not in _QEMU:
-        return cross.scorer_image(cpu, directory, function, image)
-    sources = [f"-DSCORE={function}", f"-DN_INPUTS={n_inputs}", str(PIPE_SCORER), *c_files(directory)]
-    return cross.link_image(cpu, ["-nostdlib", *sources], "_start", image)
+        return cross.link_image(cpu, [*STRICT_C99, *arguments], function, image)
+    arguments += [f"-DSCORE={function}", f"-DN_INPUTS={n_inputs}", str(PIPE_SCORER)]
+    return cross.link_image(cpu, arguments, "_start", image)
 
 
 def open_cpu_scorer(cpu: str, directory: Path, name: str) -> AnyScorer:
