@@ -47,7 +47,7 @@ def measure(plant: Plant) -> dict[str, list[dict[str, Any]]]:
     delivered, available = (compiled.model.estimators[name] for name in ESTIMATORS)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # emlearn builds in ./tmp
         rivals = {
-            "delivered": [(_SAME_IN_FLOAT, _float_anfis(delivered)), *_rivals(delivered, plant)],
+            "delivered": [(_SAME_IN_FLOAT, float_anfis(delivered)), *_rivals(delivered, plant)],
             "available": [(_SAME_IN_FLOAT, _float_line(available))],
         }
         write_compiled(compiled, folder)
@@ -144,7 +144,7 @@ def float_rows(estimator: Estimator) -> list[tuple[float, ...]]:
     ]
 
 
-def _float_anfis(estimator: Estimator) -> str:
+def float_anfis(estimator: Estimator) -> str:
     template = Template((Path(__file__).parent / "templates/float_anfis.c.j2").read_text())
     constants = tuple(rule.constant for rule in estimator.fuzzy.rules)
     return template.render(rows=float_rows(estimator), constants=constants, limits=estimator.target.limits)

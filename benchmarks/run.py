@@ -17,6 +17,7 @@ from jinja2 import StrictUndefined, Template
 
 import host
 import in_replay
+import learning_cost
 import microcontroller
 import offline_monitor
 import on_micropython
@@ -67,6 +68,7 @@ def main(data: Path | None) -> None:
         "heap_kb": lambda: in_replay.heap_kb(reference),
         "flash": lambda: in_replay.flash_bytes(reference),
         "bits": lambda: {plant.label: in_replay.same_bits(plant) for plant in logs},
+        "learning": lambda: learning_cost.measure(reference),
         "rv32": lambda: {plant.label: microcontroller.measure(plant) for plant in logs},
     }
     figures = {}

@@ -6,6 +6,7 @@ scored on the days that follow. Run: python benchmarks/training_speed.py
 
 import json
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,13 @@ from sklearn.preprocessing import MinMaxScaler
 from threadpoolctl import threadpool_limits
 
 from pvedge_hil.demo.simulated_plant import simulate_plant
-from pvedge_trainer.anfis import AnfisRegressor
 from pvedge_trainer.channels import TARGET, WEATHER
+from pvedge_trainer.fitting.training import fit_estimator
 
 INPUTS = (*WEATHER, "grid_power", "load_power")
 ROWS = 17_000
 PEER_EPOCHS = 200
-LEAST_SPEED_UP = 20
+LEAST_SPEED_UP = 80
 
 
 def measure() -> dict[str, Any]:
@@ -33,17 +34,20 @@ def measure() -> dict[str, Any]:
     peak = plant[TARGET][:ROWS].max()
     target = plant[TARGET].to_numpy() / peak
 
-    def run(regressor: Any, *groups: np.ndarray) -> dict[str, float]:
+    def timed(fit: Callable[[], Any]) -> tuple[Any, float]:
         with threadpool_limits(limits=1):
             began = time.process_time()
-            regressor.fit(inputs[:ROWS], target[:ROWS], *groups)
-            seconds = time.process_time() - began
-        error = root_mean_squared_error(target[later], regressor.predict(inputs[later]))
-        return {"cpu_s": seconds, "rmse_w": float(peak * error)}
+            return fit(), time.process_time() - began
+
+    def figures(estimates_w: np.ndarray, seconds: float) -> dict[str, float]:
+        return {"cpu_s": seconds, "rmse_w": float(root_mean_squared_error(plant[TARGET][later], estimates_w))}
 
     two_rules = [(0,) * len(INPUTS), (1,) * len(INPUTS)]
-    peer = run(ANFISRegressor(n_mfs=2, rules=two_rules, epochs=PEER_EPOCHS, random_state=0))
-    ours = run(AnfisRegressor(), days[:ROWS])
+    regressor = ANFISRegressor(n_mfs=2, rules=two_rules, epochs=PEER_EPOCHS, random_state=0)
+    _, seconds = timed(lambda: regressor.fit(inputs[:ROWS], target[:ROWS]))
+    peer = figures(peak * regressor.predict(inputs[later]), seconds)
+    estimator, seconds = timed(lambda: fit_estimator(plant[:ROWS], INPUTS, TARGET))
+    ours = figures(estimator.estimate(estimator.inputs_from(plant[later])).values, seconds)
     speed_up = peer["cpu_s"] / ours["cpu_s"]
     return {
         "data": "simulated",

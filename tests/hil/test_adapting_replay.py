@@ -58,7 +58,7 @@ def test_replay_finds_a_learner_that_is_one_bit_off(tmp_path):
     replayer = Replayer(compile_model(adapting(winter_model())), july(2), tmp_path, polls_per_row=1)
     bundle = replayer.build("pi", DEVICES["pi"])
     source = bundle.directory / "pvedge_runtime/learner.py"
-    source.write_text(source.read_text().replace("trained + (change", "trained + (change > 0) + (change"))
+    source.write_text(source.read_text().replace("trained + (change", "trained + (change != 0) + (change"))
     mismatch = replayer.run(DEVICES["pi"], bundle).comparison.mismatches[0]
     assert (mismatch.field, mismatch.reference) == ("estimate", "the integer reference")
 

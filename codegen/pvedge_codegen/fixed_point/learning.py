@@ -83,7 +83,7 @@ def _parts(due: Integers, phases: Integers) -> Integers:
     """Each row's part in each cell, (rows, times, levels), in Q28."""
     from_time = (phases[:, None] - (np.arange(TIMES) << LEVEL_BITS) + ONE // 2) % ONE - ONE // 2
     from_level = due[:, None] - (_LEVEL_NUMBERS << LEVEL_BITS)
-    by_time, by_level = (np.maximum(ONE - (abs(each) << 4), 0) for each in (from_time, from_level))
+    by_time, by_level = (np.maximum(ONE - 16 * np.abs(each), 0) for each in (from_time, from_level))
     return multiply(by_time[:, :, None], by_level[:, None, :])
 
 

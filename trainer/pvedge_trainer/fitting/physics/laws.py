@@ -48,7 +48,10 @@ def weather_bounds(limits: Limits, weather: WeatherModel, peak_w: float, grid: G
     every = pd.concat([points, *warmer])
 
     at = sparse.eye_array(len(every), format="csr")  # each row picks the estimate at one point
-    laws = [(at[dark], _dark_most(limits, peak_w)), (at[dimmer] - at[dimmer + 1], 0.0)]
+    laws: list[tuple[sparse.csr_array, Floats | float]] = [
+        (at[dark], _dark_most(limits, peak_w)),
+        (at[dimmer] - at[dimmer + 1], 0.0),
+    ]
     power = weather.power(points.iloc[lit])
     most_gain = _WARMER_K * _HEAT_SLACK * np.maximum(peak_w - power / _SLACK_ENDS_AT, 0)
     most_loss = _WARMER_K * (_HEAT_SLACK * peak_w + _MOST_LOSS_PER_KELVIN * power)
