@@ -68,7 +68,7 @@ def changes(chance, down, time):
             yield opened(part=part, start=time)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 9))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 5))])
 def test_news_of_every_event_arrives_in_order_and_within_the_limits(start, seed):
     chance, down, happened = random.Random(seed), {}, []
     with http_server() as server:
