@@ -6,31 +6,33 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from pvedge_gateway.bundle.device_config import Config
+from pvedge_runtime.monitor.reading import PART
 from pvedge_trainer.errors import PvedgeError
 
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
 # figure, and prints this table anew. Those of devices and channels are for each; a part is a channel.
 HEAP_KB = {
     "runtime": 19.1,
-    "overlays": 12.4,  # the most code that is loaded at once, only while it runs
+    "overlays": 13.4,  # the most code that is loaded at once, only while it runs
     "serial": 2.7,
     "wifi": 1.2,
     "tcp": 2.6,
     "channel": 1.2,
-    "monitor": 22.4,
+    "monitor": 18.4,
+    "parts": 4.0,  # the monitor's code that compares them; it is measured together with their channels
     "device": 0.3,
     "csv_log": 2.8,
     "modbus_server": 4.5,
     "mqtt": 6.3,
     "alerts": 6.7,
     "zone": 1.3,
-    "forecast": 1.6,
-    "sunspec": 2.8,
+    "forecast": 2.1,
+    "sunspec": 3.6,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
-# With Wi-Fi and no PSRAM. On that image a site of 91.3 kB ran, one of 93.0 kB was tried for one poll only,
-# and with 94.2 kB the network was dead at boot. Raise it only by what has run on a real image.
-MOST_KB = 92
+# With Wi-Fi and no PSRAM. By this table, a site of 92.3 kB ran on that image, one of 94.0 kB was tried for
+# one poll only, and with 95.2 kB the network was dead at boot. Raise it only by what has run on a real image.
+MOST_KB = 93
 OLDEST_FOR_TLS = (1, 22)  # the first with SSLContext.load_verify_locations
 _PSRAM_BYTES = 1 << 20  # no ESP32 has that much free without it
 _BLOCK_BYTES, _WORD_BYTES = 16, 4
@@ -63,6 +65,11 @@ def _items(config: Config, model: SimpleNamespace) -> Iterator[str]:
     yield from ["device"] * len(devices) + ["channel"] * max(len(config["channels"]), points)
     yield from (name for name, _ in model.STAGES)
     yield from config["outputs"]
+    if (
+        "monitor" in dict(model.STAGES)
+        and sum(each["name"].startswith(PART) for each in config["channels"]) > 1
+    ):
+        yield "parts"
 
 
 def _constant_bytes(value: Any, seen: set[int]) -> int:

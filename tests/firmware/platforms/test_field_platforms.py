@@ -120,6 +120,20 @@ def reply(request, first=0x24, stratum=2, reference=b"\0\0\0\0", seconds=3_990_0
     return struct.pack(">BB10x4s8x8s8xI4x", first, stratum, reference, origin, seconds)
 
 
+def with_time_server(platform, program, replies, compiled, folder):
+    def serve():
+        for make in replies:
+            request, client = server.recvfrom(99)
+            server.sendto(make(request), client)
+
+    write_bundle(folder, compiled, make_site(), "esp32")
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind(("127.0.0.1", 0))
+        threading.Thread(target=serve, daemon=True).start()
+        [printed] = run(platform, f"PORT = {server.getsockname()[1]}\n{program}", folder)
+    return printed
+
+
 @pytest.mark.parametrize("platform", INTERPRETERS)
 def test_only_a_sound_reply_sets_the_clock(platform, compiled, tmp_path):
     replies_and_minutes_after = [
@@ -139,33 +153,16 @@ def test_only_a_sound_reply_sets_the_clock(platform, compiled, tmp_path):
     ]
     replies, minutes = zip(*replies_and_minutes_after, strict=True)
 
-    def serve():
-        for make in replies:
-            request, client = server.recvfrom(99)
-            server.sendto(make(request), client)
-
-    write_bundle(tmp_path, compiled, make_site(), "esp32")
-    with socket.socket(type=socket.SOCK_DGRAM) as server:
-        server.bind(("127.0.0.1", 0))
-        threading.Thread(target=serve, daemon=True).start()
-        given = f"PORT, COUNT = {server.getsockname()[1]}, {len(replies)}"
-        ((dates, asked_at),) = run(platform, given + BOARD + TIME_SERVER + QUESTIONS, tmp_path)
+    program = f"COUNT = {len(replies)}" + BOARD + TIME_SERVER + QUESTIONS
+    dates, asked_at = with_time_server(platform, program, replies, compiled, tmp_path)
     assert dates == [[2026, 6, 9, 13, 20, 0], [2036, 2, 7, 6, 29, 56]]
     assert asked_at == [sum(minutes[:count]) for count in range(len(replies))]
 
 
 @pytest.mark.parametrize("platform", INTERPRETERS)
 def test_the_loop_goes_on_while_the_time_server_is_looked_up(platform, compiled, tmp_path):
-    def serve():
-        request, client = server.recvfrom(99)
-        server.sendto(reply(request), client)
-
-    write_bundle(tmp_path, compiled, make_site(), "esp32")
-    with socket.socket(type=socket.SOCK_DGRAM) as server:
-        server.bind(("127.0.0.1", 0))
-        threading.Thread(target=serve, daemon=True).start()
-        program = f"PORT = {server.getsockname()[1]}" + BOARD + TIME_SERVER + SLOW_NAME_SERVER
-        ((dates, look_ups, rounds),) = run(platform, program, tmp_path)
+    program = BOARD + TIME_SERVER + SLOW_NAME_SERVER
+    dates, look_ups, rounds = with_time_server(platform, program, [reply], compiled, tmp_path)
     assert (dates, look_ups) == ([[2026, 6, 9, 13, 20, 0]], 1)
     assert rounds >= 5
 
