@@ -1,7 +1,8 @@
 """A little JSON that outlives a restart. A power cut leaves the old file or the new, never a mixture."""
 
 import json
-import os
+
+from pvedge_runtime.files import replace_file
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,9 +28,4 @@ def load_state(board: "Board", name: str, version: int) -> "dict[str, Any]":
 
 def save_state(board: "Board", name: str, version: int, state: "dict[str, Any]") -> None:
     path = "%s/%s" % (board.state_directory, name)
-    with open(path + ".new", "wb") as file:
-        file.write(json.dumps(dict(state, version=version), separators=(",", ":")).encode())
-        if hasattr(os, "fsync"):  # littlefs commits on closing
-            file.flush()
-            os.fsync(file.fileno())
-    os.rename(path + ".new", path)
+    replace_file(path, json.dumps(dict(state, version=version), separators=(",", ":")).encode())

@@ -27,6 +27,7 @@ HEAP_KB = {
     "alerts": 6.7,
     "zone": 1.3,
     "forecast": 2.1,
+    "adapt": 3.1,  # measured apart from that test, with the model in tests/released/v3/adapting
     "sunspec": 3.6,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation

@@ -130,7 +130,8 @@ def travel(pvedge, installation, tables, inboxes):
     installation.ask("flash", "--site", installation.site)
     _, ten_days = installation.run(frame, slice(None, "2025-05-10"))
     for opening, closing in inboxes():
-        assert re.fullmatch(r"Roof: inverter_2 has given nothing since 09:15, about .* lost so far", opening)
+        trip = r"Roof: inverter_2 has given nothing since 09:15, about .* lost so far"
+        assert re.fullmatch(trip + "; inverter_2 reports state 0", opening)
         assert closing == closing_text(sound_w[TRIP])
 
     # The second flash falls within the next trip, so that there is an open event to keep.
