@@ -2,7 +2,11 @@ import json
 
 import pytest
 
+from pvedge.train_options import CHOICES
 from pvedge_hil.demo.simulated_plant import simulate_plant
+from pvedge_trainer.anfis import regressor
+from pvedge_trainer.fitting.presets import PRESETS
+from pvedge_trainer.fitting.settings import FAMILIES
 from pvedge_trainer.model.file import load_model, model_hash
 from pvedge_trainer.model.fis import open_model
 
@@ -86,3 +90,8 @@ def test_a_trained_model_exports_with_the_same_rules(pvedge, log, output):
     assert open_model(fis).main.system == load_model(output).main.system
     assert "plant.csv" in pvedge("inspect", output).stdout
     assert "follows the plant into a fault" in pvedge("inspect", output).stdout
+
+
+def test_the_flags_offer_all_that_the_trainer_has():
+    tables = {**regressor.CHOICES, "preset": PRESETS, "family": FAMILIES}
+    assert {name: tuple(tables[name]) for name in CHOICES} == CHOICES

@@ -71,9 +71,9 @@ def on_one_bus(site: Site, bus: Document) -> Document:
 
     Units that would clash there, or that a serial line does not allow, get a free number.
     """
-    for name in (name for name, each in site.devices.items() if not each.is_modbus):
+    if others := [name for name, each in site.devices.items() if not each.is_modbus]:
         raise PvedgeError(
-            f"devices.{name} is read over HTTP or MQTT, and only Modbus devices can be emulated. "
+            f"devices.{others[0]} is read over HTTP or MQTT, and only Modbus devices can be emulated. "
             "Leave out --site, and a site is made from the log."
         )
     document = site.model_dump(exclude_unset=True, exclude={"wifi", "outputs"})
