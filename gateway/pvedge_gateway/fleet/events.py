@@ -20,6 +20,7 @@ from pvedge_trainer.schema import Floats
 COSTED = ("outage", "underperformance")  # the kinds that make up `lost_kwh`, as in the monitor
 _OUTAGE_SHARE = 0.05  # of the expected energy
 _SURE_SIGMAS = 2
+_BLACK_SKY = 0.05  # of a good day; in less light, a sound inverter may not start at all
 _LEAST_LOSS_ALONE = 0.15  # the monitor finds no smaller loss of a whole plant that has no sensor
 _USUAL_DAYS = 14
 _SAME_MOMENT = pd.Timedelta(hours=2)  # one logger may keep summer time, and another not
@@ -53,6 +54,7 @@ class Reconciler:
         self._is_compared = np.isfinite(self._deviations) & ~compared.is_under_snow
         self._shortfall = np.where(self._is_compared, compared.expected_kwh - compared.kwh, 0)
         self._is_low = self._is_compared & (self._deviations < -_SURE_SIGMAS * compared.noise)
+        self._is_low &= compared.sky > _BLACK_SKY
         # Where the neighbours gave exactly nothing too, the cause is the grid and not the sky.
         is_stormy = (compared.sky > NOTHING) & (compared.sky < DARK)
         self._is_weather = compared.is_under_snow | ((is_stormy | self._is_compared) & ~self._is_low)
