@@ -6,7 +6,6 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from pvedge_gateway.bundle.device_config import Config
-from pvedge_runtime.monitor.reading import PART
 from pvedge_trainer.errors import PvedgeError
 
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
@@ -18,8 +17,7 @@ HEAP_KB = {
     "wifi": 1.2,
     "tcp": 2.6,
     "channel": 1.2,
-    "monitor": 18.4,
-    "parts": 4.0,  # the monitor's code that compares them; it is measured together with their channels
+    "monitor": 22.4,
     "device": 0.3,
     "csv_log": 2.8,
     "modbus_server": 4.5,
@@ -28,7 +26,7 @@ HEAP_KB = {
     "zone": 1.3,
     "forecast": 2.1,
     "adapt": 3.1,  # measured apart from that test, with the model in tests/released/v3/adapting
-    "sunspec": 3.6,
+    "sunspec": 7.7,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
 # With Wi-Fi and no PSRAM. By this table, a site of 92.3 kB ran on that image, one of 94.0 kB was tried for
@@ -66,11 +64,6 @@ def _items(config: Config, model: SimpleNamespace) -> Iterator[str]:
     yield from ["device"] * len(devices) + ["channel"] * max(len(config["channels"]), points)
     yield from (name for name, _ in model.STAGES)
     yield from config["outputs"]
-    if (
-        "monitor" in dict(model.STAGES)
-        and sum(each["name"].startswith(PART) for each in config["channels"]) > 1
-    ):
-        yield "parts"
 
 
 def _constant_bytes(value: Any, seen: set[int]) -> int:
