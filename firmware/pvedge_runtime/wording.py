@@ -68,7 +68,12 @@ _EVENTS = {
 }
 KINDS = tuple(_EVENTS)
 _OTHER_EVENT = ("", "{title}{of} {when}", "{title}{of} is over; it lasted {when}")  # of a user's own stage
-_FALSE_ALARM = "the sun's geometry explains it"
+# The remarks with which the monitor withdraws an event, whose cost then counts for nothing.
+FALSE_ALARMS = (
+    "the sun's geometry explains it",
+    "the earlier readings were misleading",
+    "the irradiance sensor was at fault",
+)
 # By the remark that ends its evidence, what is said of an event that the monitor closed with no recovery.
 _UNMENDED = {
     "it has not recovered, and is now the usual level": (
@@ -76,8 +81,11 @@ _UNMENDED = {
     ),
     "accepted": "{title}{of} {when} is closed, because the plant now counts as sound as it is",
     "it is no longer watched": "{title}{of} {when} is no longer watched, and may not be over",
-    _FALSE_ALARM: "{title}{of} {when} was a false alarm: " + _FALSE_ALARM,
+    "the readings now come from another source": (
+        "{title}{of} {when} is closed, because the readings now come from another source"
+    ),
 }
+_WITHDRAWN = "{title}{of} {when} was a false alarm: "
 _VERDICTS = {
     "fine": "The plant is fine",
     "losing": "The plant is losing production",
@@ -146,7 +154,7 @@ def kind_text(kind: str) -> str:
 def unmended_remark(event: "dict[str, Any]") -> str:
     """Why an event was closed although its fault was not seen to end; empty for any other."""
     remark = (event.get("evidence") or "").split("; ")[-1]
-    return remark if event.get("end") is not None and remark in _UNMENDED else ""
+    return remark if event.get("end") is not None and (remark in _UNMENDED or remark in FALSE_ALARMS) else ""
 
 
 def evidence_text(evidence: str) -> str:
@@ -164,10 +172,12 @@ def event_text(event: "dict[str, Any]", offset_at: "OffsetAt", now: "int | None"
     kind, part, end = event["kind"], event.get("part"), event.get("end")
     _, while_open, once_closed = _EVENTS.get(kind, _OTHER_EVENT)
     when, remark = span_text(event, offset_at, now), unmended_remark(event)
+    if remark in FALSE_ALARMS:
+        once_closed = _WITHDRAWN + remark
     text = (while_open if end is None else _UNMENDED.get(remark, once_closed)).format(
         who=part or "The plant", of=" of " + part if part else "", when=when, title=kind_text(kind)
     )
-    if (event.get("lost_wh") or 0) > 0 and remark != _FALSE_ALARM:
+    if (event.get("lost_wh") or 0) > 0 and remark not in FALSE_ALARMS:
         text += ", %s lost%s" % (loss_text(event["lost_wh"]), " so far" if end is None else "")
     if kind not in LOSSES and event.get("evidence"):  # which names the sensor or the device
         text += " (%s)" % evidence_text(event["evidence"])
@@ -182,3 +192,21 @@ def verdict_text(verdict: "str | None", learnt_percent: "int | None" = None) -> 
     if verdict == "learning" and learnt_percent is not None:
         return "%s: %d %% done" % (text, learnt_percent)
     return text
+
+
+def why_it_cannot_tell(values: "dict[str, Any]", open_kinds: "list[str]") -> str:
+    """For an interval with the verdict `cannot_tell`. `values` has a key for each channel that there is."""
+    if values.get("pv_power") is None:
+        return "PV power cannot be read"
+    if "no_data" in open_kinds:
+        return "readings are missing, or have only just returned"
+    if "stuck_sensor" in open_kinds or "implausible_sensor" in open_kinds:
+        return "a sensor gives readings that cannot be trusted"
+    for name in ("irradiance", "grid_power", "load_power", "battery_power"):
+        if values.get(name, 0) is None:
+            return "%s cannot be read" % name
+    if values.get("verdict") is None:
+        return "the gateway gives no verdict"
+    if "irradiance" in values:
+        return "a reading is in doubt, or an outage may have begun"
+    return "the plant is not reaching full power, and with no irradiance sensor the weather explains that too"

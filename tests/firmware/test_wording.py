@@ -8,7 +8,7 @@ import pytest
 
 from pvedge_codegen.toolchains import micropython
 from pvedge_runtime import wording
-from pvedge_runtime.monitor.reference.steps import UNMENDED
+from pvedge_runtime.monitor.events import NOT_RECOVERED
 
 MORNING = int(datetime(2024, 6, 1, 7, 15, tzinfo=UTC).timestamp())
 OUTAGE = {"kind": "outage", "start": MORNING, "end": None, "lost_wh": 14_321, "evidence": "0 W"}
@@ -57,7 +57,10 @@ def test_an_outage_of_a_part_and_of_the_plant():
 @pytest.mark.parametrize(
     ("remark", "words"),
     [
-        (UNMENDED, "west has not recovered; the lower output that it gave from 09:15 to 11:15 now counts as"),
+        (
+            NOT_RECOVERED,
+            "west has not recovered; the lower output that it gave from 09:15 to 11:15 now counts as",
+        ),
         ("accepted", "Low output of west from 09:15 to 11:15 is closed, because the plant now counts as"),
         ("it is no longer watched", "may not be over, about 14 kWh lost"),
         ("the sun's geometry explains it", "was a false alarm"),

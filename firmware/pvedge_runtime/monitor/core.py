@@ -1,13 +1,21 @@
 """The monitor: takes each interval through the sensors, the limit, the peers and the references."""
 
-from pvedge_runtime.monitor.events import LOSS_BITS, NO_DATA_BIT, Events
+from pvedge_runtime.monitor.events import (
+    ACCEPTED,
+    LOSS_BITS,
+    NIGHT_LIGHT,
+    NO_DATA_BIT,
+    OUTAGE,
+    RESCALED,
+    Events,
+)
 from pvedge_runtime.monitor.ledger import Ledger
 from pvedge_runtime.monitor.limit import Limit
 from pvedge_runtime.monitor.production import Production
-from pvedge_runtime.monitor.reading import CHANNELS, PART, Reading
-from pvedge_runtime.monitor.reference.sun import Sun
+from pvedge_runtime.monitor.reading import CHANNELS, DARK_W_M2, MIN_RUNNING_SHARE, PART, Reading
+from pvedge_runtime.monitor.reference.sun import HORIZON_SUN, Sun
 from pvedge_runtime.monitor.shares import DAY_S, WHOLE, Memory, const
-from pvedge_runtime.monitor.watch.sensors import DARK, Sensors
+from pvedge_runtime.monitor.watch.sensors import MAX_TIMES_PLANT_SIZE, Sensors
 from pvedge_runtime.monitor.watch.silence import Silence
 
 TYPE_CHECKING = False
@@ -27,12 +35,10 @@ _LOSING = const(1)
 _LEARNING = const(2)
 _CANNOT_TELL = const(3)
 
-_DAYLIGHT = const(40)  # W/m² that count as full day in finding noon
-_DAYLIGHT_OUTPUT = const(300)  # or 3 % of the peak
-_DUSK = const(500)  # the sine of 3°
-_PRODUCING = const(1000)  # 10 % of the peak
-_WALKED_S = const(172800)  # of a gap in the records, from its start; then only its last day is
-_EXPLAINED = const(200)  # 2 % of the plant; parts that fell by more leave its day unjudged
+_DAYLIGHT_W_M2 = const(40)  # In finding noon, this much light counts as full day.
+_DAYLIGHT_SHARE = const(300)  # With no sensor, 3 % of the peak does.
+_MAX_WALKED_GAP_S = const(172800)  # Of a longer gap in the records, only the start and the last day matter.
+_MAX_FALLEN_PARTS_SHARE = const(200)  # If parts explain over 2 % of the plant's day, it is not judged again.
 
 
 class Monitor(Memory):
@@ -46,6 +52,7 @@ class Monitor(Memory):
         "is_guessing",
         "is_sun_placed",
         "accepted_on",
+        "was_held",
     )
 
     # linker: overlay
@@ -56,18 +63,19 @@ class Monitor(Memory):
         self.sun = Sun(settings.get("latitude"))
         self.sensors = Sensors(settings, {name: units[name] for name in CHANNELS if name in units}, events)
         self.limit = Limit(settings, units, events)
-        self.production = Production(settings, "irradiance" in units, events, self.sun, self.limit)
+        self.production = Production(settings, units, events, self.sun, self.limit)
         self.silence, self.ledger = Silence(events, self.sun), Ledger()
         self.peers: Any = None
         parts = {name: units[name] for name in units if name.startswith(PART)}
         if len(parts) > 1:
             from pvedge_runtime.monitor.peers import Peers
 
-            self.peers = Peers(parts, events)
-        self.is_sun_placed = False  # on the clock of the records
-        self.time = 0  # of the last interval
-        self.is_guessing = False  # that time, because the clock is not set
-        self.accepted_on = 0  # the day of the last change that the owner accepted
+            self.peers = Peers(parts, events, self.sun)
+        self.is_sun_placed = False  # Whether noon is on the clock of the records yet.
+        self.time = 0  # The start of the last interval.
+        self.is_guessing = False  # Whether that time is a guess, because the clock is not set.
+        self.accepted_on = 0  # The day of the last change that the owner accepted.
+        self.was_held = False  # Whether the limit held the plant back in the last interval.
         self.settings, self._watt, self._reading = settings, units.get("pv_power", 1), Reading()
         self._utc_offset_s = self._clock = 0
 
@@ -78,14 +86,14 @@ class Monitor(Memory):
         self._advance(record)
         events.is_suspicious = False
         production = self.production
-        self.sensors.read(values, reading, production.peak, production.size())
+        self.sensors.read(values, reading, production.peak, production.size(), self.was_held)
         power = self._count_production(values, reading)
         production.foresee(reading)
-        self.limit.apply(reading, production.sound, production.peak)
-        reading.output = power
+        self.limit.apply(reading, production.sound_w, production.peak)
+        reading.output, self.was_held = power, reading.is_held
         if power is None:
             is_unseen = self.silence.miss(reading.irradiance) if values["pv_power"] is None else True
-            is_unseen = is_unseen or values.get("grid_power", 0) is None  # a meter does not sleep at night
+            is_unseen = is_unseen or values.get("grid_power", 0) is None  # A meter does not sleep at night.
         else:
             if self.peers:
                 reading.output = self.peers.watch(production.peak, reading)
@@ -123,7 +131,7 @@ class Monitor(Memory):
         accept_from = self.settings.get("accept_from", 0)
         if self.accepted_on != accept_from and accept_from <= (time + self._utc_offset_s) // DAY_S:
             self.accepted_on = accept_from
-            self._accept()
+            self.relearn(ACCEPTED)
 
     def _is_running_on(self, clock: int) -> bool:
         """An unset clock starts again at each boot, and otherwise keeps time."""
@@ -145,7 +153,7 @@ class Monitor(Memory):
             self._step_to(time)
             self.silence.miss_row()
             time += self.events.interval_s
-            if time - first > _WALKED_S:
+            if time - first > _MAX_WALKED_GAP_S:
                 time = max(time, until - DAY_S)
         self.silence.end_gap()
 
@@ -155,7 +163,7 @@ class Monitor(Memory):
             self.ledger.new_day()
         events.time, middle = time, time + events.interval_s // 2
         day = sun.day_at(middle)
-        if not sun.day - 1 <= day <= sun.day:  # learning noon can move midnight back
+        if not sun.day - 1 <= day <= sun.day:  # Learning noon can move the end of a day back.
             if self.time:
                 self.end_day()
             sun.begin_day(day)
@@ -165,27 +173,39 @@ class Monitor(Memory):
 
     # linker: overlay
     def end_day(self) -> None:
-        explained = self.peers.end_day(self.production.peak) if self.peers else 0
-        is_frozen = self.events.fill("stuck_sensor pv_power") > 0  # hours after dusk, so no cap explains it
-        self.production.end_day(self.sun.end_day() and explained < _EXPLAINED and not is_frozen)
-        self.events.new_day()
+        events, production = self.events, self.production
+        is_too_small = self.sensors.end_day()
+        is_sane = not self.sensors.too_high_days
+        if not is_sane:  # The readings that the filter let through at dawn were wrong too.
+            production.highs.today = 0
+        fallen = self.peers.end_day(production.peak, is_sane) if self.peers else 0
+        # Hours after dusk no cap explains a steady output, and no sky explains light.
+        is_sane = is_sane and not (events.fill("stuck_sensor pv_power") or NIGHT_LIGHT in events.open)
+        is_usable = self.sun.end_day() and is_sane and fallen < _MAX_FALLEN_PARTS_SHARE
+        if production.end_day(is_usable) or is_too_small:
+            self.relearn(RESCALED)
+        if self.limit.battery:
+            self.limit.battery.end_day(bool(events.plant_loss()))
+        events.new_day()
 
     # linker: overlay
-    def _accept(self) -> None:
-        self.events.close("implausible_sensor light", "accepted")
-        self.production.restart()
+    def relearn(self, remark: str) -> None:
+        """Forgets what the plant gave, and closes the losses that rest on that, with `remark`."""
+        self.sensors.too_high_days = 0
+        self.production.restart(remark)
         if self.peers:
-            self.peers.restart()
+            self.peers.restart(remark)
 
     def _count_production(self, values: "dict[str, Any]", reading: "Reading") -> "int | None":
         """Returns the watts that are measured: the plant's, or else those of the parts that answer."""
         power, count = reading.pv_power, values["pv_power"]
         if self.peers:
-            measured = self.peers.read(values, self.production.peak, self._is_dusk(reading))
+            measured = self.peers.read(values, self.production.peak, self._is_dusk_or_night(reading))
             if self.peers.has_grown:
                 self.peers.has_grown = False
-                self.production.restart()
-            if measured is not None:
+                self.production.restart(ACCEPTED)
+            size = self.production.size()
+            if measured is not None and not 0 < MAX_TIMES_PLANT_SIZE * size < measured:
                 power, count = measured, measured * self._watt
         if power is not None:
             self.ledger.add(
@@ -193,35 +213,39 @@ class Monitor(Memory):
             )
         return power
 
-    def _is_dusk(self, reading: "Reading") -> bool:
-        """Or darker."""
+    def _is_dusk_or_night(self, reading: "Reading") -> bool:
         if reading.irradiance is None:
-            return self.sun.days > 0 and self.sun.up < _DUSK
-        return reading.irradiance < _DAYLIGHT
+            return self.sun.days > 0 and self.sun.up < HORIZON_SUN
+        return reading.irradiance < _DAYLIGHT_W_M2
 
     def _see_sun(self, reading: "Reading") -> None:
         peak = self.production.peak
         if reading.irradiance is not None:
-            light = reading.irradiance * WHOLE // _DAYLIGHT
+            light = reading.irradiance * WHOLE // _DAYLIGHT_W_M2
         else:
-            light = reading.output * WHOLE * WHOLE // (_DAYLIGHT_OUTPUT * peak + WHOLE)
-        self.sun.see(min(light, WHOLE), reading.output * WHOLE > _PRODUCING * peak, self.events.interval_s)
+            light = reading.output * WHOLE * WHOLE // (_DAYLIGHT_SHARE * peak + WHOLE)
+        self.sun.see(
+            min(light, WHOLE), reading.output * WHOLE > MIN_RUNNING_SHARE * peak, self.events.interval_s
+        )
 
     # linker: overlay
     def _publish(self, values: "dict[str, Any]", reading: "Reading", is_unseen: bool) -> None:
         production = self.production
         values["potential"] = values["expected"] = values["headroom"] = None
-        if production.sound is not None:
-            potential = production.sound and production.potential(reading)
+        values["learnt"] = learnt = production.learnt()
+        if production.sound_w is not None:
+            potential = production.sound_w and production.potential(reading)
             values["potential"] = potential * self._watt
             if reading.ceiling is not None:
                 values["expected"] = min(potential, reading.ceiling) * self._watt
-        available = values.get("available", values["potential"])
-        if available is not None and reading.pv_power is not None:
-            values["headroom"] = available - values["pv_power"]
+        # Once learnt, the potential is the better figure, because it follows dirt, shade and the seasons.
+        best, other = values["potential"], values.get("available")
+        if best is None or (learnt < 100 and other is not None):
+            best = other
+        if best is not None and reading.pv_power is not None:
+            values["headroom"] = best - values["pv_power"]
         values["regime"] = self._regime(reading)
-        values["alarms"] = self.events.mask()
-        values["learnt"] = learnt = production.learnt()
+        values["alarms"] = self.events.mask() if self.events.open else 0
         values["verdict"] = verdict = self._verdict(values["alarms"], is_unseen, learnt < 100)
         values["health"] = None if verdict == _CANNOT_TELL else self._health()
         self.ledger.publish(values)
@@ -230,13 +254,13 @@ class Monitor(Memory):
         """In thousandths."""
         share = self.production.health()
         if share and self.events.open:
-            left = 0 if "outage" in self.events.open else self.peers.share_left() if self.peers else WHOLE
+            left = 0 if OUTAGE in self.events.open else self.peers.share_left() if self.peers else WHOLE
             share = share * left // WHOLE
         return share and (share + 5) // 10
 
     def _regime(self, reading: "Reading") -> "int | None":
         if reading.irradiance is not None:
-            is_night = reading.irradiance <= DARK
+            is_night = reading.irradiance <= DARK_W_M2
         elif self.sun.days:
             is_night = self.sun.up <= 0
         elif reading.output is None:
@@ -245,7 +269,7 @@ class Monitor(Memory):
             is_night = reading.output <= 0
         if is_night or reading.ceiling is None:
             return _NIGHT if is_night else None
-        sound = self.production.sound
+        sound = self.production.sound_w
         return _CURTAILED if (reading.is_held if sound is None else reading.ceiling < sound) else _TRACKING
 
     def _verdict(self, alarms: int, is_unseen: bool, is_learning: bool) -> int:
@@ -256,4 +280,6 @@ class Monitor(Memory):
             return _LOSING
         if alarms & NO_DATA_BIT or self.production.is_blinded or self.events.is_suspicious:
             return _CANNOT_TELL
-        return _LEARNING if is_learning else _FINE
+        if is_learning:
+            return _LEARNING
+        return _CANNOT_TELL if not self.production.sensor and self.production.sky.is_unsure() else _FINE

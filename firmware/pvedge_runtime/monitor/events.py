@@ -20,7 +20,7 @@ KINDS = (
     "export_above_limit",
     "stuck_sensor",
     "implausible_sensor",
-    "out_of_range",  # no longer raised, since a new season is no fault
+    "out_of_range",  # It is no longer raised, since a new season is no fault.
     "setpoint_mismatch",
     "no_data",
     "gradual_loss",
@@ -28,6 +28,22 @@ KINDS = (
 LOSSES = ("outage", "underperformance", "gradual_loss")
 LOSS_BITS = sum([1 << KINDS.index(kind) for kind in LOSSES])
 NO_DATA_BIT = 1 << KINDS.index("no_data")
+
+# The keys of the events that more than one module deals with.
+OUTAGE = "outage"
+SUDDEN = "underperformance sudden"
+LOW_LIGHT = "implausible_sensor light"
+NO_LIGHT = "implausible_sensor silent"
+NIGHT_LIGHT = "implausible_sensor night"
+
+# Why an event closed although its fault was not seen to end. wording.py has a sentence for each.
+ACCEPTED = "accepted"
+NOT_RECOVERED = "it has not recovered, and is now the usual level"
+NOT_WATCHED = "it is no longer watched"
+SOURCE_CHANGED = "the readings now come from another source"
+RESCALED = "the earlier readings were misleading"
+SENSOR_AT_FAULT = "the irradiance sensor was at fault"
+GEOMETRY_EXPLAINS = "the sun's geometry explains it"
 
 
 class Events(Memory):
@@ -39,10 +55,10 @@ class Events(Memory):
         self.open: dict[str, Event] = {}
         self.gauges: dict[str, dict[str, int]] = {}
         self.interval_s = interval_s
-        self.time = 0  # the start of the present interval
-        self.news: list[Event] = []  # announced in it
-        self.lost = 0  # confirmed in it
-        self.is_suspicious = False  # it spoke for an outage or a silence, which may not be proved yet
+        self.time = 0  # The start of the present interval.
+        self.news: list[Event] = []  # What was announced in this interval.
+        self.lost = 0  # The joules of loss that were confirmed in this interval.
+        self.is_suspicious = False  # Whether this interval spoke for an outage, or a silent part.
 
     def step(self, duration_s: int) -> int:
         """The amount that fills a gauge in that time."""
@@ -53,7 +69,7 @@ class Events(Memory):
 
     def push(self, key: str, amount: int, shortfall: int = 0) -> bool:
         """Moves a gauge. Returns whether its event is due, which no one interval can bring about."""
-        if amount > 0 and (key.startswith("outage") or key.startswith("no_data of")):
+        if amount > 0 and (key.startswith(OUTAGE) or key.startswith("no_data of")):
             self.is_suspicious = True
         gauge = self.gauges.get(key)
         if not gauge:
@@ -71,11 +87,11 @@ class Events(Memory):
             gauge["shortfall"] = 0
         return False
 
-    def flag(self, key: str, is_wrong: bool, within_s: int, shortfall: int = 0) -> bool:
-        """Pushes so that an event is due after `within_s` of being wrong, and closes after twice that."""
+    def flag(self, key: str, is_wrong: bool, proof_s: int, shortfall: int = 0) -> bool:
+        """Pushes so that an event is due after `proof_s` of being wrong, and closes after twice that."""
         if is_wrong:
-            return self.push(key, self.step(within_s), shortfall)
-        return key in self.gauges and self.push(key, -min(self.step(within_s), WHOLE // 2) // 2)
+            return self.push(key, self.step(proof_s), shortfall)
+        return key in self.gauges and self.push(key, -min(self.step(proof_s), WHOLE // 2) // 2)
 
     def announce(self, key: str, evidence: str, part: "str | None" = None) -> int:
         """Opens the event of a full gauge. Returns the energy that it had lost by now."""
@@ -87,7 +103,7 @@ class Events(Memory):
     def begin(self, key: str, start: int, lost: int, evidence: str, part: "str | None" = None) -> None:
         kind = key.split()[0]
         while (kind, part, start) in [(e["kind"], e["part"], e["start"]) for e in self.open.values()]:
-            start += self.interval_s  # outputs tell events apart by these three
+            start += self.interval_s  # Outputs tell events apart by these three.
         self.open[key] = {"kind": kind, "part": part, "start": start, "lost": 0, "evidence": evidence}
         self.confirm(key, lost)
         self.news.append(_entry(self.open[key], "open"))
@@ -95,7 +111,7 @@ class Events(Memory):
     def confirm(self, key: str, lost: int) -> None:
         """The event lasts through the present interval, and has cost that much more."""
         event = self.open[key]
-        event["end"] = max(self.time, event["start"]) + self.interval_s  # the clock may have been set back
+        event["end"] = max(self.time, event["start"]) + self.interval_s  # The clock may be set back.
         if lost > 0:
             event["lost"] += lost
             self.lost += 0 if event["kind"] == "gradual_loss" else lost
@@ -112,6 +128,13 @@ class Events(Memory):
         for key in list(self.gauges):
             if not (key in self.open or key.startswith("stuck") or key == "no_data"):
                 del self.gauges[key]
+
+    def plant_loss(self) -> "str | None":
+        """The key of an open outage or underperformance of the whole plant."""
+        for key in sorted(self.open):
+            if self.open[key]["part"] is None and self.open[key]["kind"] in (OUTAGE, "underperformance"):
+                return key
+        return None
 
     def entries(self) -> "list[Event]":
         return [_entry(self.open[key], "open") for key in sorted(self.open)]

@@ -9,7 +9,7 @@ class Ledger(Memory):
     RUNNING = ("today",)
 
     def __init__(self) -> None:
-        self.today: dict[str, int] = {}  # an energy is missing until something has been measured
+        self.today: dict[str, int] = {}  # An energy is missing until something has been measured.
 
     def new_day(self) -> None:
         self.today = {}

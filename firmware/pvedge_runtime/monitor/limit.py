@@ -9,16 +9,17 @@ if TYPE_CHECKING:
 
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.monitor.events import Events
-    from pvedge_runtime.monitor.ledger import Ledger
     from pvedge_runtime.monitor.reading import Reading
 
 _KEY = "export_above_limit"
-_MARGIN = const(200)  # 2 % of the peak: how closely a plant holds its limit, unless a model says
-_SLACK = const(200)  # beyond that, before the limit counts as broken
-_HELD = const(9700)  # of the ceiling, less the margin
-_WITHIN_S = const(900)
-_METER_NOISE = const(100)  # W; on the first morning the peak is no measure
-_FREE_EXPORT_S = const(3600)  # of export, which show that a plant of unknown limit has none
+_DEFAULT_MARGIN_SHARE = const(200)  # A plant holds its limit within 2 % of its peak, unless a model says.
+_EXCESS_SHARE = const(200)  # The limit counts as broken 2 % of the peak beyond the margin.
+_MIN_HELD_SHARE = const(9700)  # A plant is held back from 97 % of its ceiling, less the margin.
+_PROOF_S = const(900)
+_MENDING_S = const(108000)  # A plant that never meets its limit shows it to hold after some days of running.
+_METER_NOISE_W = const(100)  # On the first morning the peak is no measure.
+_EXPORT_TO_SHOW_NO_LIMIT_S = const(3600)
+_MAX_EXPORT_REMEMBERED_S = const(36000)
 
 
 class Limit(Memory):
@@ -31,12 +32,12 @@ class Limit(Memory):
         self._given, self.watts = settings.get("limit", (None, 0))
         self._has_meter = "grid_power" in channels or "load_power" in channels
         self._settings, self._events = settings, events
-        self.exported_s = 0
-        self.allowed: int | None = None  # in the last interval, for a ramp
+        self.exported_s = 0  # The evidence that there is no limit.
+        self.allowed: int | None = None  # The watts that a ramp allowed in the last interval.
         self.margin = 0  # W
         self.battery: Any = None
         self._has_both_meters = "grid_power" in channels and "load_power" in channels
-        self._direct = UNLIMITED  # the ceiling without the battery
+        self._direct = UNLIMITED  # The ceiling without the battery.
         if "battery_power" in channels:
             from pvedge_runtime.monitor.battery import Battery
 
@@ -44,9 +45,8 @@ class Limit(Memory):
 
     @property
     def kind(self) -> str:
-        return self._given or (
-            "zero_export" if self._has_meter and self.exported_s < _FREE_EXPORT_S else "none"
-        )
+        is_unproven = self._has_meter and self.exported_s < _EXPORT_TO_SHOW_NO_LIMIT_S
+        return self._given or ("zero_export" if is_unproven else "none")
 
     # linker: overlay
     def apply(self, reading: "Reading", sound: "int | None", peak: int) -> None:
@@ -57,7 +57,7 @@ class Limit(Memory):
             watch_meters(self._events, reading, battery, peak, self._settings.get("meter_share"))
         self.margin, self._direct, ceiling = 0, UNLIMITED, UNLIMITED
         if kind != "none":
-            self.margin = self._settings.get("margin_w", peak * _MARGIN // WHOLE)
+            self.margin = self._settings.get("margin_w", peak * _DEFAULT_MARGIN_SHARE // WHOLE)
             ceiling = (
                 self._export_ceiling(reading, battery)
                 if kind == "zero_export"
@@ -71,10 +71,16 @@ class Limit(Memory):
                 ceiling = min(ceiling, max(setpoint, 0))
         reading.ceiling = ceiling
         reading.is_held = (
-            ceiling is not None and power is not None and power * WHOLE >= _HELD * (ceiling - self.margin)
+            ceiling is not None
+            and power is not None
+            and power * WHOLE >= _MIN_HELD_SHARE * (ceiling - self.margin)
         ) and kind != "fixed_reserve"
-        if power is not None and ceiling is not None and kind in ("zero_export", "constant_cap"):
-            self._watch(reading, battery, peak)
+        if power is None or ceiling is None:
+            return
+        if self._given in ("zero_export", "constant_cap"):
+            self._watch(kind, reading, battery, peak)
+        elif not (self._given or battery is None or reading.grid_power is reading.load_power is None):
+            self._infer(kind, reading, battery, peak)
 
     def withhold(self, output: int, expected: int) -> int:
         """Returns the most that is lost for certain. A battery may yet make good what is missing above it."""
@@ -83,13 +89,6 @@ class Limit(Memory):
             self.battery.withheld += (expected - direct) * self._events.interval_s
         return direct
 
-    def settle(self, ledger: "Ledger", charge: "Any") -> None:
-        """In the dark. `charge` gets the joules that were not made good, and says whether a loss is open."""
-        if self.battery and self.battery.withheld:
-            lost, refused = self.battery.settle()
-            if charge(lost):
-                ledger.add("curtailed_kwh", refused)
-
     def _export_ceiling(self, reading: "Reading", battery: "int | None") -> "Any":
         """A loss must show at both meters, where there are two."""
         if battery is None:
@@ -97,7 +96,7 @@ class Limit(Memory):
         load = reading.load_power
         if reading.grid_power is not None and reading.pv_power is not None:
             demand = reading.pv_power + reading.grid_power + battery
-            if load is None or (demand + self.margin) * WHOLE < _HELD * load:
+            if load is None or (demand + self.margin) * WHOLE < _MIN_HELD_SHARE * load:
                 load = demand
         if load is None:
             return None
@@ -121,17 +120,31 @@ class Limit(Memory):
         self.allowed = min(sound, most)
         return most
 
-    def _watch(self, reading: "Reading", battery: int, peak: int) -> None:
-        events, power = self._events, reading.pv_power
-        if self.kind == "zero_export":
-            power = (
-                power + battery - reading.load_power if reading.grid_power is None else -reading.grid_power
-            )
-        is_over = power > self.watts + self.margin + peak * _SLACK // WHOLE
-        if not self._given:
-            is_over = is_over and power > max(_METER_NOISE, reading.pv_power // 10)
-            self.exported_s = self.exported_s + events.interval_s if is_over else self.exported_s // 2
-        elif (is_over or reading.is_held or _KEY not in events.open) and events.flag(
-            _KEY, is_over, _WITHIN_S
-        ):
-            events.announce(_KEY, "%d W, with a limit of %d W" % (power, self.watts))
+    # linker: overlay
+    def _watch(self, kind: str, reading: "Reading", battery: int, peak: int) -> None:
+        events = self._events
+        limited = reading.pv_power if kind == "constant_cap" else _export(reading, battery)
+        is_over = limited > self.watts + self.margin + peak * _EXCESS_SHARE // WHOLE
+        if is_over or reading.is_held or _KEY not in events.open:
+            if events.flag(_KEY, is_over, _PROOF_S):
+                events.announce(_KEY, "%d W, with a limit of %d W" % (limited, self.watts))
+        elif reading.pv_power > self.margin:
+            events.push(_KEY, -events.step(_MENDING_S))
+
+    # linker: overlay
+    def _infer(self, kind: str, reading: "Reading", battery: int, peak: int) -> None:
+        """Export shows that there is no limit. Hours of output that just meets the load show one again."""
+        export, interval_s = _export(reading, battery), self._events.interval_s
+        margin = self._settings.get("margin_w", peak * _DEFAULT_MARGIN_SHARE // WHOLE)
+        if export > max(margin + peak * _EXCESS_SHARE // WHOLE, _METER_NOISE_W, reading.pv_power // 10):
+            self.exported_s = min(self.exported_s + interval_s, _MAX_EXPORT_REMEMBERED_S)
+        elif kind == "zero_export":
+            self.exported_s //= 2
+        elif abs(export) + abs(battery) < margin < reading.pv_power // 10:
+            self.exported_s -= interval_s
+
+
+def _export(reading: "Reading", battery: int) -> int:
+    if reading.grid_power is None:
+        return reading.pv_power + battery - reading.load_power
+    return -reading.grid_power

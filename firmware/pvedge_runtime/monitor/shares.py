@@ -42,8 +42,13 @@ def cosine(angle: int) -> int:
     return sine(angle + 360)
 
 
+def median(values: "list[int]") -> int:
+    """The upper one, if two share the middle."""
+    return sorted(values)[len(values) // 2]
+
+
 def quantile(values: "list[int]", weights: "list[int]", share: int = WHOLE // 2) -> int:
-    """Weighted, and interpolated between the values on either side. Weights are above 0."""
+    """It is weighted, and interpolated between the values on either side. Weights must be above 0."""
     target, passed = 2 * sum(weights) * share // WHOLE, 0
     below, below_at = min(values), 0
     for value, weight in sorted(zip(values, weights)):
@@ -55,10 +60,13 @@ def quantile(values: "list[int]", weights: "list[int]", share: int = WHOLE // 2)
 
 
 class Memory:
-    """A part of the monitor with state. Each name is an attribute that holds plain JSON, or another part."""
+    """Whatever has state. Each name is an attribute that holds plain JSON, or another Memory.
 
-    LEARNT: "tuple[str, ...]" = ()  # what a model file carries from training to the gateway
-    RUNNING: "tuple[str, ...]" = ()  # what else outlasts a restart
+    An earlier release ignores the names that it does not know, so a name may be added to RUNNING freely.
+    """
+
+    LEARNT: "tuple[str, ...]" = ()  # What a model file carries from training to the gateway.
+    RUNNING: "tuple[str, ...]" = ()  # What else outlasts a restart.
 
     def saved(self, is_whole: bool = True) -> "dict[str, Any]":
         state = {}
@@ -72,8 +80,8 @@ class Memory:
         """What `state` lacks stays as it is, so that a site can gain or lose a sensor."""
         for name in self.LEARNT + self.RUNNING:
             if name in state:
-                part = getattr(self, name)
-                if isinstance(part, Memory):
-                    part.restore(state[name])
-                elif part is not None or not isinstance(state[name], dict):
+                present = getattr(self, name)
+                if isinstance(present, Memory):
+                    present.restore(state[name])
+                elif present is not None or not isinstance(state[name], dict):
                     setattr(self, name, state[name])

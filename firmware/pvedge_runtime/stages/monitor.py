@@ -1,8 +1,8 @@
 """The monitor as a stage of the gateway: its fields, and the file that carries it over a restart."""
 
 import json
-import os
 
+from pvedge_runtime.files import replace_file
 from pvedge_runtime.modbus.frames import with_crc
 from pvedge_runtime.monitor import carry_over, coverage
 from pvedge_runtime.monitor.core import REGIMES, VERDICTS, Monitor
@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.record import Record
 
-VERSION = 2
-_SAVE_EVERY_S = 3600  # while the plant runs; each write erases a sector of an ESP32's flash
+VERSION = 2  # It rises only when an earlier release would misread the file. Added keys are ignored there.
+_SPARE = ".2"  # A daily copy, which a release with a newer format leaves alone.
+_SAVE_EVERY_S = 3600  # Each write erases a sector of an ESP32's flash.
+_RETRY_READING_FOR_S = 3600
+_NO_SUCH_FILE = 2  # ENOENT
 
 
 def monitor_fields(power_decimals: int) -> "list[Field]":
@@ -45,58 +48,88 @@ class Stage:
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         log, channels = gateway.board.log, {each["name"]: each for each in gateway.config["channels"]}
         self.fields = monitor_fields(channels["pv_power"]["decimals"] if "pv_power" in channels else 0)
-        self._monitor = monitor = start_monitor(settings, gateway.config, gateway.model.INTERVAL_S)
+        self._settings, self._gateway = settings, gateway
         self._path = gateway.board.state_directory + "/monitor.state"
-        limit = monitor.settings.get("limit") or ("none", 0)
-        self._setup = "%s %d %s" % (limit[0], limit[1], " ".join(sorted(channels)))
-        for note in coverage.blind_spots(monitor.settings, channels):
+        self._monitor: Monitor
+        self._failed_reads, self._saved_at, self._is_due = 0, 0, False
+        self._start()
+        for note in coverage.blind_spots(self._monitor.settings, channels):
             log(note)
         if any([channels.get(name, {}).get("derived") for name in ("load_power", "grid_power")]):
             log(coverage.CALCULATED)
-        try:
-            carry_over.resume(monitor, self._read(), self._setup)
-        except OSError:  # the first start
-            pass
-        except (ValueError, KeyError, TypeError, MemoryError):
-            log("monitor.state is damaged or of a newer version; the monitor starts afresh")
-            self._monitor = start_monitor(settings, gateway.config, gateway.model.INTERVAL_S)
         if self._monitor.production.is_remote():
             log(coverage.REMOTE)
-        self._saved_at, self._is_due = self._monitor.time, False
 
     def open_events(self) -> "list[dict[str, Any]]":
         """With what each has cost so far."""
         return self._monitor.events.entries()
 
     def process(self, record: "Record") -> None:
+        if self._failed_reads:
+            self._start()
+        if self._failed_reads:
+            record.values["verdict"] = VERDICTS.index("cannot_tell")
+            return
         monitor = self._monitor
         day = monitor.sun.day
         monitor.process(record)
-        self._is_due = self._is_due or record.values["regime"] != 0 or day != monitor.sun.day
+        is_new_day = day != monitor.sun.day
+        self._is_due = self._is_due or record.values["regime"] != 0 or is_new_day
         if record.events or (self._is_due and not 0 <= monitor.time - self._saved_at < _SAVE_EVERY_S):
-            self.close()
+            self._save("")
+        if is_new_day and day:
+            self._save(_SPARE)
+
+    def close(self) -> None:
+        self._save("")
+        self._save(_SPARE)
 
     # linker: overlay
-    def close(self) -> None:
-        """Saves the state: a line of JSON, then its CRC."""
+    def _start(self) -> None:
+        """Resumes from the state, or else from its spare. After a read error it must be called again."""
+        gateway, log = self._gateway, self._gateway.board.log
+        failed_reads, self._failed_reads, self._is_due = self._failed_reads, 0, False
+        for suffix in ("", _SPARE, None):
+            monitor = self._monitor = start_monitor(self._settings, gateway.config, gateway.model.INTERVAL_S)
+            self._site = carry_over.setup_of(monitor, gateway.config)
+            try:
+                if suffix is not None:
+                    carry_over.resume(monitor, _read(self._path + suffix), self._site)
+                break
+            except (OSError, MemoryError) as error:
+                if error.args[:1] == (_NO_SUCH_FILE,):
+                    if not suffix:  # This is the first start, or the owner wants one.
+                        break
+                elif failed_reads * gateway.model.INTERVAL_S < _RETRY_READING_FOR_S:
+                    self._failed_reads = failed_reads + 1
+                    if not failed_reads:
+                        log("monitor.state cannot be read (%r); the monitor waits and tries again" % error)
+                    break
+                else:
+                    log("monitor.state%s still cannot be read, and is given up" % suffix)
+            except (ValueError, KeyError, TypeError):
+                log("monitor.state%s is damaged or of a newer version, and is given up" % suffix)
+        self._saved_at = self._monitor.time
+
+    # linker: overlay
+    def _save(self, suffix: str) -> None:
+        """The file is a line of JSON, and then its CRC."""
         monitor = self._monitor
-        if monitor.events.news:  # closed at the start, and not yet announced
+        if (
+            self._failed_reads or monitor.events.news
+        ):  # Events that closed at the start must be announced first.
             return
-        self._saved_at = monitor.time  # after a failure too, the next try is an hour away
-        state = {"version": VERSION, "setup": self._setup, "learnt": monitor.production.learnt()}
-        state["monitor"] = monitor.saved()
-        with open(self._path + ".new", "wb") as file:
-            file.write(with_crc(json.dumps(state).encode() + b"\n"))
-            if hasattr(os, "fsync"):  # littlefs commits on closing
-                file.flush()
-                os.fsync(file.fileno())
-        os.rename(self._path + ".new", self._path)
+        self._saved_at = monitor.time  # After a failure too, the next try is an hour away.
+        state = {"version": VERSION, "learnt": monitor.production.learnt(), "monitor": monitor.saved()}
+        state.update(self._site)
+        replace_file(self._path + suffix, with_crc(json.dumps(state).encode() + b"\n"))
         self._is_due = False
 
-    def _read(self) -> "Settings":
-        with open(self._path, "rb") as file:
-            data = file.read()
-        state = json.loads(data[:-2]) if with_crc(data[:-2]) == data else {}
-        if not 1 <= state.get("version", 0) <= VERSION:
-            raise ValueError
-        return state
+
+def _read(path: str) -> "Settings":
+    with open(path, "rb") as file:
+        data = file.read()
+    state = json.loads(data[:-2]) if with_crc(data[:-2]) == data else {}
+    if not 1 <= state.get("version", 0) <= VERSION:
+        raise ValueError
+    return state

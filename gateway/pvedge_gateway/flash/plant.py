@@ -9,7 +9,7 @@ from typing import Any
 
 from pvedge_gateway.flash.logs import EVENTS, ROWS, log_sizes, read_log
 from pvedge_gateway.flash.target import Activity, Target
-from pvedge_runtime.wording import LOSSES
+from pvedge_runtime.wording import LOSSES, why_it_cannot_tell
 
 Values = dict[str, Any]
 
@@ -43,8 +43,10 @@ def plant_state(target: Target, activity: Activity | None) -> PlantState:
         reason = "the log has no recent interval"
     elif _has_just_gone(activity, values):
         reason = "PV power could not be read at the last poll"
+    elif (verdict := _verdict(values, events)) != "cannot_tell":
+        return PlantState(verdict, None, as_of, values, events)
     else:
-        return PlantState(_verdict(values, events), None, as_of, values, events)
+        reason = why_it_cannot_tell(values, [event["kind"] for event in events])
     return PlantState("cannot_tell", reason, as_of, values, events)
 
 

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pvedge_runtime.monitor.core import Monitor
+from pvedge_runtime.monitor.core import REGIMES, Monitor
 from pvedge_runtime.monitor.ledger import ENERGIES
+from pvedge_runtime.monitor.reading import PART
 from pvedge_runtime.monitor.watch.silence import NO_ROWS_S
+from pvedge_runtime.wording import FALSE_ALARMS, unmended_remark
 from pvedge_trainer.model.monitor import Limit
+
+FAULTS = ("outage", "underperformance")  # The kinds whose costs add up to `lost_kwh`.
+_JOULES_A_KWH = 3_600_000
 
 
 class Event(NamedTuple):
@@ -45,10 +51,56 @@ class Findings:
     notes: list[str]
     bookmark: Bookmark
 
-    @property
+    @cached_property
     def days(self) -> pd.DataFrame:
-        """Each day's energies in kWh, and its `health`; NaN where nothing was measured."""
-        return self.rows[[*ENERGIES, "health"]].groupby(pd.DatetimeIndex(self.rows.index).normalize()).last()
+        """Each day's energies in kWh, and its `health`; NaN where nothing was measured.
+
+        A gateway books a loss when it is confirmed. Here it stands on the days on which it happened.
+        """
+        days = self.by_day(self.rows[[*ENERGIES, "health"]]).last()
+        lost = 0 * days["lost_kwh"]
+        for event in self.faults:
+            lost = lost.add(self._cost_by_day(event), fill_value=0)
+        return days.assign(lost_kwh=lost.round(3))
+
+    @property
+    def faults(self) -> list[Event]:
+        return [event for event in self.events if event.kind in FAULTS]
+
+    @property
+    def part_powers(self) -> pd.DataFrame:
+        """A column of watts for each inverter or string, by its name."""
+        return self.rows.filter(like=PART).rename(columns=lambda name: name.removeprefix(PART))
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """Each part's `produced_kwh`, `lost_kwh` and number of `events`, from the most lost down."""
+        produced = self.part_powers.clip(lower=0).sum(min_count=1) * self.interval_s / _JOULES_A_KWH
+        parts = pd.DataFrame({"produced_kwh": produced, "lost_kwh": 0.0, "events": 0})
+        for event in self.events:
+            if event.part in parts.index:
+                parts.loc[event.part, "lost_kwh"] += event.lost_kwh
+                parts.loc[event.part, "events"] += 1
+        return parts.round(3).sort_values("lost_kwh", ascending=False, kind="stable")
+
+    @staticmethod
+    def by_day(rows: Any) -> Any:
+        return rows.groupby(pd.DatetimeIndex(rows.index).normalize())
+
+    def _cost_by_day(self, event: Event) -> pd.Series:
+        """The event's cost, shared among its days by what there was to lose on each."""
+        last = None if event.end is None else event.end - pd.Timedelta(seconds=1)
+        rows = self.rows.loc[event.start : last]
+        power = rows["pv_power"].clip(lower=0)
+        if event.part is None and rows["expected"].notna().any():
+            weights = (rows["expected"] - power).clip(lower=0)
+        elif event.part is None and event.kind == "outage":
+            weights = (power.notna() & (rows["regime"] != REGIMES.index("night"))).astype(float)
+        else:
+            weights = power
+        sums = self.by_day(weights).sum()
+        sums = sums if sums.sum() > 0 else sums + 1
+        return (event.lost_kwh * sums / sums.sum())[sums > 0]
 
     @property
     def totals(self) -> pd.Series:
@@ -73,7 +125,10 @@ def events_of(
         if entry["kind"] == "no_data" and entry["end"] and raised > wall(entry["end"] - interval_s) + step:
             raised = wall(entry["start"] + NO_ROWS_S)  # a gap in the rows, which only the next row shows
         end = None if entry["end"] is None else wall(entry["end"] - interval_s) + step
-        lost_kwh, part = entry["lost_wh"] / 1000, entry.get("part")
+        lost_kwh, part = (
+            0.0 if unmended_remark(dict(entry)) in FALSE_ALARMS else entry["lost_wh"] / 1000,
+            entry.get("part"),
+        )
         events[key] = Event(
             entry["kind"], wall(entry["start"]), end, raised, lost_kwh, entry["evidence"], part
         )

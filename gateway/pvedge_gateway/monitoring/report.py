@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvedge_gateway.monitoring.findings import Event, Findings
-from pvedge_gateway.monitoring.summary import event_table, overview, short_time
+from pvedge_gateway.monitoring.findings import FAULTS, Event, Findings
+from pvedge_gateway.monitoring.summary import cost_of, event_table, grouped, overview, part_table, short_time
 from pvedge_runtime.wording import evidence_text, kind_text
 from pvedge_trainer.logs import Log
 from pvedge_trainer.model import Model
@@ -24,6 +24,7 @@ from pvedge_trainer.report.page import HtmlTable, render_page
 _DAY = pd.Timedelta(days=1)
 _CLOSE_UPS = 5
 _CLOSE_UP_DAYS = 5
+_MOST_PARTS_DRAWN = 40
 _LOSS_SPAN: dict[str, Any] = {"label": "Loss event", "color": ORANGE, "alpha": 0.15}
 _OTHER_SPAN: dict[str, Any] = {"label": "Other event", "color": AMBER, "ymin": 0.96}
 
@@ -43,7 +44,9 @@ def report_html(findings: Findings, model: Model | None, log: Log) -> str:
         still_open=sum(event.end is None for event in findings.events),
         has_expected=findings.rows["expected"].notna().any(),
         notes=findings.notes,
-        events=event_table(by_cost, log),
+        events=event_table(sorted(grouped(findings.events), key=cost_of, reverse=True), log),
+        parts=part_table(findings),
+        parts_by_day=len(findings.parts) and _parts_by_day(findings),
         daily=_daily(findings),
         days=HtmlTable(
             ("Day", "Produced (kWh)", "Curtailed (kWh)", "Lost (kWh)", "Gradual (kWh)", "Health"), days
@@ -98,6 +101,26 @@ def _draw_ratio(ratio: Axes, findings: Findings) -> None:
 
 
 @inline
+def _parts_by_day(findings: Findings) -> Figure:
+    """Each part's day beside the median part's, as a share of what is usual for it."""
+    energies = findings.by_day(findings.part_powers.clip(lower=0)).sum(min_count=1).asfreq("D")
+    yields = energies / energies.quantile(0.9).replace(0, np.nan)
+    ratios = yields.div(yields.median(axis=1).replace(0, np.nan), axis=0)
+    usual = ratios.where(ratios > 0).quantile(0.75)
+    shares = (100 * ratios / usual)[findings.parts.index[:_MOST_PARTS_DRAWN]]
+    figure = new_figure(1.4 + 0.2 * shares.shape[1])
+    axes = figure.subplots()
+    edges = shares.index.append(shares.index[-1:] + _DAY)
+    rows = np.arange(shares.shape[1] + 1)
+    mesh = axes.pcolormesh(edges, rows, shares.T, cmap="cividis", vmin=0, vmax=110, rasterized=True)
+    axes.set_yticks(rows[:-1] + 0.5, shares.columns, parse_math=False)
+    axes.invert_yaxis()
+    axes.grid(visible=False)
+    figure.colorbar(mesh, label="% of usual")
+    return figure
+
+
+@inline
 def _power(findings: Findings, first_day: pd.Timestamp) -> Figure:
     figure = new_figure(2.8)
     axes = figure.subplots()
@@ -123,7 +146,7 @@ def _mark_events(axes: Axes, findings: Findings, start: pd.Timestamp, end: pd.Ti
     for event in findings.events:
         first, last = max(event.start, start), min(event.end or end, end)
         if first < last:
-            style = _LOSS_SPAN if event.kind in ("outage", "underperformance") else _OTHER_SPAN
+            style = _LOSS_SPAN if event.kind in FAULTS else _OTHER_SPAN
             is_first = style["label"] not in axes.get_legend_handles_labels()[1]
             axes.axvspan(first, last, zorder=0, **(style if is_first else {**style, "label": None}))
     axes.set_xlim(start, end)

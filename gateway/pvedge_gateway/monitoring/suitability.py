@@ -75,15 +75,33 @@ def coverage_notes(monitor: Monitor, rows: pd.DataFrame) -> list[str]:
     notes = blind_spots(monitor.settings, list(rows)) + [CALCULATED] * load_is_calculated(rows)
     if monitor.production.is_remote():
         notes.append(REMOTE)
-    learning = rows.index[rows["learnt"] < 1]
-    if len(learning):
-        until = "throughout" if learning[-1] == rows.index[-1] else f"until {learning[-1]:%Y-%m-%d}"
-        notes.append(f"The monitor was still learning the plant {until}, and could find only large losses.")
+    if spans := _learning_spans(rows):
+        notes.append(f"The monitor was still learning the plant {spans}, and could find only large losses.")
     daytime = rows[rows["regime"] != REGIMES.index("night")]
-    unjudged = int((daytime["verdict"] == VERDICTS.index("cannot_tell")).sum())
-    if unjudged > _MANY_UNJUDGED * len(daytime):
+    unjudged = daytime[daytime["verdict"] == VERDICTS.index("cannot_tell")]
+    cloudy = unjudged[(unjudged[TARGET] > 0) & (unjudged["alarms"] == 0) & ("irradiance" not in rows)]
+    if (unread := len(unjudged) - len(cloudy)) > _MANY_UNJUDGED * len(daytime):
         notes.append(
-            f"{unjudged:,} of {len(daytime):,} daytime rows lack a reading or have a doubtful one, "
+            f"{unread:,} of {len(daytime):,} daytime rows lack a reading or have a doubtful one, "
             "so a loss in them may be missed."
         )
+    if len(cloudy):
+        notes.append(
+            f"On {days_of(cloudy).nunique():,} of {days_of(rows).nunique():,} days, a loss could not be told "
+            "from cloud or a low sun, because the plant had not lately reached full power."
+        )
     return notes
+
+
+def _learning_spans(rows: pd.DataFrame) -> str:
+    """Such as "until 2024-05-14 and from 2024-09-08 to 2024-09-22"."""
+    is_learning = rows["learnt"] < 1
+    if is_learning.all():
+        return "throughout"
+    runs = [run.index for _, run in is_learning[is_learning].groupby((~is_learning).cumsum())]
+    return " and ".join(
+        f"until {run[-1]:%Y-%m-%d}"
+        if run[0] == rows.index[0]
+        else f"from {run[0]:%Y-%m-%d} to {run[-1]:%Y-%m-%d}"
+        for run in runs
+    )

@@ -1,10 +1,11 @@
 """The monitor inside a gateway: its state file, the site's settings, the outputs and the heap."""
 
 import csv
+import errno
 import functools
 import json
 import os
-from unittest.mock import ANY
+from unittest.mock import ANY, Mock
 
 import pytest
 from gateway_rig import VirtualBoard, make_site
@@ -15,6 +16,7 @@ from pvedge_gateway.bundle.device_config import device_config
 from pvedge_gateway.bundle.folder import model_names
 from pvedge_runtime.gateway import Gateway
 from pvedge_runtime.modbus.frames import with_crc
+from pvedge_runtime.monitor.core import VERDICTS
 from pvedge_runtime.outputs.web.history import History
 from pvedge_runtime.record import INTERVAL, Record
 from pvedge_runtime.stages.monitor import monitor_fields
@@ -87,8 +89,9 @@ def test_the_state_is_written_about_once_an_hour_of_daylight(tmp_path, monkeypat
     renames = []
     monkeypatch.setattr(os, "rename", lambda *paths: renames.append(paths))
     feed(start(tmp_path), with_meters(plant(days=2)))
-    assert 2 * 10 <= len(renames) <= 2 * 15
-    assert set(renames) == {(f"{tmp_path}/monitor.state.new", f"{tmp_path}/monitor.state")}
+    written = [os.path.basename(target) for _, target in renames]
+    assert 2 * 10 <= written.count("monitor.state") <= 2 * 15
+    assert 1 <= len(written) - written.count("monitor.state") == written.count("monitor.state.2") <= 2
 
 
 @pytest.mark.parametrize(
@@ -112,6 +115,31 @@ def test_a_damaged_state_is_reported_and_replaced(tmp_path, damage):
         "closed",
     ]
     assert not any("damaged" in message for message in start(tmp_path).board.messages)
+
+
+@pytest.mark.parametrize("error", [OSError(errno.EIO, "EIO"), MemoryError()], ids=repr)
+def test_a_read_error_is_no_first_start(tmp_path, monkeypatch, error):
+    feed(start(tmp_path), DOWN[:"2024-06-11 12:00"])
+    saved = (tmp_path / "monitor.state").read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr("pvedge_runtime.stages.monitor._read", Mock(side_effect=error))
+        gateway = start(tmp_path)
+        (waiting,) = feed(gateway, DOWN["2024-06-11 12:15":"2024-06-11 12:15"])
+        gateway.stages[0].call("close")
+    assert VERDICTS[waiting.values["verdict"]] == "cannot_tell"
+    assert sum("cannot be read" in message for message in gateway.board.messages) == 1
+    assert (tmp_path / "monitor.state").read_bytes() == saved
+    assert [event["state"] for event in events(feed(gateway, DOWN["2024-06-11 12:30":]))] == ["closed"]
+
+
+def test_going_back_from_a_newer_release_keeps_what_was_learnt(tmp_path):
+    gateway = start(tmp_path)
+    feed(gateway, DOWN[:"2024-06-11 12:00"])
+    gateway.close()
+    (tmp_path / "monitor.state").write_bytes(with_crc(b'{"version": 3}\n'))
+    assert [event["state"] for event in events(feed(start(tmp_path), DOWN["2024-06-11 12:15":]))] == [
+        "closed"
+    ]
 
 
 def test_a_disk_that_refuses_the_state_costs_no_event(tmp_path):

@@ -131,8 +131,11 @@ def test_status_begins_with_the_plant(status_when):
         ({"verdict": "learning", "learnt": 0.29}, "Still learning the plant: 29 % done."),
         ({"verdict": "fine", "pv_power": 5}, "The plant is fine."),
         ({"pv_power": 5, "expected": 5, "alarms": 0}, "The plant is fine."),
-        ({"pv_power": None, "expected": 5, "alarms": 0}, "Cannot tell how the plant is doing."),
-        ({"pv_power": 5}, "Cannot tell how the plant is doing."),
+        (
+            {"pv_power": None, "expected": 5, "alarms": 0},
+            "Cannot tell how the plant is doing: PV power cannot be read.",
+        ),
+        ({"pv_power": 5}, "Cannot tell how the plant is doing: the gateway gives no verdict."),
     ],
 )
 def test_not_knowing_is_never_shown_as_fine(status_when, values, answer):

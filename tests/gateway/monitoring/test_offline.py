@@ -39,7 +39,7 @@ def test_curtailment_is_no_event_and_its_energy_is_known():
     assert (rows["regime"][free["pv_power"] > 1.1 * frame["load_power"]] == 2).all()
     assert (rows["regime"][free["pv_power"].between(2000, 0.9 * frame["load_power"])] == 1).all()
     assert (rows["regime"][free["irradiance"] == 0] == 0).all()
-    np.testing.assert_allclose(rows["headroom"], rows["available"] - rows["pv_power"], atol=0.01)
+    np.testing.assert_allclose(rows["headroom"], rows["potential"] - rows["pv_power"], atol=0.01)
     np.testing.assert_allclose(rows["expected"], rows[["potential", "load_power"]].min(axis=1), atol=0.5)
 
 

@@ -5,14 +5,14 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from monitor_runs import kwh, run, sky_of, summed, told
+from monitor_runs import broken_sky_of, kwh, run, sky_of, summed, told
 from pvlib_plant import POSITION, STC_W, power, wall_time
 
 T = pd.Timestamp
 
 
 def roofs(days=30, sensor=True, azimuths=(90, 270, 180, 180)):
-    sky = sky_of("2023-05-01", days)
+    sky = (sky_of if sensor else broken_sky_of)("2023-05-01", days)
     parts = {
         f"pv_power.roof{place}": power(sky, (25, azimuth), STC_W * (1 + place % 4), seed=place)
         for place, azimuth in enumerate(azimuths)
@@ -39,8 +39,7 @@ def test_each_fault_of_a_part_is_one_event_that_names_it(sensor):
     assert findings.events[2].lost_kwh == pytest.approx(lost["pv_power.roof1"], rel=0.3)
     assert findings.events[3].end is None
     assert findings.days.loc["2023-05-13", "produced_kwh"] > 0
-    hazy_weeks = 0 if sensor else 1  # which can pass for a loss of the whole plant
-    assert told(run(summed(healthy), position=POSITION)) in ([], [("underperformance", None)] * hazy_weeks)
+    assert told(run(summed(healthy), position=POSITION)) == []
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from known_plant import trained, with_loss
-from monitor_runs import kwh, run, sky_of, summed, told
+from monitor_runs import broken_sky_of, kwh, run, sky_of, summed, told
 from pvlib_plant import POSITION, log_of, wall_time, weather, with_battery
 
 from pvedge_runtime.monitor.core import VERDICTS, Monitor
@@ -61,7 +61,7 @@ def test_seasons_and_summer_time_raise_nothing_and_hide_no_loss(start, mounting,
 @pytest.mark.parametrize(("position", "zone"), [((-33.9, 151.2), "UTC"), ((1.3, 103.8), "Asia/Singapore")])
 @pytest.mark.parametrize("sensor", ["in_plane", None])
 def test_noon_is_found_on_any_clock_with_no_position(position, zone, sensor):
-    frame = log_of(sky_of("2023-03-01", 40, position), (20, 0), sensor, zone)
+    frame = log_of((sky_of if sensor else broken_sky_of)("2023-03-01", 40, position), (20, 0), sensor, zone)
     noon = frame.loc["2023-03-30", "pv_power"].idxmax()
     frame, _ = with_loss(frame, noon, noon + pd.Timedelta(hours=2), 1)
     (event,) = run(frame).events
@@ -155,14 +155,13 @@ def test_a_silent_logger_is_an_event_and_sleep_is_none(sensor, rows_stay):
 
 
 def test_power_alone_trains_and_finds_a_large_loss():
-    frame = log_of(sky_of("2023-04-01", 80), sensor=None, zone="Europe/Zurich")
+    frame = log_of(broken_sky_of("2023-04-01", 80), sensor=None, zone="Europe/Zurich")
     model = trained(frame[:"2023-04-30"], position=POSITION)
     healthy = run(frame["2023-05-01":], model).events
-    assert (model.estimators, len(healthy) <= 1) == ({}, True)  # a hazy week can pass for a loss
+    assert (model.estimators, healthy) == ({}, [])
     findings = run(with_loss(frame["2023-05-01":], "2023-05-08", "2023-05-20", 0.25)[0], model)
     assert findings.events[0].kind == "underperformance"
     assert T("2023-05-08") < findings.events[0].raised < T("2023-05-15")
-    assert findings.events[0] not in healthy
     assert "Dirt and decay are not found" in findings.notes[0]
     assert findings.rows[["expected", "health", "gradual_kwh"]].isna().all(axis=None)
 

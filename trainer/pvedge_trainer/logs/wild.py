@@ -10,18 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvedge_runtime.monitor.watch.sensors import PLAUSIBLE
 from pvedge_trainer.channels import PART_PREFIX, TARGET, UNITS, unit_of
 from pvedge_trainer.phrases import count, quoted, warning
 from pvedge_trainer.schema import Floats
 
 Mask = NDArray[np.bool_]
 
-POSSIBLE = {
-    "irradiance": (-50.0, 2000.0),
-    "module_temp": (-60.0, 100.0),
-    "ambient_temp": (-60.0, 65.0),  # a screen in the sun reads above the weather's records
-    "battery_soc": (-5.0, 110.0),
-}
+# The gateway's monitor rejects the same readings.
+POSSIBLE = {name: (float(low), float(high)) for name, (low, high) in PLAUSIBLE.items()}
 SMALLEST_PEAK_W = 100.0  # a tenth of the smallest plant's
 _HOUSEHOLD_W = 3000.0  # what any meter may see, however quiet it has been
 _LARGEST_JUMP = {"module_temp": 45.0, "ambient_temp": 20.0}  # K, there and back within two rows

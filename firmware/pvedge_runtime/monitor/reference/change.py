@@ -1,35 +1,40 @@
 """The test for a lasting loss: a cumulative sum of each day's evidence, against a level that follows slowly.
 
-Evidence is the logarithm of a likelihood ratio, in hundredths.
+This is Page's CUSUM test. Evidence is the logarithm of a likelihood ratio, in hundredths. A day's noise is
+the standard deviation of its level, as a share.
 """
 
 from pvedge_runtime.monitor.reference.steps import Steps
-from pvedge_runtime.monitor.shares import WHOLE, clip, const, toward
+from pvedge_runtime.monitor.shares import WHOLE, clip, const, median, toward
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pvedge_runtime.monitor.events import Events
 
-_SOUGHT = const(800)  # 8 %: the fall that the sum is tuned to, so that it finds 10 % and often 5 %
-_PROOF = const(600)  # opens an event
-_MOST_A_DAY = const(360)  # so that one odd day is not enough
-_PLAIN = const(1500)  # 15 %; but one day that is so far short
-_PLAIN_NOISES = const(35)  # and 3.5 times its noise, is
-SURE_NOISES = 70  # as is a smaller shortfall of 7 times the noise
-_FAINT = const(100)  # with less, a fall is taken not to have begun
-_CALM = const(180)  # with more evidence than this, nothing is learnt
-_MENDED = const(300)  # closes an event
-_LEAST_GAP = const(400)  # 4 %; a level this near to the old one has recovered
-_FIRST_DAYS = const(3)  # of which the level is simply the mean
-_CLEAR_NOISE = const(300)  # 3 %; a noisier day moves the level less
-_RISE_RATE = const(1500)  # of the error a day; faults only lower output, so a rise is believed sooner
+_SOUGHT_FALL = const(800)  # The sum is tuned to a fall of 8 %, so that it finds 10 % and often 5 %.
+_EVIDENCE_TO_OPEN = const(600)
+_EVIDENCE_TO_CLOSE = const(300)
+_MAX_EVIDENCE_A_DAY = const(360)  # One odd day is not enough, unless it is plainly short.
+_MIN_EVIDENCE_TO_DATE_A_FALL = const(100)
+_MAX_EVIDENCE_TO_LEARN = const(180)
+
+# A day is plainly short if it lacks 15 % and 3.5 times its noise, or the sought fall and 7 times its noise.
+_PLAIN_SHORTFALL = const(1500)
+_PLAIN_NOISE_TENTHS = const(35)
+SURE_NOISE_TENTHS = 70
+
+_FIRST_DAYS = const(3)  # The first level is their median.
+_LEVEL_TOLERANCE = const(400)  # Levels within 4 % of each other count as the same.
+_CLEAR_DAY_NOISE = const(300)  # 3 %. A noisier day moves the level less.
+_RISE_RATE = const(1500)  # 15 % of the error a day. Faults only lower output, so a rise is believed sooner.
 _SINK_RATE = const(800)
-_MOST_ERROR = const(1000)  # 10 %; of one day, in moving the level
-_HIGH = const(400)  # 4 % above the level
-_HIGH_DAYS = const(3)  # in a row: rain or a repair, and the level jumps
+_MAX_LEARNT_ERROR = const(1000)  # A day counts as at most 10 % from the level.
+_HIGH_DAYS_TO_JUMP = const(3)  # So many high days in a row show rain or a repair.
+_MAX_NOISE_TO_JUMP = const(1500)  # Days as noisy as a weather service's can be high by chance.
 
 
 class Change(Steps):
+    LEARNT: "tuple[str, ...]" = ("days",)
     RUNNING: "tuple[str, ...]" = Steps.RUNNING + (
         "evidence",
         "start",
@@ -39,31 +44,33 @@ class Change(Steps):
         "highs",
         "mending",
     )
-    LEARNT: "tuple[str, ...]" = ("days",)
 
     def __init__(self, events: "Events", name: str, part: "str | None" = None) -> None:
         super().__init__(events, name, part)
-        self.days = 0  # that were judged
-        self.mending = 0  # evidence that the latest fall is over
-        self.highs: list[int] = []
-        self._forget()
+        self.restart("")
 
-    def _forget(self) -> None:
-        self.evidence = 0
-        self.start = 0  # of the days that it comes from
-        self.unclaimed = 0  # their shortfall, in joules
-        self.run_sum = 0  # of their weighted levels
-        self.run_weight = 0
+    def restart(self, remark: str) -> None:
+        super().restart(remark)
+        self.evidence = 0  # That the level has fallen.
+        self.mending = 0  # The evidence that the latest fall is over.
+        self.highs: list[int] = []  # The levels of the first days, and later those of a run of high days.
+        self._forget_run()
+
+    def _forget_run(self) -> None:
+        """The run is the days that the evidence comes from."""
+        self.start = 0
+        self.unclaimed = 0  # Its shortfall in joules, which no event has booked.
+        self.run_sum = self.run_weight = 0  # These give the weighted mean of its levels.
 
     @property
     def is_calm(self) -> bool:
-        return self.evidence < _CALM and not self.mending
+        return self.evidence < _MAX_EVIDENCE_TO_LEARN and not self.mending
 
-    def sure_noises(self) -> int:
-        return SURE_NOISES
+    def sure_noise_tenths(self) -> int:
+        return SURE_NOISE_TENTHS
 
     def fall_short(self, usual: int, shortfall: int, most: int) -> None:
-        """Takes an interval, as `book` does. A shortfall of no event's is kept, in case one opens."""
+        """Takes an interval, as `book` does. With no fall, its shortfall is kept in case one opens."""
         if self.falls:
             self.book(usual, shortfall, most)
         else:
@@ -71,73 +78,72 @@ class Change(Steps):
         self.start = self.start or self._events.time
 
     # linker: overlay
-    def judge(self, index: int, noise: int, deep: int, evidence: str) -> None:
-        """Takes a day's level and its standard deviation, as a share.
-
-        A fall of the share `deep` stays open until it is mended. `evidence` is a format for a percentage.
-        """
-        self.days += 1
+    def judge(self, today: int, noise: int, evidence: str) -> bool:
+        """Takes a day's level. Returns whether the level before it has proved wrong."""
+        self.days, was_misled = self.days + 1, False
         if self.days <= _FIRST_DAYS and not self.falls:
-            self.level = toward(self.level, index, WHOLE // self.days)
-        elif self._is_proven(index, noise):
-            self.fall(
-                self.run_sum // self.run_weight, self.start or self._events.time, self.unclaimed, evidence
-            )
+            self.highs.append(today)
+            self.level = median(self.highs)
+            self.highs = self.highs if self.days < _FIRST_DAYS else []
+        elif self._has_fallen(today, noise):
+            level = self.run_sum // self.run_weight
+            was_misled = self.was_misled(min(level, today)) or self.was_misled(level)
+            if was_misled:
+                self.level = today
+            else:
+                self.fall(level, self.start or self._events.time, self.unclaimed, evidence)
             self.evidence = self.mending = 0
-        elif not (self.falls and self._is_mended(index, noise)):
-            if self.falls and self.mending < _CALM:
-                self.age(deep)
-            self.mending *= bool(self.falls)
+        elif not (self.falls and self._has_recovered(today, noise)):
+            if self.falls and self.mending < _MAX_EVIDENCE_TO_LEARN:
+                was_misled = self.age()
+            if not self.falls:
+                self.mending = 0
             if not self.mending:
-                self._follow(index, noise)
+                self._follow(today, noise)
+        if self.is_calm and not self.falls:
+            self.prove()
         self.skip_day()
+        return was_misled
 
     def skip_day(self) -> None:
-        if self.evidence < _FAINT:  # a fall would not have begun yet
-            evidence = self.evidence
-            self._forget()
-            self.evidence = evidence
+        if self.evidence < _MIN_EVIDENCE_TO_DATE_A_FALL:
+            self._forget_run()
 
-    def restart(self) -> None:
-        """The owner has accepted the plant as it is."""
-        while self.falls:
-            self.mend("accepted")
-        self.days = self.mending = 0
-        self._forget()
-
-    def _is_proven(self, index: int, noise: int) -> bool:
-        short = WHOLE - index * WHOLE // self.level
-        if short > _SOUGHT and 10 * short > (_PLAIN_NOISES if short > _PLAIN else self.sure_noises()) * noise:
-            self.evidence += _PROOF
+    def _has_fallen(self, today: int, noise: int) -> bool:
+        shortfall = WHOLE - today * WHOLE // self.level
+        noise_tenths = _PLAIN_NOISE_TENTHS if shortfall > _PLAIN_SHORTFALL else self.sure_noise_tenths()
+        if shortfall > _SOUGHT_FALL and 10 * shortfall > noise_tenths * noise:
+            self.evidence += _EVIDENCE_TO_OPEN
         else:
-            self.evidence = max(self.evidence + min(_evidence(short, _SOUGHT, noise), _MOST_A_DAY), 0)
+            evidence = min(_evidence(shortfall, _SOUGHT_FALL, noise), _MAX_EVIDENCE_A_DAY)
+            self.evidence = max(self.evidence + evidence, 0)
         weight = WHOLE * WHOLE // (noise * noise) + 1
-        self.run_sum, self.run_weight = self.run_sum + index * weight, self.run_weight + weight
-        return self.evidence >= _PROOF
+        self.run_sum, self.run_weight = self.run_sum + today * weight, self.run_weight + weight
+        return self.evidence >= _EVIDENCE_TO_OPEN
 
-    def _is_mended(self, index: int, noise: int) -> bool:
+    def _has_recovered(self, today: int, noise: int) -> bool:
         before = self.falls[-1]["before"]
-        gap = WHOLE - self.level * WHOLE // before
-        self.mending = max(self.mending + _evidence((index - self.level) * WHOLE // before, gap, noise), 0)
-        if self.mending < _MENDED and gap > _LEAST_GAP:
+        depth = WHOLE - self.level * WHOLE // before
+        self.mending = max(self.mending + _evidence((today - self.level) * WHOLE // before, depth, noise), 0)
+        if self.mending < _EVIDENCE_TO_CLOSE and depth > _LEVEL_TOLERANCE:
             return False
         self.mend()
-        while self.falls and 2 * index > self.level + self.falls[-1]["before"]:
+        while self.falls and 2 * today > self.level + self.falls[-1]["before"]:
             self.mend()
         self.evidence = self.mending = 0
         return True
 
-    def _follow(self, index: int, noise: int) -> None:
-        error = index * WHOLE // self.level - WHOLE
-        self.highs = self.highs + [index] if error > max(_HIGH, noise) else []
-        if len(self.highs) == _HIGH_DAYS:
-            self.level, self.highs = sum(self.highs) // _HIGH_DAYS, []
+    def _follow(self, today: int, noise: int) -> None:
+        error = today * WHOLE // self.level - WHOLE
+        is_high = error > max(_LEVEL_TOLERANCE, noise) and noise < _MAX_NOISE_TO_JUMP
+        self.highs = self.highs + [today] if is_high else []
+        if len(self.highs) == _HIGH_DAYS_TO_JUMP:
+            self.level, self.highs = sum(self.highs) // len(self.highs), []
         elif error > 0 or self.is_calm:
-            rate = (
-                (_RISE_RATE if error > 0 else _SINK_RATE) * _CLEAR_NOISE**2 // max(noise, _CLEAR_NOISE) ** 2
-            )
-            target = self.level + self.level * clip(error, -_MOST_ERROR, _MOST_ERROR) // WHOLE
-            self.level = toward(self.level, target, rate)
+            rate = _RISE_RATE if error > 0 else _SINK_RATE
+            rate = rate * _CLEAR_DAY_NOISE**2 // max(noise, _CLEAR_DAY_NOISE) ** 2
+            step = self.level * clip(error, -_MAX_LEARNT_ERROR, _MAX_LEARNT_ERROR) // WHOLE
+            self.level = toward(self.level, self.level + step, rate)
 
 
 def _evidence(shift: int, sought: int, noise: int) -> int:

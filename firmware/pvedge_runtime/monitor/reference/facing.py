@@ -5,12 +5,12 @@ Under clouds all roofs give alike. In direct sun, one that faces another way dif
 
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, toward
 
-_RATE = const(2000)  # 20 % of the error a day, to keep up with autumn
-_FULLY_SEEN = const(100000)  # ten whole days
-_GAINS = (2000, 50000)  # the least and the most
-_BLUR = const(3)  # a day's brightness tells its direct sun only to within a third
-_FIRST_DOUBT = const(4)  # times the straying of its hours, in weather that has not been seen
-_MOST_FIRST_DOUBT = const(4000)
+_GAIN_RATE = const(2000)  # 20 % of the error a day, which keeps up with autumn.
+_MAX_SEEN = const(100000)  # Ten whole days.
+_MIN_GAIN, _MAX_GAIN = 2000, 50000
+_CONTRAST_PER_DOUBT = const(3)  # A day's brightness tells its direct sun only to within a third.
+_UNSEEN_DOUBT_PER_STRAY = const(4)  # In weather not seen yet, a day may stray four times as far as its hours.
+_MAX_UNSEEN_DOUBT = const(4000)
 
 
 class Facing(Memory):
@@ -19,8 +19,8 @@ class Facing(Memory):
     LEARNT = ("dull", "bright", "dull_seen", "bright_seen")
 
     def __init__(self) -> None:
-        self.dull = self.bright = WHOLE  # gains
-        self.dull_seen = self.bright_seen = 0  # days, in shares
+        self.dull = self.bright = WHOLE  # The gains in each kind of weather.
+        self.dull_seen = self.bright_seen = 0  # The days that each rests on, in shares.
 
     def gain(self, brightness: int) -> int:
         return toward(self.dull, self.bright, brightness)
@@ -30,7 +30,8 @@ class Facing(Memory):
 
     def doubt(self, brightness: int, strayed: int) -> int:
         unseen = toward(_unseen(self.dull_seen), _unseen(self.bright_seen), brightness)
-        return self.contrast() // _BLUR + min(_FIRST_DOUBT * strayed, _MOST_FIRST_DOUBT) * unseen // WHOLE
+        unseen_doubt = min(_UNSEEN_DOUBT_PER_STRAY * strayed, _MAX_UNSEEN_DOUBT) * unseen // WHOLE
+        return self.contrast() // _CONTRAST_PER_DOUBT + unseen_doubt
 
     def learn(self, brightness: int, error: int) -> None:
         """`error` is the share by which a day was above what its gain predicts."""
@@ -52,6 +53,6 @@ def _unseen(seen: int) -> int:
 
 def _learnt(gain: int, seen: int, weight: int, error: int) -> "tuple[int, int]":
     """A plain mean at first, and then a moving one."""
-    seen = min(seen + weight, _FULLY_SEEN)
-    rate = weight * max(_RATE, WHOLE * WHOLE // max(seen, WHOLE)) // WHOLE
-    return clip(toward(gain, gain + gain * error // WHOLE, rate), *_GAINS), seen
+    seen = min(seen + weight, _MAX_SEEN)
+    rate = weight * max(_GAIN_RATE, WHOLE * WHOLE // max(seen, WHOLE)) // WHOLE
+    return clip(toward(gain, gain + gain * error // WHOLE, rate), _MIN_GAIN, _MAX_GAIN), seen

@@ -6,57 +6,57 @@ A table by solar hour and kind of sky holds a gain and its scatter, and follows 
 from pvedge_runtime.monitor.reference.sun import HOURS
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, toward
 
-_SKIES = const(3)  # overcast, broken and clear; a sky between them is interpolated
-_GAIN_RATE = const(1000)  # 10 % of the error a day
-_MOST_ERROR = const(1500)  # 15 %; a settled gain takes no more from one hour
-_MOST_FIRST_ERROR = const(5000)
-_SETTLED = const(30000)  # three whole hours
-_FULLY_SEEN = const(200000)
-_GAINS = (1000, 50000)  # the least and the most
+_SKIES = const(3)  # They are overcast, broken and clear. A sky between two of them is interpolated.
+_GAIN_RATE = const(1000)  # 10 % of the error a day.
 _SCATTER_RATE = const(500)
+_MIN_GAIN, _MAX_GAIN = 1000, 50000
+_MAX_LEARNT_ERROR = const(1500)  # A settled gain takes at most 15 % from one hour, and a new one 50 %.
+_MAX_FIRST_LEARNT_ERROR = const(5000)
+_SEEN_TO_SETTLE = const(30000)  # Three whole hours.
+_MAX_SEEN = const(200000)
 _FIRST_SCATTER = const(1200)
-_MOST_SCATTER = const(3000)
-_FIRST_NOISE = const(400)  # 4 %
-_REMOTE = const(1200)  # under clouds, sensors on a site scatter by up to 8 %, and a satellite's by over 16 %
+_MAX_SCATTER = const(3000)
+_FIRST_NOISE = const(400)
+_MIN_REMOTE_SCATTER = const(1200)  # Under clouds a sensor on site scatters by 8 %, and a satellite by 16 %.
 
 
 class Gains(Memory):
     LEARNT = ("gain", "scatter", "seen", "noise", "noise_seen")
 
     def __init__(self) -> None:
-        self.scatter = [_FIRST_SCATTER] * (HOURS * _SKIES)  # the mean distance of an hour from its day
-        self.noise = [_FIRST_NOISE] * _SKIES  # and of a day from the level
+        self.scatter = [_FIRST_SCATTER] * (HOURS * _SKIES)  # The mean distance of an hour from its day.
+        self.noise = [_FIRST_NOISE] * _SKIES  # The mean distance of a day from the level.
         self.noise_seen = [0] * _SKIES
         self.restart()
 
     def restart(self) -> None:
         self.gain = [WHOLE] * (HOURS * _SKIES)
-        self.seen = [0] * (HOURS * _SKIES)  # how many hours each cell rests on, in shares
+        self.seen = [0] * (HOURS * _SKIES)  # The hours that each cell rests on, in shares.
 
     def learn_hour(self, hour: int, sky: int, of_level: int, of_day: int) -> None:
         """`of_level` and `of_day` are the hour's output as shares of what those two predict."""
         for cell, weight in _cells(hour, sky):
-            seen = self.seen[cell] = min(self.seen[cell] + weight, _FULLY_SEEN)
-            most = _MOST_ERROR if seen > _SETTLED else _MOST_FIRST_ERROR
+            seen = self.seen[cell] = min(self.seen[cell] + weight, _MAX_SEEN)
+            most = _MAX_LEARNT_ERROR if seen > _SEEN_TO_SETTLE else _MAX_FIRST_LEARNT_ERROR
             gain = self.gain[cell]
-            target = clip(gain * clip(of_level, WHOLE - most, WHOLE + most) // WHOLE, *_GAINS)
+            target = clip(gain * clip(of_level, WHOLE - most, WHOLE + most) // WHOLE, _MIN_GAIN, _MAX_GAIN)
             self.gain[cell] = toward(gain, target, _rate(weight, seen + WHOLE, _GAIN_RATE))
-            distance = min(abs(of_day - WHOLE), _MOST_SCATTER)
+            distance = min(abs(of_day - WHOLE), _MAX_SCATTER)
             self.scatter[cell] = toward(
-                self.scatter[cell], distance, _rate(weight, seen + _SETTLED, _SCATTER_RATE)
+                self.scatter[cell], distance, _rate(weight, seen + _SEEN_TO_SETTLE, _SCATTER_RATE)
             )
 
     def is_remote(self) -> bool:
         """Whether the irradiance is of other clouds than the plant's, as a weather service's is."""
         cloudy = [cell for cell in range(HOURS * _SKIES) if cell % _SKIES < _SKIES - 1]
-        middle = cloudy[len(cloudy) // 4 : -len(cloudy) // 4]  # of the day
-        return sum([(self.scatter[cell] - _REMOTE) * self.seen[cell] for cell in middle]) > 0
+        middle = cloudy[len(cloudy) // 4 : -len(cloudy) // 4]  # These are the hours around noon.
+        return sum([(self.scatter[cell] - _MIN_REMOTE_SCATTER) * self.seen[cell] for cell in middle]) > 0
 
     def learn_day(self, sky: int, distance: int) -> None:
         for cell, weight in _cells(0, sky):
-            seen = self.noise_seen[cell] = min(self.noise_seen[cell] + weight, _FULLY_SEEN)
+            seen = self.noise_seen[cell] = min(self.noise_seen[cell] + weight, _MAX_SEEN)
             self.noise[cell] = toward(
-                self.noise[cell], distance, _rate(weight, seen + _SETTLED, _SCATTER_RATE)
+                self.noise[cell], distance, _rate(weight, seen + _SEEN_TO_SETTLE, _SCATTER_RATE)
             )
 
 
@@ -74,5 +74,5 @@ def _cells(hour: int, sky: int) -> "tuple[tuple[int, int], ...]":
 
 
 def _rate(weight: int, seen: int, least: int) -> int:
-    """A plain mean at first, and then a moving one."""
+    """The rate that gives a plain mean at first, and then a moving one."""
     return weight * max(least, WHOLE * WHOLE // seen) // WHOLE

@@ -9,14 +9,14 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.reference.hours import Hours
     from pvedge_runtime.monitor.reference.sun import Sun
 
-PER_LIGHT = 1000000  # a level is hundredths of a watt at 1000 W/m², and light is tenths of a W/m²
+PER_LIGHT = 1000000  # A level is hundredths of a watt at 1000 W/m², and light is tenths of a W/m².
 
-_MISFIT_DAYS = const(50)  # that the error of a mounting is summed over
-_USUAL_DAYS = const(10)
-_MOST_MISFIT = const(2500)  # of an hour
-_LEAST_MISFIT = const(200)  # 2 % of a day; a sensor's own errors could explain as much
-_BETTER = const(8500)  # a mounting takes over at 85 % of the error of the one in use
-_BETTER_REMOTE = const(9400)  # where clouds that the plant never saw add to every error
+_MISFIT_MEMORY_DAYS = const(50)
+_LEVEL_MEMORY_DAYS = const(10)
+_MAX_HOUR_MISFIT = const(2500)
+_MIN_DAY_MISFIT = const(200)  # A sensor's own errors could explain 2 %.
+_MISFIT_TO_TAKE_OVER = const(8500)  # A mounting takes over at 85 % of the error of the one in use.
+_REMOTE_MISFIT_TO_TAKE_OVER = const(9400)  # Clouds that the plant never saw add to every mounting's error.
 
 
 class Layout(Memory):
@@ -25,11 +25,11 @@ class Layout(Memory):
     def __init__(self, settings: "Settings") -> None:
         names = candidates(settings)
         self.mounting = names[0]
-        self.usual = {name: 0 for name in names}  # the plant's level, if it were mounted so
+        self.usual = {name: 0 for name in names}  # The plant's level, if it were mounted so.
         self.misfit = dict(self.usual)
 
     def restore(self, state: "Settings") -> None:
-        """The owner may since have said how it is."""
+        """The owner may since have named a mounting, which leaves fewer candidates."""
         if sorted(state.get("usual", ())) == sorted(self.usual):
             super().restore(state)
         elif state.get("mounting") in self.usual:
@@ -55,16 +55,16 @@ class Layout(Memory):
         for name, hourly in levels.items():
             today = quantile(hourly, weights)
             usual = self.usual[name] or today
-            errors = [min(abs(level - usual) * WHOLE // usual, _MOST_MISFIT) for level in hourly]
+            errors = [min(abs(level - usual) * WHOLE // usual, _MAX_HOUR_MISFIT) for level in hourly]
             error = sum([each * weight for each, weight in zip(errors, weights)]) // sum(weights)
-            self.misfit[name] += max(error, _LEAST_MISFIT) - self.misfit[name] // _MISFIT_DAYS
-            self.usual[name] = toward(usual, today, WHOLE // min(days + 1, _USUAL_DAYS))
+            self.misfit[name] += max(error, _MIN_DAY_MISFIT) - self.misfit[name] // _MISFIT_MEMORY_DAYS
+            self.usual[name] = toward(usual, today, WHOLE // min(days + 1, _LEVEL_MEMORY_DAYS))
             moves[name] = today * WHOLE // usual
         return max(moves[self._best()] - moves[self.mounting], 0)
 
     def improve(self, is_remote: bool) -> bool:
         """Returns whether another mounting has taken over."""
-        best, better = self._best(), _BETTER_REMOTE if is_remote else _BETTER
+        best, better = self._best(), _REMOTE_MISFIT_TO_TAKE_OVER if is_remote else _MISFIT_TO_TAKE_OVER
         if self.misfit[best] * WHOLE >= better * self.misfit[self.mounting]:
             return False
         self.mounting = best

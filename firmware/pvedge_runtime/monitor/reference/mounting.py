@@ -10,10 +10,10 @@ if TYPE_CHECKING:
 IN_PLANE = "in_plane"
 # A mounting is a tracker's name, "TILT" in degrees towards the equator, or "TILT,AZIMUTH". An azimuth with a
 # sign is a turn from the equator to the west, which holds in both hemispheres.
-_FIXED = "20 10 35 50 85 45,-25 45,+25 30,-50 30,+50 30,-90 30,+90"
-_USUAL = tuple([IN_PLANE] + _FIXED.split() + ["one_axis", "two_axis"])
-_MOST_DIMMED = const(8)  # times; some diffuse light always reaches an array
-_HIDDEN = const(4000)  # from a wall: half of the sky, less a fifth from the ground
+_FIXED_MOUNTINGS = "20 10 35 50 85 45,-25 45,+25 30,-50 30,+50 30,-90 30,+90"
+_ALL_MOUNTINGS = tuple([IN_PLANE] + _FIXED_MOUNTINGS.split() + ["one_axis", "two_axis"])
+_MAX_TIMES_DIMMER = const(8)  # Some diffuse light always reaches an array.
+_DIFFUSE_LOST_BY_A_WALL = const(4000)  # It sees half of the sky, and the ground reflects a fifth.
 
 
 def candidates(settings: "Settings") -> "tuple[str, ...]":
@@ -22,7 +22,7 @@ def candidates(settings: "Settings") -> "tuple[str, ...]":
     if sensor == IN_PLANE:
         return (IN_PLANE,)
     if not mounting:
-        return _USUAL[1:] + _USUAL[:1] if sensor else _USUAL
+        return _ALL_MOUNTINGS[1:] + _ALL_MOUNTINGS[:1] if sensor else _ALL_MOUNTINGS
     return (mounting,) if sensor else (IN_PLANE, mounting)
 
 
@@ -32,7 +32,7 @@ def facing(mounting: str, sun: "Sun") -> int:
         return sun.up
     if mounting == "two_axis":
         return WHOLE
-    if mounting == "one_axis":  # level, from north to south
+    if mounting == "one_axis":  # Its axis is level, from north to south.
         return square_root(sun.up * sun.up + sun.west * sun.west)
     degrees = mounting.split(",")
     tilt, ahead = 4 * int(degrees[0]), sun.equator
@@ -49,10 +49,16 @@ def on_array(mounting: str, sun: "Sun", light: int, beam: int) -> int:
     if mounting == IN_PLANE:
         return light
     diffuse = light - beam * sun.up // WHOLE
-    return max((diffuse * _sky_view(mounting) + beam * facing(mounting, sun)) // WHOLE, light // _MOST_DIMMED)
+    return max(
+        (diffuse * _sky_view(mounting) + beam * facing(mounting, sun)) // WHOLE, light // _MAX_TIMES_DIMMER
+    )
 
 
 def _sky_view(mounting: str) -> int:
     """The share of the diffuse light that the array catches, with what the ground reflects."""
     tilt = mounting.split(",")[0]
-    return WHOLE - _HIDDEN * (WHOLE - cosine(4 * int(tilt))) // WHOLE if tilt.isdigit() else WHOLE
+    return (
+        WHOLE - _DIFFUSE_LOST_BY_A_WALL * (WHOLE - cosine(4 * int(tilt))) // WHOLE
+        if tilt.isdigit()
+        else WHOLE
+    )

@@ -1,5 +1,10 @@
-"""A level of output, and the abrupt falls in it that still stand. Each fall is an event."""
+"""A level of output, and the abrupt falls in it that still stand. Each fall is an event.
 
+A fall is held against the plant only as far as the level before it deserves trust. A level that snow on a
+peer, a wrong scale or a few odd days have raised is not proven yet, and coming down from it is no loss.
+"""
+
+from pvedge_runtime.monitor.events import NOT_RECOVERED, SUDDEN
 from pvedge_runtime.monitor.shares import WHOLE, Memory, const
 
 TYPE_CHECKING = False
@@ -8,20 +13,27 @@ if TYPE_CHECKING:
 
     from pvedge_runtime.monitor.events import Events
 
-SUDDEN = "underperformance sudden"  # the key of the test that takes hours, whose event a fall takes over
-UNMENDED = "it has not recovered, and is now the usual level"
-_MOST_STEPS = const(4)
-_SHALLOW_DAYS = const(4)
+FIRST_WEEK_DAYS = 7
+DAYS_TO_ACCEPT_A_SHALLOW_FALL = 4
+_MAX_FALLS = const(4)  # This bounds the size of the state.
+_DAYS_TO_PROVE_A_LEVEL = const(21)
+_MAX_PROVEN_RISE_A_DAY = const(50)  # 0.5 %. Seasons move a level no faster.
+_MAX_RISE_BY_WASHING = const(13000)  # 130 %. A greater rise that does not last was an error.
+_UNIT_ERROR_FACTOR = const(8)  # A wrong unit or decimal point is a factor of ten or more.
 
 
 class Steps(Memory):
     """After a fall `level` is the new, lower one, so that a standing loss hides no further one."""
 
-    RUNNING: "tuple[str, ...]" = ("level", "falls")
+    RUNNING: "tuple[str, ...]" = ("level", "falls", "proven", "trial_days")
+    DEEP_FALL = 2500  # 25 %. A deeper fall stays open until it is mended or the owner accepts it.
 
     def __init__(self, events: "Events", name: str, part: "str | None" = None) -> None:
-        self.level = 0  # in any unit; 0 until it is known
-        self.falls: list[dict[str, Any]] = []  # the oldest first
+        self.level = 0  # It may be in any unit, and is 0 until it is known.
+        self.days = 0  # The number of days that were judged.
+        self.falls: list[dict[str, Any]] = []  # The oldest comes first.
+        self.proven = 0  # The level that has lasted for weeks, or 0 if none has yet.
+        self.trial_days = 0  # For how long the level has been above the proven one.
         self._events, self._name, self._part = events, name, part
 
     @property
@@ -35,14 +47,40 @@ class Steps(Memory):
         state["level"] = self.level if is_whole else self.sound
         return state
 
+    def restore(self, state: "dict[str, Any]") -> None:
+        super().restore(state)
+        if "level" in state and "proven" not in state:  # The owner vouches for the days of a model.
+            self.proven = self.sound
+
+    def restart(self, remark: str) -> None:
+        while self.falls:
+            self.mend(remark)
+        self.days = self.proven = self.trial_days = 0
+
+    def prove(self) -> None:
+        """Counts a judged day on which no fall stood or was suspected."""
+        self.trial_days += 1
+        self.proven = min(self.level, self.proven + self.proven * _MAX_PROVEN_RISE_A_DAY // WHOLE)
+        if self.proven == self.level or self.trial_days >= _DAYS_TO_PROVE_A_LEVEL:
+            self.proven, self.trial_days = self.level, 0
+
+    def was_misled(self, level: int) -> bool:
+        """Whether a fall to `level` shows that the present level was wrong, rather than the plant."""
+        if not self.proven:
+            return _UNIT_ERROR_FACTOR * level < self.level and not self.falls
+        is_inflated = self.level * WHOLE > _MAX_RISE_BY_WASHING * self.proven
+        return is_inflated and level * WHOLE > (WHOLE - self.DEEP_FALL) * self.proven
+
     def fall(self, level: int, start: int, lost: int, evidence: str) -> None:
+        """`lost` is in joules since `start`, and `evidence` is a format for the depth in per cent."""
         events = self._events
-        if len(self.falls) < _MOST_STEPS:
+        if len(self.falls) < _MAX_FALLS:
             key = "underperformance %s %d" % (self._name, len(self.falls))
             self.falls.append({"key": key, "before": self.level, "days": 0, "pending": 0, "doubt": 0})
             if self._part is None and SUDDEN in events.open:
+                # The fall takes the sudden loss over. That has booked its own cost, so `lost` is left out.
                 events.open[key] = events.open.pop(SUDDEN)
-                events.confirm(key, events.gauges.pop(SUDDEN)["shortfall"])  # `lost` is from before its start
+                events.confirm(key, events.gauges.pop(SUDDEN)["shortfall"])
             else:
                 events.begin(key, start, lost, evidence % (100 - 100 * level // self.level), self._part)
         self.level = max(level, 1)
@@ -54,23 +92,31 @@ class Steps(Memory):
         if not remark:
             self.level = fall["before"]
 
-    def age(self, deep: int) -> None:
-        """Counts a judged day without recovery. A fall of less than the share `deep` is left to `health`."""
+    def age(self) -> bool:
+        """Counts a judged day without recovery, and in time accepts a shallow fall as the usual level.
+
+        Returns whether the fall has outlasted a level that rested on the first week alone.
+        """
         fall = self.falls[-1]
         fall["days"], fall["doubt"] = fall["days"] + 1, 0
-        if fall["days"] >= _SHALLOW_DAYS and self.level * WHOLE > (WHOLE - deep) * fall["before"]:
-            self.mend(UNMENDED)
+        is_outlasted = not self.proven and self.trial_days <= FIRST_WEEK_DAYS < fall["days"]
+        trusted = min(fall["before"], self.proven or fall["before"])
+        is_shallow = self.level * WHOLE > (WHOLE - self.DEEP_FALL) * trusted
+        if is_outlasted or (is_shallow and fall["days"] >= DAYS_TO_ACCEPT_A_SHALLOW_FALL):
+            self.mend(NOT_RECOVERED)
+        return is_outlasted
 
     def rescale(self, level: int) -> None:
+        """Moves the level, and keeps the depth of each fall."""
         for fall in self.falls:
             fall["before"] = fall["before"] * level // self.level
         self.level = level
 
     def book(self, usual: int, shortfall: int, most: int) -> None:
-        """Gives each fall its cost in this interval. All three are joules.
+        """Gives each fall its cost in this interval. All three arguments are joules.
 
-        `usual` is what the present level would give, and `most` what the limit lets through. `shortfall`
-        is measured against the lesser, and counts for the latest fall.
+        `usual` is what the present level would give, and `most` is what the plant and its limit allow.
+        `shortfall` is measured against the lesser of the two, and counts for the latest fall.
         """
         below = min(usual, most)
         for fall in reversed(self.falls):

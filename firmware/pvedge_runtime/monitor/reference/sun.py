@@ -9,25 +9,33 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-HOURS = 16  # of solar time, from 04:00; the tables of the references have a row for each
+HOURS = 16  # The references have a row for each hour of solar time from 04:00.
 
-_EQUINOX = const(7900)  # 21 March, in hundredths of a day from the start of 1970
-_YEAR = const(36524)
-_AXIS = const(3978)  # the sine of the Earth's tilt
-_LEAST_LIGHT_S = const(10800)  # a day with less says nothing about noon
-_TWILIGHT_S = const(2500)  # by which the light that we see is shorter than the day
-_SAME_LENGTH_S = const(2700)  # a day that differs more from the last ones had a gap or an outage
-_JUMP_S = const(2400)  # clouds seldom move the middle of the light that far; summer time does
-_HOUR_SLACK_S = const(1500)  # a jump this near to an hour is taken for one
-_STEP_S = const(900)  # the most that one ordinary day counts for
-_NOON_RATE = const(2000)  # 20 % of the error a day
+# A height of the sun is its sine, as a share.
+HORIZON_SUN = 500  # 3°. A sensor that sees sun below it is wrong.
+RISEN_SUN = 1700  # 10°. From here a plant runs in all but the darkest weather.
+HIGH_SUN = 3800  # 22°. Above it, rows and trees seldom shade an array.
+_NIGHT_SUN = const(-1500)  # -9°
+_NEAR_NOON_SHARE = const(7500)  # In a northern winter, 75 % of the height at noon must do.
+
+_EQUINOX = const(7900)  # 21 March, in hundredths of a day from the start of 1970.
+_YEAR = const(36524)  # In hundredths of a day.
+_EARTH_TILT_SINE = const(3978)
+_MAX_LATITUDE_TANGENT = const(21445)  # 65°
+_LATITUDE_MEMORY_DAYS = const(256)
+_LATITUDE_PRIOR = const(200)  # Around an equinox the latitude cannot be told, and this keeps it near 0.
+_TWILIGHT_S = const(2500)  # The light that a plant sees is this much shorter than the day.
+
+_HOUR_S = const(3600)
+_MIN_LIGHT_TO_FIND_NOON_S = const(10800)
+_MAX_LIGHT_S = const(72000)  # Even a polar summer has some hours of twilight.
+_MAX_LENGTH_CHANGE_S = const(2700)  # A day that differs more from the last ones had a gap or an outage.
+_MIN_CLOCK_JUMP_S = const(2400)  # Clouds seldom move the middle of the light that far, but summer time does.
+_SUMMER_TIME_SLACK_S = const(1500)  # A jump this near to an hour is taken for one.
+_MAX_LEARNT_ERROR_S = const(900)
+_NOON_RATE = const(2000)  # 20 % of the error a day.
 _LENGTH_RATE = const(3000)
-_LATITUDE_DAYS = const(256)  # that the estimate remembers
-_LATITUDE_PRIOR = const(200)  # keeps the estimate at the equator around an equinox, where it cannot be told
-_STEEPEST = const(21445)  # the tangent of 65°
-_DEEP_NIGHT = const(-1500)  # the sine of -9°; light then means that the clock has moved
-_AFTER_DUSK_S = const(10800)
-_WRONG_LIGHT_S = const(3600)
+_DAY_ENDS_AFTER_DUSK_S = const(10800)
 
 
 class Sun(Memory):
@@ -38,13 +46,13 @@ class Sun(Memory):
 
     def __init__(self, latitude: "int | None") -> None:
         """`latitude` is an angle, north positive."""
-        self.noon_s = DAY_S // 2  # mean solar noon, on the clock of the records
-        self.days = 0  # that noon rests on; with none, the sun's place is a guess
-        self.lost_days = 0  # the same, from before the clock was lost
-        self.length_s = 0  # of the light, on the last days
-        self.season_sum = self.season_weight = 0  # of the regression that gives the latitude
-        self.day = 0  # since 1970
-        self.is_whole: bool | None = None  # today was watched from before dawn; None before any interval
+        self.noon_s = DAY_S // 2  # Mean solar noon, on the clock of the records.
+        self.days = 0  # The days that noon rests on. With none, the sun's place is a guess.
+        self.lost_days = 0  # The days that it rested on before the clock was lost.
+        self.length_s = 0  # How long the light has lately lasted.
+        self.season_sum = self.season_weight = 0  # The sums of the regression for the latitude.
+        self.day = 0  # Days are counted from 1970.
+        self.is_whole: bool | None = None  # Whether today was watched from before dawn; None at first.
         self._latitude = latitude
         self._clear_day()
         self.angle = self.up = self.west = self.equator = 0
@@ -66,40 +74,55 @@ class Sun(Memory):
         self._clear_day()
 
     def is_above(self, height: int) -> bool:
-        """Also by the light of the last days, which hills shorten."""
+        """It must also be within the light of the last days, which hills shorten."""
         return self.up > height and (not self.length_s or 120 * abs(self.angle) < self.length_s)
+
+    def is_well_up(self, height: int) -> bool:
+        """Whether it is known to be above `height`, or near its highest on a day when it stays lower."""
+        return self.days > 0 and self.is_above(clip(self.highest * _NEAR_NOON_SHARE // WHOLE, 0, height))
+
+    def is_night(self) -> bool:
+        """Whether it is surely dark, even if the latitude is wrong. No light lasts all day either."""
+        is_past_dusk = 120 * abs(self.angle) > min(self.length_s + 2 * _HOUR_S, _MAX_LIGHT_S)
+        return (self.up < _NIGHT_SUN and self.days > 0 and is_past_dusk) or self.light_s > _MAX_LIGHT_S
 
     def day_at(self, time: int) -> int:
         """A day ends some hours after dusk, so that its verdict need not wait for midnight."""
-        end_s = (
-            min(self.length_s // 2 + _AFTER_DUSK_S, DAY_S // 2) if self.days and self.length_s else DAY_S // 2
-        )
+        end_s = DAY_S // 2
+        if self.days and self.length_s:
+            end_s = min(self.length_s // 2 + _DAY_ENDS_AFTER_DUSK_S, end_s)
         return (time + self._ahead_s - self.noon_s + DAY_S - end_s) // DAY_S
+
+    def highest_on(self, day: int) -> int:
+        """The sun's height at noon on any day."""
+        summer = _EARTH_TILT_SINE * self.summer_on(day) // WHOLE
+        return (self.steepness * summer + self._flatness * _other_side(summer)) // WHOLE
+
+    def summer_on(self, day: int) -> int:
+        """A share that swings from a whole at midsummer to minus a whole at midwinter."""
+        return sine(_season(day)) if self.is_north else -sine(_season(day))
 
     # linker: overlay
     def begin_day(self, day: int) -> None:
-        self.day = day
-        season = (100 * day - _EQUINOX) % _YEAR * 1440 // _YEAR
+        self.day, season = day, _season(day)
+        # This is the equation of time.
         self._ahead_s = (592 * sine(2 * season) - 452 * cosine(season) - 90 * sine(season)) // WHOLE
-        north = _AXIS * sine(season) // WHOLE
-        self._circle = square_root(WHOLE * WHOLE - north * north)  # the cosine of the declination
+        north = _EARTH_TILT_SINE * sine(season) // WHOLE  # The sine of the declination.
+        self._circle = _other_side(north)
         self._north_tangent = north * WHOLE // self._circle
         if self._latitude is None:
-            tangent = clip(
-                WHOLE * self.season_sum // (self.season_weight + _LATITUDE_PRIOR), -_STEEPEST, _STEEPEST
-            )
+            tangent = WHOLE * self.season_sum // (self.season_weight + _LATITUDE_PRIOR)
+            tangent = clip(tangent, -_MAX_LATITUDE_TANGENT, _MAX_LATITUDE_TANGENT)
             flat = WHOLE * WHOLE // square_root(WHOLE * WHOLE + tangent * tangent)
             steep = tangent * flat // WHOLE
         else:
             flat, steep = cosine(self._latitude), sine(self._latitude)
         self.is_north = steep >= 0
-        self.steepness = abs(steep)  # the sine of the latitude
+        self.steepness, self._flatness = abs(steep), flat  # The sine and the cosine of the latitude.
         summer = north if self.is_north else -north
         self._up_mean, self._up_swing = self.steepness * summer // WHOLE, flat * self._circle // WHOLE
-        self._equator_mean, self._equator_swing = (
-            -flat * summer // WHOLE,
-            self.steepness * self._circle // WHOLE,
-        )
+        self._equator_mean = -flat * summer // WHOLE
+        self._equator_swing = self.steepness * self._circle // WHOLE
         self.highest = self._up_mean + self._up_swing
 
     def move(self, time: int) -> None:
@@ -125,22 +148,22 @@ class Sun(Memory):
             self.light_s += seconds
             self.light_west += seconds * sine(self.angle) // WHOLE
             self.light_noon += seconds * self._noonward // WHOLE
-        if is_producing and self.up < _DEEP_NIGHT and self.days:
+        if is_producing and self.up < _NIGHT_SUN and self.days:
             self.wrong_s += interval_s
-            if self.wrong_s > _WRONG_LIGHT_S:
+            if self.wrong_s > _HOUR_S:  # The plant runs at night, so the clock has moved.
                 self.days = 0
 
     # linker: overlay
     def end_day(self) -> bool:
         """Learns from today's light. Returns whether today's hours stood where they were thought to."""
         was_known, has_jumped = self.days > 0, False
-        if self.is_whole and self.light_s >= _LEAST_LIGHT_S:
+        if self.is_whole and self.light_s >= _MIN_LIGHT_TO_FIND_NOON_S:
             late_s = 60 * self._middle_of_light()
             if not (was_known and self.length_s):
                 self.lost_days = 0
                 self.noon_s, self.length_s, self.days = self.noon_s + late_s, self.light_s, 1
-            elif abs(self.light_s - self.length_s) < _SAME_LENGTH_S:
-                has_jumped = abs(late_s) > _JUMP_S
+            elif abs(self.light_s - self.length_s) < _MAX_LENGTH_CHANGE_S:
+                has_jumped = abs(late_s) > _MIN_CLOCK_JUMP_S
                 self._correct_noon(late_s, has_jumped)
                 self._learn_latitude()
             self.length_s = toward(self.length_s, self.light_s, _LENGTH_RATE)
@@ -151,9 +174,10 @@ class Sun(Memory):
     def _correct_noon(self, late_s: int, has_jumped: bool) -> None:
         self.days += 1
         if not has_jumped:
-            self.noon_s += toward(0, clip(late_s, -_STEP_S, _STEP_S), max(_NOON_RATE, WHOLE // self.days))
-        elif abs(abs(late_s) - 3600) < _HOUR_SLACK_S:
-            self.noon_s += 3600 if late_s > 0 else -3600
+            error_s = clip(late_s, -_MAX_LEARNT_ERROR_S, _MAX_LEARNT_ERROR_S)
+            self.noon_s += toward(0, error_s, max(_NOON_RATE, WHOLE // self.days))
+        elif abs(abs(late_s) - _HOUR_S) < _SUMMER_TIME_SLACK_S:
+            self.noon_s += _HOUR_S if late_s > 0 else -_HOUR_S
         else:
             self.noon_s += late_s
 
@@ -161,8 +185,8 @@ class Sun(Memory):
         """cos(half a day) = -tan(latitude) × tan(declination)."""
         longer = -cosine((self.light_s + _TWILIGHT_S) // 120)
         north = self._north_tangent
-        self.season_sum += longer * north // WHOLE - self.season_sum // _LATITUDE_DAYS
-        self.season_weight += north * north // WHOLE - self.season_weight // _LATITUDE_DAYS
+        self.season_sum += longer * north // WHOLE - self.season_sum // _LATITUDE_MEMORY_DAYS
+        self.season_weight += north * north // WHOLE - self.season_weight // _LATITUDE_MEMORY_DAYS
 
     def _middle_of_light(self) -> int:
         """The angle of the light's mean direction, by bisection."""
@@ -175,3 +199,13 @@ class Sun(Memory):
 
     def _clear_day(self) -> None:
         self.light_s = self.light_west = self.light_noon = self.wrong_s = 0
+
+
+def _season(day: int) -> int:
+    """The Earth's angle on its orbit, from the March equinox."""
+    return (100 * day - _EQUINOX) % _YEAR * 1440 // _YEAR
+
+
+def _other_side(side: int) -> int:
+    """The cosine that goes with a sine."""
+    return square_root(WHOLE * WHOLE - side * side)

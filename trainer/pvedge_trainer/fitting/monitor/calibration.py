@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import median_abs_deviation
 
-from pvedge_runtime.monitor.watch.sensors import DARK, STUCK_S
+from pvedge_runtime.monitor.reading import DARK_W_M2
+from pvedge_runtime.monitor.shares import WHOLE
+from pvedge_runtime.monitor.watch.meters import MIN_BASE_SHARE
+from pvedge_runtime.monitor.watch.sensors import MAX_QUIET_SHARE, STUCK_S
 from pvedge_trainer.channels import UNITS
 from pvedge_trainer.fitting.monitor.curve import KNOTS, nearest_knot
 from pvedge_trainer.fitting.monitor.limits import MOST_MARGIN
@@ -16,8 +19,6 @@ _HEADROOM = 1.25  # above that
 _FEWEST_ROWS = 10
 _DRIFTS = (0.05, 0.25)
 _LEAST_METER_SHARE = 0.04
-_QUIET = 0.02  # of the peak; a power below this may be steady
-_DIM = 0.25  # of the peak; a gap between meters at less power is measured against this
 
 
 def daily_ratios(power: pd.Series, expected: Floats) -> pd.Series:
@@ -54,7 +55,9 @@ def drift(rows: pd.DataFrame) -> float:
 def meter_share(frame: pd.DataFrame, peak_w: float) -> float:
     powers = frame.reindex(columns=["load_power", "pv_power", "grid_power"])
     load, pv, grid, battery = powers.assign(battery=frame.get("battery_power", 0)).dropna().to_numpy().T
-    errors = np.abs(load - pv - grid - battery) / np.maximum(np.maximum(load, pv), _DIM * peak_w)
+    errors = np.abs(load - pv - grid - battery) / np.maximum(
+        np.maximum(load, pv), MIN_BASE_SHARE / WHOLE * peak_w
+    )
     return float(np.clip(2 * np.quantile(errors, _USUAL) if len(errors) else 0, _LEAST_METER_SHARE, 1))
 
 
@@ -66,9 +69,10 @@ def stuck_seconds(frame: pd.DataFrame, peak_w: float, interval_s: int) -> dict[s
         starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
         runs, levels = np.diff(starts, append=len(values)), np.abs(values[starts])
         if channel == "irradiance":
-            runs = runs[levels > DARK]
+            runs = runs[levels > DARK_W_M2]
         elif UNITS[channel] == "W":
-            runs = runs[(levels > _QUIET * peak_w) & ((levels < 0.95 * peak_w) | (channel != "pv_power"))]
+            is_busy = levels > MAX_QUIET_SHARE / WHOLE * peak_w
+            runs = runs[is_busy & ((levels < 0.95 * peak_w) | (channel != "pv_power"))]
         usual_s = interval_s * (np.quantile(runs, 0.99, method="lower") if len(runs) else 1)
         seconds[channel] = int(max(3 * usual_s, STUCK_S[channel]))
     return seconds

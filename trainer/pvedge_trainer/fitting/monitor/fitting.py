@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from pvedge_runtime.monitor.watch.sensors import DARK, PLAUSIBLE
+from pvedge_runtime.monitor.reading import DARK_W_M2, SUNLIT_W_M2
+from pvedge_runtime.monitor.watch.sensors import PLAUSIBLE
 from pvedge_runtime.monitor.watch.sudden import PROOF_S
 from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
@@ -30,7 +31,6 @@ from pvedge_trainer.model.monitor import (
 )
 from pvedge_trainer.model.monitor_settings import monitor_settings
 
-_SUNNY = 100.0  # W/m²
 _DEAD = 0.05  # of what the sun would give
 _FEWEST_ROWS, _FEWEST_DAYS = 15, 3
 _DARK_DAYS = 7  # with fewer, the log is simply too short
@@ -81,7 +81,7 @@ def with_monitor(model: Model, log: Log, limit: Limit | None, geometry: Geometry
 
 def _is_dark_season(frame: pd.DataFrame) -> bool:
     """Many days with light but hardly any with sun, as in a northern December. The monitor learns later."""
-    lit, sunny = (frame[frame["irradiance"] > least] for least in (DARK, _SUNNY))
+    lit, sunny = (frame[frame["irradiance"] > least] for least in (DARK_W_M2, SUNLIT_W_M2))
     return days_of(lit).nunique() >= _DARK_DAYS and not _is_enough(sunny)
 
 
@@ -109,11 +109,13 @@ def _require_meter(limit: Limit | None, rows: pd.DataFrame) -> None:
 def _fit(model: Model, log: Log, given: Limit | None) -> tuple[Estimator, Monitor]:
     weather = _weather(model.main, log.frame)
     usable = _plausible(log.frame, weather)
-    sunny = _require_enough(usable[(usable["irradiance"] > _SUNNY) & (usable[TARGET] > 0)], "output in sun")
+    sunny = _require_enough(
+        usable[(usable["irradiance"] > SUNLIT_W_M2) & (usable[TARGET] > 0)], "output in sun"
+    )
     peak_w = float(sunny[TARGET].quantile(0.995, interpolation="lower"))
     limit = given or limits.infer_export_limit(sunny[~_is_dead(sunny)], peak_w) or Limit()
     usable = _under(limit, usable, log.interval_s)
-    lit = usable[usable["irradiance"] > DARK]
+    lit = usable[usable["irradiance"] > DARK_W_M2]
     if limit.kind == "fixed_reserve":
         peak_w += limit.watts
     held = limits.is_held_back(lit, peak_w)
@@ -188,18 +190,22 @@ def _under(limit: Limit, rows: pd.DataFrame, interval_s: int) -> pd.DataFrame:
 
 def _usual_yield(rows: pd.DataFrame) -> float:
     """W per W/m²; from above the middle, since faults only lower it."""
-    sunny = rows[(rows["irradiance"] > _SUNNY) & (rows[TARGET] > 0)]
+    sunny = rows[(rows["irradiance"] > SUNLIT_W_M2) & (rows[TARGET] > 0)]
     return float((sunny[TARGET] / sunny["irradiance"]).quantile(0.75))
 
 
 def _is_dead(rows: pd.DataFrame) -> pd.Series:
-    return (rows["irradiance"] > _SUNNY) & (rows[TARGET] < _DEAD * _usual_yield(rows) * rows["irradiance"])
+    return (rows["irradiance"] > SUNLIT_W_M2) & (
+        rows[TARGET] < _DEAD * _usual_yield(rows) * rows["irradiance"]
+    )
 
 
 def _fit_healthy(rows: pd.DataFrame, weather: list[str], top: float = np.inf) -> _Fit:
     """Fits, sets aside the days and rows that stand out, and fits again."""
     power, days = rows[TARGET], days_of(rows)
-    _require_enough(rows[(rows["irradiance"] > _SUNNY) & (power > 0)], "sun and output that is not held back")
+    _require_enough(
+        rows[(rows["irradiance"] > SUNLIT_W_M2) & (power > 0)], "sun and output that is not held back"
+    )
     curve = Curve(KNOTS * _usual_yield(rows), temperature=weather[1] if weather[1:] else None, top=top)
     is_alive = ~_is_dead(rows)
     for _ in range(_ROUNDS):
