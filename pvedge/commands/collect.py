@@ -8,7 +8,7 @@ from typing import TextIO
 
 import click
 
-from pvedge.output import note
+from pvedge.output import json_option, note, print_json
 
 _PASSWORD_VARIABLE = "PVEDGE_MQTT_PASSWORD"
 _PORT, _TLS_PORT = 1883, 8883
@@ -32,6 +32,7 @@ _PORT, _TLS_PORT = 1883, 8883
 )
 @click.option("--tls", is_flag=True, help="Encrypt, and verify the broker's certificate and name.")
 @click.option("--ca-file", metavar="FILE", help="Trust this authority, not the system's. It implies --tls.")
+@json_option
 def command(
     host: str,
     output: Path,
@@ -41,6 +42,7 @@ def command(
     password_file: TextIO | None,
     tls: bool,
     ca_file: str | None,
+    as_json: bool,
 ) -> None:
     """Write what gateways publish over MQTT into a folder for `pvedge fleet`.
 
@@ -63,4 +65,7 @@ def command(
     with suppress(KeyboardInterrupt):
         collector.run()
     signal.signal(signal.SIGTERM, previous)
-    click.echo(f"Wrote {count(collector.intervals, 'interval')}.")
+    if as_json:
+        print_json({"intervals": collector.intervals})
+    else:
+        click.echo(f"Wrote {count(collector.intervals, 'interval')}.")

@@ -5,13 +5,13 @@ import shlex
 from pathlib import Path
 
 import pytest
+from guide_steps import steps
 from lasting_broker import LastingBroker, collecting
-from manual.test_guides import run, steps  # noqa: F401
 from mqtt_broker import PASSWORD
 
 
 @pytest.mark.long
-def test_the_fleets_guide(run, program, until, port, tmp_path):  # noqa: F811
+def test_the_fleets_guide(run, program, until, port, tmp_path):
     login = f"--host localhost --port {port} --ca-file broker.pem --tls --username pv"
     guide = list(steps("fleet.md", {"--host BROKER --tls --username USER": login}))
     [settings] = [text for language, text, _ in guide if language == "conf"]

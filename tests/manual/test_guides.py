@@ -44,6 +44,7 @@ def test_the_embedded_developers_guide(run, demo_log):
         else:
             outputs[text] = run(text, shown)
     assert 0.6 * RATED_POWER_W < int(outputs["./score"].removesuffix(" W\n")) < 0.95 * RATED_POWER_W
+    assert int(outputs["./learn"].removesuffix(" W\n")) == pytest.approx(30_000, rel=0.02)
     assert len(Path("vectors.csv").read_text().splitlines()) == 1 + 288
 
 

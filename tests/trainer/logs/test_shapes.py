@@ -89,6 +89,12 @@ def test_an_unused_power_is_named_but_a_voltage_is_not(plant, read):
     assert "Not used, though they look like power or energy: 'Wallbox (kW)', 'Heat pump energy'." in note
 
 
+def test_stated_parts_are_not_called_unused(plant, read):
+    log = read(plant.assign(**dict.fromkeys(["pv_power.east", "pv_power.west"], plant.pv_power / 2)))
+    assert log.parts.shape[1] == 2
+    assert not any("Not used" in note for note in log.notes)
+
+
 @pytest.mark.parametrize(
     "name", ["it's", 'a "b"', "a - b", "a+b", "a*", "-a", "a=b", "a: b", "a:W", "$HOME `x`", "none", "Ω, 功"]
 )

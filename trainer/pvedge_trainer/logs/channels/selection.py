@@ -103,6 +103,8 @@ def _add_guesses(choices: dict[str, Choice], mapped: set[str], joined: Joined, n
             named = (source for source in sources if free[source.columns[0]])
             choices[channel] = choices[channel]._replace(others=(*choices[channel].others, *named))
     offered = _columns(choices)
+    if TARGET in offered:  # Its stated parts are then read with it.
+        offered |= {name for name in free if name.startswith(PART_PREFIX)}
     if unused := [name for name in free if name not in offered and joined.frame[name].any()]:
         notes.append(
             f"Not used, though they look like power or energy: {listing(map(quoted, unused), 10)}. "
