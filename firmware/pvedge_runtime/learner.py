@@ -1,7 +1,7 @@
 """Goes on fitting an estimate to measured power, in integers. It equals pvedge_learner.h bit for bit.
 
 A cell holds how far the plant departs from its trained rules, at one time of day and one level of power.
-docs/how-it-works/learning.md explains the method. Every intermediate fits a 31-bit small integer.
+Every intermediate fits a 31-bit small integer.
 """
 
 from array import array

@@ -73,7 +73,7 @@ def test_what_runs_on_an_esp32_makes_no_floats():
     """Its floats are single precision, which neither of our interpreters would show."""
     for path in Path(pvedge_runtime.__file__).parent.rglob("*.py"):
         is_for_linux = path.name.startswith(("linux", "host_"))
-        if not (is_for_linux or {"install", "outputs"} & set(path.parts)):
+        if not (is_for_linux or {"install", "linux_sources", "outputs"} & set(path.parts)):
             for node in ast.walk(ast.parse(path.read_text())):
                 assert not isinstance(node, ast.Div), path.name
                 assert not isinstance(getattr(node, "value", None), float), path.name

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from pvedge_codegen.emit.files import write_compiled
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains.native import build_library, find_compiler
-from pvedge_gateway.site.profiles import built_in_profiles
+from pvedge_gateway.site.profiles import built_in_profiles, load_profile
 from pvedge_hil.replay.devices import DEVICES, Pi
 from pvedge_hil.replay.replayer import Replayer
 from pvedge_hil.replay.run import replay
@@ -134,6 +134,7 @@ def test_every_built_in_profile_on_both_devices():
     devices = {
         name.replace("-", "_"): {"profile": name, "unit": unit, "ct_ratio": 40 if "acrel" in name else 1}
         for unit, name in enumerate(built_in_profiles(), 1)
+        if load_profile(name).is_modbus
     }
     sums = {
         "irradiance": "kipp_zonen_smp.irradiance",

@@ -24,6 +24,7 @@ _MAX_DEAD_SHARE_OF_DUE = const(200)  # 2 % of what the peers suggest.
 _PROOF_S = const(1800)
 _MIN_SHARE_WITH_NO_SUN = const(5000)  # Until the sun's place is known, 50 % of the peak shows it to be high.
 _MIN_LIGHT_WITH_NO_SUN_S = const(9000)  # The peak is no measure until the morning has gone on for hours.
+_HIGH_SUN_W_M2 = const(600)  # So much light also shows a high sun.
 _UPPER_QUARTILE = const(7500)  # It stands for the peers in an interval, since several may be out together.
 _LOWER_MEDIAN = const(4999)  # It stands for their day, since one that faces another way may have a good one.
 _MIN_DAY_AT_PEAK_S = const(2400)  # A part's day with less energy than this is not worth judging.
@@ -90,7 +91,10 @@ class Peers(Memory):
         common = _of_others(yields, None, _UPPER_QUARTILE)
         mean_peak, sun = peak // len(self.parts), self._sun
         is_sun_known = sun.days > 1  # The first day can put noon hours out.
-        is_sun_high = sun.is_well_up(HIGH_SUN) if sun.days else sun.light_s > _MIN_LIGHT_WITH_NO_SUN_S
+        if sun.days:
+            is_sun_high = sun.is_well_up(HIGH_SUN)
+        else:
+            is_sun_high = sun.light_s > _MIN_LIGHT_WITH_NO_SUN_S or (reading.irradiance or 0) > _HIGH_SUN_W_M2
         least = max(
             mean_peak * (MIN_DUE_SHARE if is_sun_known else _MIN_SHARE_WITH_NO_SUN) // WHOLE, MIN_RUNNING_W
         )

@@ -41,7 +41,8 @@ def test_the_registers(in_outage, platform, port):
         registers = client.read_holding_registers(220, count=16).registers
         available, *numbers = client.convert_from_registers(registers, client.DATATYPE.INT32)
     expected, headroom, regime, alarms, produced_wh, curtailed_wh, lost_wh = numbers
-    assert (expected, headroom, regime, alarms, produced_wh, lost_wh) == (8000, available, 2, 1, 0, 4000)
+    assert (expected, regime, alarms, produced_wh, lost_wh) == (8000, 2, 1, 0, 4000)
+    assert headroom == pytest.approx(available, rel=0.01)  # It comes from the monitor's own potential.
     assert curtailed_wh == pytest.approx((available - 8000) / 2, rel=0.01)
 
 

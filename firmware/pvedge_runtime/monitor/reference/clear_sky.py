@@ -25,7 +25,7 @@ _SUN_THAT_HALVES_THE_BEAM = const(1400)  # 8°
 _DIFFUSE_SHARE_OF_BEAM = const(1200)
 _MIN_SUN = const(2000)  # 12°. Below it, the horizon shapes the output more than the sky does.
 
-# The evidence of one day, of which a whole opens an event. See docs/measurements/monitor.md for the effect.
+# The evidence of one day, of which a whole opens an event.
 _MIN_HOURS, _JUDGED_HOURS = 3, 5
 _MIN_SHORTFALL = const(1000)  # Haze and heat take up to 10 % from a clear day.
 _SHORTFALL_PER_WEIGHT = const(600)  # Each further 6 % counts once, up to twice.
