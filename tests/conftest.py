@@ -59,7 +59,7 @@ def until():
 def pytest_runtest_makereport():
     """CI installs every peer and emulator, so there a skipped test is a failed one."""
     report = yield
-    if report.skipped and os.environ.get("PVEDGE_NO_SKIPS"):
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("PVEDGE_NO_SKIPS"):
         report.outcome = "failed"
         report.longrepr = f"skipped while PVEDGE_NO_SKIPS is set: {report.longrepr}"
     return report
