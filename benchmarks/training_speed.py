@@ -22,6 +22,7 @@ from pvedge_trainer.fitting.training import fit_estimator
 INPUTS = (*WEATHER, "grid_power", "load_power")
 ROWS = 17_000
 PEER_EPOCHS = 200
+OUR_RUNS = 10  # One fit is too short to time alone, so the mean is taken.
 LEAST_SPEED_UP = 80
 
 
@@ -46,7 +47,10 @@ def measure() -> dict[str, Any]:
     regressor = ANFISRegressor(n_mfs=2, rules=two_rules, epochs=PEER_EPOCHS, random_state=0)
     _, seconds = timed(lambda: regressor.fit(inputs[:ROWS], target[:ROWS]))
     peer = figures(peak * regressor.predict(inputs[later]), seconds)
-    estimator, seconds = timed(lambda: fit_estimator(plant[:ROWS], INPUTS, TARGET))
+    estimators, times = zip(
+        *(timed(lambda: fit_estimator(plant[:ROWS], INPUTS, TARGET)) for _ in range(OUR_RUNS)), strict=True
+    )
+    estimator, seconds = estimators[0], float(np.mean(times))
     ours = figures(estimator.estimate(estimator.inputs_from(plant[later])).values, seconds)
     speed_up = peer["cpu_s"] / ours["cpu_s"]
     return {

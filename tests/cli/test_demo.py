@@ -31,6 +31,7 @@ def test_the_simulated_plant_is_seeded_and_holds_zero_export():
     assert curtailed.sum() > 50
 
 
+@pytest.mark.long
 def test_the_demo_runs_from_a_wheel_and_names_the_device_that_it_lacks(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True

@@ -36,6 +36,7 @@ def plant(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(find_compiler() is None, reason="needs a C compiler")
 @pytest.mark.parametrize("name", MAPPINGS)
+@pytest.mark.long
 def test_measured_nrel_days_are_trained_on_and_replayed_on_both_devices(pvedge, name):
     pvedge("train", NREL / name, "-o", "nrel.json", *(f"--map={each}" for each in MAPPINGS[name]))
     result = json.loads(pvedge("replay", "nrel.json", NREL / name, "--json").stdout)

@@ -11,6 +11,7 @@ from pvedge_gateway.flash.memory import HEAP_KB
 LADDER = ["monitor", "channel", "device", "wifi", "tcp", *OUTPUTS, "zone", "forecast", "sunspec"]
 
 
+@pytest.mark.long
 def test_the_table_holds_what_each_item_takes():
     sites = [frozenset(["serial", *LADDER[:count]]) for count in range(len(LADDER) + 1)]
     measured = measure(dict.fromkeys([*sites, frozenset(LADDER)], AN_HOUR_AND_THE_NEXT_NOON))

@@ -23,6 +23,7 @@ NREL = {
 
 
 @pytest.mark.parametrize("name", NREL)
+@pytest.mark.long
 def test_the_measured_outage_is_the_same_on_pi_on_esp32_and_offline(pvedge, tmp_path, name):
     log, model = files("pvanalytics") / "data" / name, tmp_path / "model.json"
     pvedge("train", log, *NREL[name], "--until", "2022-01-06", "-o", model)

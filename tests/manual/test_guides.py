@@ -35,6 +35,7 @@ def test_the_analysts_guide(run, demo_log):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the cross extra")
+@pytest.mark.long
 def test_the_embedded_developers_guide(run, demo_log):
     api.save_model(api.train(demo_log[:"2025-05-20"]), MODEL_FILE)
     outputs = {}
@@ -57,6 +58,7 @@ def let_weeks_pass(log_folder):
 
 
 @needs_sshd
+@pytest.mark.long
 def test_the_installers_guide(run, program, until, port, free_port, tmp_path, monkeypatch):
     with ExitStack() as stack:
         logger = stack.enter_context(EmulatedPlant().tcp())

@@ -11,27 +11,27 @@ from pvedge_trainer.errors import PvedgeError
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
 # figure, and prints this table anew. Those of devices and channels are for each; a part is a channel.
 HEAP_KB = {
-    "runtime": 19.1,
-    "overlays": 13.4,  # the most code that is loaded at once, only while it runs
-    "serial": 2.7,
-    "wifi": 1.2,
+    "runtime": 20.5,
+    "overlays": 15.7,  # the most code that is loaded at once, only while it runs
+    "serial": 2.4,
+    "wifi": 2.0,
     "tcp": 2.6,
     "channel": 1.2,
-    "monitor": 22.4,
+    "monitor": 23.0,
     "device": 0.3,
-    "csv_log": 2.8,
-    "modbus_server": 4.5,
-    "mqtt": 6.3,
-    "alerts": 6.7,
+    "csv_log": 2.7,
+    "modbus_server": 4.7,
+    "mqtt": 6.8,
+    "alerts": 4.8,
     "zone": 1.3,
-    "forecast": 2.1,
+    "forecast": 1.7,
     "adapt": 3.1,  # measured apart from that test, with the model in tests/released/v3/adapting
-    "sunspec": 7.7,
+    "sunspec": 4.0,
 }
 REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
-# With Wi-Fi and no PSRAM. By this table, a site of 92.3 kB ran on that image, one of 94.0 kB was tried for
-# one poll only, and with 95.2 kB the network was dead at boot. Raise it only by what has run on a real image.
-MOST_KB = 93
+# With Wi-Fi and no PSRAM. On that image 91.3 kB ran, 93.0 kB was tried for one poll only, and with 94.2 kB
+# the network was dead at boot. It must not follow the table: raise it only by what has run on a real image.
+MOST_KB = 92
 OLDEST_FOR_TLS = (1, 22)  # the first with SSLContext.load_verify_locations
 _PSRAM_BYTES = 1 << 20  # no ESP32 has that much free without it
 _BLOCK_BYTES, _WORD_BYTES = 16, 4

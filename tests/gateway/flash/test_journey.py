@@ -168,6 +168,7 @@ def server(sabotage):
         yield server
 
 
+@pytest.mark.long
 def test_on_a_pi(pvedge, tmp_path, server, port):
     urls = [f"ntfy://{server.place}/roof", f"mailto://127.0.0.1:{port}?from=pi@localhost&to=owner@localhost"]
     with smtp_server(port) as mailbox:
@@ -179,6 +180,7 @@ def test_on_a_pi(pvedge, tmp_path, server, port):
 
 
 @pytest.mark.skipif(bool(Esp32().lacks()), reason="needs the esp32 extra")
+@pytest.mark.long
 def test_on_an_esp32(pvedge, tmp_path, server):
     tables = f'[wifi]\nssid = "roof"\n[outputs.alerts]\nurls = ["ntfy://{server.place}/roof"]\n'
     travel(pvedge, OnEsp32(pvedge, tmp_path), tables, lambda: [server.texts()])

@@ -32,6 +32,7 @@ def saved(pvedge, folder):
     return json.loads(result.stdout)
 
 
+@pytest.mark.long
 def test_the_terminal_the_json_and_the_report_tell_one_story(pvedge, folder, monkeypatch):
     monkeypatch.setattr("pvedge_trainer.evaluation.study.RADII", (0.5, 0.9))
     arguments = ("evaluate", folder / "plant.csv", "--baselines", "least_squares,subtraction", "--budget", 6)

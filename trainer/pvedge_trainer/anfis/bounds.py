@@ -45,9 +45,10 @@ def solve_within(gram: Floats, moments: Floats, walls: Walls) -> tuple[Floats, C
     for _ in range(_MOST_ROUNDS):
         excess = walls.excess(unknowns)
         excess[pushing] = 0
-        worst = np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess > _ROUNDING), len(gram))]
-        if not len(worst):
+        crossed = np.flatnonzero(excess > _ROUNDING)
+        if not len(crossed):
             break
+        worst = crossed[np.argsort(-excess[crossed], kind="stable")[: len(gram)]]
         tried = np.append(pushing, worst)
         rows = walls.rows[tried]
         pulls = solve_triangular(factor[0], rows.T, trans="T", check_finite=False)
