@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from pvedge import api
+from pvedge_gateway.monitoring.findings import FAULTS
 from pvedge_hil.demo.simulated_fleet import simulate_fleet, write_fleet
 
 _YEAR_PLANTS = 100
@@ -65,7 +66,7 @@ def north(folder: Path) -> None:
             roof.power.to_csv(folder / f"{roof.name}.csv")
             listed.append(f"{roof.name},{roof.latitude},{roof.longitude}")
         (folder / "plants.csv").write_text("\n".join(listed))
-        alarms = api.fleet(folder, jobs=1).events["kind"].isin(["outage", "underperformance"]).sum()
+        alarms = api.fleet(folder, jobs=1).events["kind"].isin(FAULTS).sum()
         print(f"Seed {seed}: {30 * alarms / _NORTH_PLANTS / _NORTH_DAYS:.3f} false alarms in 30 days")
 
 

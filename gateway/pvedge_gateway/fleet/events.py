@@ -13,11 +13,10 @@ from pvedge_gateway.fleet.daily import DAY
 from pvedge_gateway.fleet.neighbours import MOST_NEIGHBOURS
 from pvedge_gateway.fleet.spells import Spell
 from pvedge_gateway.fleet.weather import DARK, NOTHING
-from pvedge_gateway.monitoring.findings import Event
+from pvedge_gateway.monitoring.findings import FAULTS, Event
 from pvedge_trainer.phrases import listing
 from pvedge_trainer.schema import Floats
 
-COSTED = ("outage", "underperformance")  # the kinds that make up `lost_kwh`, as in the monitor
 _OUTAGE_SHARE = 0.05  # of the expected energy
 _SURE_SIGMAS = 2
 _BLACK_SKY = 0.05  # of a good day; in less light, a sound inverter may not start at all
@@ -40,7 +39,7 @@ def days_under(event: Event, alone: Alone, calendar: pd.DatetimeIndex) -> slice:
 
 def is_monitors_own(event: Event, alone: Alone) -> bool:
     """Whether the monitor sees this loss better than whole days can: an outage, a part's, or by a sensor."""
-    if event.kind not in COSTED or (event.part and not event.lost_kwh):
+    if event.kind not in FAULTS or (event.part and not event.lost_kwh):
         return False
     return event.kind == "outage" or event.part is not None or alone.has_sensor
 
@@ -74,7 +73,7 @@ class Reconciler:
             else:
                 spells[spell] = self._joined(spells[spell], event, outages_a_day)
         booked += spells
-        booked += self._dead_days([each.event for each in booked if each.event.kind in COSTED])
+        booked += self._dead_days([each.event for each in booked if each.event.kind in FAULTS])
         return sorted(booked, key=lambda each: (each.event.start, each.event.kind, each.event.part or ""))
 
     def neighbours_on(self, days: slice) -> list[str]:
@@ -100,7 +99,7 @@ class Reconciler:
 
     def _is_refuted(self, event: Event) -> bool:
         """Whether the neighbours show that a loss which the monitor found was the weather."""
-        if event.kind not in COSTED or event.start in self._alone.switched_at:
+        if event.kind not in FAULTS or event.start in self._alone.switched_at:
             return False
         days = self._days(event)
         if self._compared.is_under_snow[days].all():
@@ -121,7 +120,7 @@ class Reconciler:
         """Its cost is spread over its days. The neighbours correct that of an outage, if they can."""
         days, lost = self._days(event), np.zeros(len(self._calendar))
         lost[days] = event.lost_kwh / (days.stop - days.start)
-        if event.kind not in COSTED:
+        if event.kind not in FAULTS:
             return Booked(event, lost)
         if event.kind == "outage" and not event.part and self._is_low[days].any():
             shared = self._shortfall[days].clip(min=0) / outages_a_day[days]

@@ -8,9 +8,9 @@ import pandas as pd
 from pvedge_gateway.fleet.alone import Alone
 from pvedge_gateway.fleet.comparison import Compared
 from pvedge_gateway.fleet.daily import DAY
-from pvedge_gateway.fleet.events import COSTED, Booked, Reconciler, days_under
+from pvedge_gateway.fleet.events import Booked, Reconciler, days_under
 from pvedge_gateway.fleet.plants import LIST_FILE
-from pvedge_gateway.monitoring.findings import Event
+from pvedge_gateway.monitoring.findings import FAULTS, Event
 from pvedge_runtime.wording import LOSSES
 from pvedge_trainer.phrases import warning
 from pvedge_trainer.schema import Floats
@@ -44,7 +44,7 @@ class Standing:
 
     @property
     def lost_kwh(self) -> float:
-        return round(sum((event.lost_kwh for event in self.events if event.kind in COSTED), 0.0), 3)
+        return round(sum((event.lost_kwh for event in self.events if event.kind in FAULTS), 0.0), 3)
 
     def money(self, kwh: float) -> float | None:
         price = self.alone.member.price
