@@ -31,7 +31,9 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="pvedge")
 def main() -> None:
-    """Fit a tiny model to a PV plant's log and run it on a Modbus gateway.
+    """Estimate a PV plant's power and find its faults, in a log or live on a gateway.
+
+    For help with one command, type `pvedge COMMAND --help`.
 
     \b
     Example:

@@ -82,7 +82,8 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "multiple": True,
             "metavar": "CHANNEL=COLUMN[:UNIT]",
             "callback": _parse_mapping,
-            "help": "Where a channel or the timestamp is. COLUMN may be A+B, A-B, -A, 'Inverter *' or none.",
+            "help": "The column that holds a channel or the timestamp, as in pv_power=AC_POWER:kW. COLUMN "
+            "may also be A+B, A-B, -A, 'Inverter *' or none.",
         },
     ),
     "date_order": (
@@ -96,7 +97,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "multiple": True,
             "metavar": "[FILE=]ZONE",
             "callback": _parse_by_file,
-            "help": "The plant's zone, such as Europe/Zurich; or one file's, as in weather.csv=UTC.",
+            "help": "The plant's time zone, such as Europe/Zurich. For one file, write weather.csv=UTC.",
         },
     ),
     "stamps": (
@@ -105,7 +106,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "multiple": True,
             "metavar": "FILE=start|middle|end",
             "callback": _parse_by_file,
-            "help": "The moment of its period that a row's time marks, for joining files.",
+            "help": "Whether a row's time is the start, the middle or the end of its interval.",
         },
     ),
     "where": (
@@ -114,19 +115,19 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "multiple": True,
             "metavar": "COLUMN=VALUE",
             "callback": _parse_where,
-            "help": "Keep only these rows, such as one plant's.",
+            "help": "Keep only the rows with this value, as in site=North.",
         },
     ),
     "duplicates": (
         "--duplicates",
         {
             "type": click.Choice(["first", "last", "blank"]),
-            "help": "What to keep where rows of a time disagree.",
+            "help": "What to keep if two rows have the same time but different values.",
         },
     ),
-    "sum_by": ("--sum-by", {"metavar": "COLUMN", "help": "The column that names each row's inverter."}),
-    "sheet": ("--sheet", {"metavar": "NAME", "help": "The one worksheet to read."}),
-    "encoding": ("--encoding", {"metavar": "NAME", "help": "The log's code page, such as cp1250."}),
+    "sum_by": ("--sum-by", {"metavar": "COLUMN", "help": "Add up the inverters that this column names."}),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "Read only this Excel worksheet."}),
+    "encoding": ("--encoding", {"metavar": "NAME", "help": "The log's text encoding, such as cp1250."}),
 }
 
 

@@ -30,7 +30,7 @@ limit_option = click.option(
     "--limit",
     metavar="KIND[:W]",
     callback=_limit,
-    help=f"What holds the plant back: {_FORMS}. Default: what the training log shows.",
+    help=f"The plant's power limit: {_FORMS}. Default: learnt from the log.",
 )
 
 
@@ -63,16 +63,20 @@ def _mounting(ctx: click.Context, param: click.Parameter, text: str | None) -> s
 
 
 position_option = click.option(
-    "--position", metavar="LAT,LON", callback=_position, help="Of the plant, for the sun's geometry."
+    "--position",
+    metavar="LAT,LON",
+    callback=_position,
+    help="The plant's latitude and longitude, as in 47.4,8.5.",
 )
 mounting_option = click.option(
     "--mounting",
     metavar="TILT,AZIMUTH",
     callback=_mounting,
-    help="Of the array: 30,180 faces south; or one_axis or two_axis. Default: what the log shows.",
+    help="The modules' tilt and azimuth in degrees: 30,180 faces south. For a tracker, write one_axis "
+    "or two_axis. Default: learnt from the log.",
 )
 sensor_option = click.option(
     "--sensor",
     type=click.Choice(["in_plane", "horizontal"]),
-    help="How the irradiance sensor lies. Default: what the log shows.",
+    help="How the irradiance sensor is mounted. Default: learnt from the log.",
 )

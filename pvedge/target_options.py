@@ -14,13 +14,14 @@ _OPTIONS = (
     click.option(
         "--port", metavar="PORT", help="The USB serial port of an ESP32, such as /dev/ttyUSB0 or COM3."
     ),
-    click.option("--ssh", metavar="[USER@]HOST", help="A Raspberry Pi, or any Linux that ssh can reach."),
+    click.option("--ssh", metavar="[USER@]HOST", help="A Raspberry Pi or another Linux machine, over ssh."),
     click.option("--here", is_flag=True, help="This Linux machine, with the gateway as a service."),
     click.option(
         "--dir",
         "directory",
         metavar="DIR",
-        help="A folder on this machine, or the folder for --ssh or --here.  [default for those: /opt/pvedge]",
+        help="The gateway's folder. Alone, it names a folder on this machine.  [default with --ssh or "
+        "--here: /opt/pvedge]",
     ),
     click.option("--ssh-config", metavar="FILE", help="An ssh configuration to use instead of your own."),
     click.option("--python", metavar="PATH", help="The Python to run on Linux.  [default on a Pi: python3]"),

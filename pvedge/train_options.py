@@ -57,16 +57,21 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 
 # Each is named after its field of TrainSettings, which holds the default.
 _OPTIONS = (
-    _choice("preset", "A paper's set-up. Any other flag overrides its part of it."),
+    _choice("preset", "Use the settings of a published paper. Other flags override them."),
     click.option(
         "--inputs",
         metavar="A,B",
         callback=_names,
-        help="'weather' stands for its channels. Default: every input channel in the log; "
-        "for a forecast, none but the target.",
+        help="The columns to estimate from. 'weather' means irradiance and the temperatures. Default: all "
+        "weather and meter channels in the log. A forecast uses only its target by default.",
     ),
     click.option("--target", metavar="NAME", help="What to estimate. Default: pv_power."),
-    click.option("--rated-power", type=_POSITIVE, metavar="W", help="In watts. Default: the log's peak."),
+    click.option(
+        "--rated-power",
+        type=_POSITIVE,
+        metavar="W",
+        help="The plant's rated power in watts. Default: the highest power in the log.",
+    ),
     click.option(
         "--until",
         type=click.DateTime(["%Y-%m-%d"]),
@@ -79,26 +84,40 @@ _OPTIONS = (
         default=None,
         help="Let the estimate go on learning from measured power: in predict, on a gateway and in C.",
     ),
-    _switch("physics", "Keep near a physical model in unseen conditions. Default: on, except in presets."),
+    _switch(
+        "physics",
+        "Stay close to a physical model in weather that the log lacks. Default: on, except in presets.",
+    ),
     _choice("family", "The kind of model. Default: anfis."),
-    click.option("--hidden", type=int, metavar="N", help="Units of a network (5) or an rbf (30)."),
+    click.option(
+        "--hidden",
+        type=int,
+        metavar="N",
+        help="The number of hidden units. Default: 5 for network, 30 for rbf.",
+    ),
     _choice("init", "Where the rules start. Default: subtractive."),
     click.option(
         "--rules",
         metavar="N|auto",
         callback=_count_or_auto,
-        help="For subtractive and fcm. Default: 2; for a forecast, the best on held-out days.",
+        help="The number of rules, for --init subtractive or fcm. Default: 2. For a forecast, the number "
+        "that does best on held-out days.",
     ),
-    click.option("--radius", type=_POSITIVE, metavar="SHARE", help="Of a subtractive cluster. Default: 0.2."),
+    click.option(
+        "--radius",
+        type=_POSITIVE,
+        metavar="SHARE",
+        help="The cluster radius for --init subtractive. Default: 0.2.",
+    ),
     click.option(
         "--sets",
         type=click.IntRange(min=2),
         metavar="N",
-        help="Memberships on each input, for grid and wang-mendel. Default: 2.",
+        help="The number of membership functions on each input, for --init grid or wang-mendel. Default: 2.",
     ),
-    _choice("membership", "Default: gaussian."),
-    _choice("consequents", "Default: linear."),
-    _choice("optimizer", "Default: lm (Levenberg-Marquardt)."),
+    _choice("membership", "The shape of the membership functions. Default: gaussian."),
+    _choice("consequents", "The form of the rules' outputs. Default: linear."),
+    _choice("optimizer", "The method that tunes the rules. Default: lm (Levenberg-Marquardt)."),
     click.option(
         "--budget",
         type=click.IntRange(min=1),
@@ -111,18 +130,22 @@ _OPTIONS = (
         "resample_s",
         metavar="TIME|none",
         callback=_seconds,
-        help="Fit to means, as over 1h or 1d.",
+        help="Train on means over this time, such as 1h or 1d.",
     ),
     click.option(
         "--interpolate", type=int, metavar="ROWS", help="Fill gaps up to this long in the training days."
     ),
-    _switch("drop-outliers", "Drop training values over three MADs from their moving median."),
+    _switch(
+        "drop-outliers",
+        "Leave out training values that are more than three median absolute deviations from their "
+        "moving median.",
+    ),
     _switch("smooth", "Smooth the training days over five rows."),
     click.option(
         "--min-correlation",
         type=float,
         metavar="R",
-        help="Leave out inputs that correlate less with the target.",
+        help="Leave out inputs whose correlation with the target is below R.",
     ),
     click.option(
         "--lags",
@@ -132,14 +155,17 @@ _OPTIONS = (
     ),
     click.option("--horizon", type=int, metavar="STEPS", help="How far ahead to forecast. Default: 1."),
     click.option(
-        "--wavelet", type=int, metavar="LEVELS", help="Denoise a forecast's lags, causally. Default: 0."
+        "--wavelet",
+        type=int,
+        metavar="LEVELS",
+        help="Remove noise from a forecast's past values with a wavelet. Default: 0, which is off.",
     ),
     position_option,
     click.option(
         "--clear-sky-index",
         is_flag=True,
         default=None,
-        help="Forecast the share of the clear sky. Needs --position.",
+        help="Let the forecast follow the sun's path. It needs --position.",
     ),
     click.option(
         "--forecast-only",
@@ -147,7 +173,12 @@ _OPTIONS = (
         default=None,
         help="Leave the estimators and the monitor out of the model.",
     ),
-    click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Default: 0."),
+    click.option(
+        "--seed",
+        type=click.IntRange(0, 2**32 - 1),
+        metavar="N",
+        help="The seed of all random choices. Default: 0.",
+    ),
 )
 
 

@@ -6,14 +6,17 @@ from pvedge.output import json_option, print_json
 
 
 @click.command()
-@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
-@click.option("--text", default="This is a test of pvedge's alerts", help="What to send.")
+@click.option(
+    "--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site file."
+)
+@click.option("--text", default="This is a test of pvedge's alerts", help="The text of the message.")
 @click.option("--esp32", is_flag=True, help="Send as an ESP32 does, over plain HTTP.")
 @json_option
 def command(site_path: str, text: str, esp32: bool, as_json: bool) -> None:
-    """Send a test message to each address under [outputs.alerts], and one heartbeat.
+    """Send a test alert, for example to your phone.
 
-    They go from this machine, so run it on the network that the gateway will use.
+    It sends one message to each address under [outputs.alerts] in the site file, and one heartbeat. They are
+    sent from this machine, so run it on the network that the gateway will use.
 
     \b
     Example:

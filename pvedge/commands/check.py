@@ -15,9 +15,10 @@ _MOST_SHOWN = 3
 @log_options
 @json_option
 def command(log_source: LogSource, as_json: bool) -> None:
-    """Say how a log is read, and look for gaps, stuck sensors and clock shifts.
+    """Show how a log is read, and look for problems in it.
 
-    LOG is a CSV, Excel, Parquet or weather file, perhaps zipped, or a folder of them. Several are joined.
+    It finds gaps, stuck sensors and clock shifts. LOG is a CSV, Excel, Parquet or weather file, a zip file
+    or a folder. Several logs are joined by time.
 
     \b
     Example:

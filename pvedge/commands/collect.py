@@ -16,12 +16,15 @@ _PORT, _TLS_PORT = 1883, 8883
 
 @click.command("collect")
 @click.option("--host", required=True, metavar="BROKER", help="The MQTT broker that the gateways publish to.")
-@click.option("-o", "--output", required=True, metavar="FOLDER", type=Path, help="Where the logs go.")
+@click.option("-o", "--output", required=True, metavar="FOLDER", type=Path, help="The folder for the logs.")
 @click.option(
     "--port", type=click.IntRange(1, 65535), metavar="PORT", help="Default: 1883, or 8883 with TLS."
 )
 @click.option(
-    "--topic", default="pvedge/+", show_default=True, help="The gateways' topic; + is each one's name."
+    "--topic",
+    default="pvedge/+",
+    show_default=True,
+    help="The gateways' MQTT topic. + stands for each gateway's name.",
 )
 @click.option("--username", metavar="NAME", help="The user to log in as.")
 @click.option(
@@ -31,7 +34,9 @@ _PORT, _TLS_PORT = 1883, 8883
     help=f"A file with the password. Default: the environment variable {_PASSWORD_VARIABLE}.",
 )
 @click.option("--tls", is_flag=True, help="Encrypt, and verify the broker's certificate and name.")
-@click.option("--ca-file", metavar="FILE", help="Trust this authority, not the system's. It implies --tls.")
+@click.option(
+    "--ca-file", metavar="FILE", help="Verify the broker with this CA certificate. It implies --tls."
+)
 @json_option
 def command(
     host: str,
@@ -44,9 +49,9 @@ def command(
     ca_file: str | None,
     as_json: bool,
 ) -> None:
-    """Write what gateways publish over MQTT into a folder for `pvedge fleet`.
+    """Collect many gateways' logs over MQTT, for `pvedge fleet`.
 
-    It runs until it is stopped. The broker keeps what is published meanwhile for the next start.
+    It runs until you stop it. While it is stopped, the broker keeps the messages for the next start.
 
     \b
     Example:

@@ -13,14 +13,13 @@ _FLOAT_FORMS = {"onnx": "ONNX", "tflite": "TFLite"}
 @click.command("compile")
 @click.argument("model_path", metavar="MODEL")
 @click.option("-o", "--output", metavar="DIR", required=True, type=Path, help="The folder to write into.")
-@click.option("--name", default="pvedge_model", show_default=True, help="Starts every C name and file name.")
+@click.option("--name", default="pvedge_model", show_default=True, help="The prefix of all C and file names.")
 @json_option
 def command(model_path: str, output: Path, name: str, as_json: bool) -> None:
-    """Write a model's scorers: C, MicroPython, ONNX and TFLite.
+    """Compile a model to C, MicroPython, ONNX and TFLite.
 
-    MODEL is a model.json or a MATLAB Sugeno .fis file. A model whose fixed-point form would be more than
-    0.02 % of rated power from its float form is refused. An ONNX or TFLite file that is so far off gets
-    a warning.
+    MODEL is a model.json or a MATLAB Sugeno .fis file. It is refused if the integer code would differ from
+    it by more than 0.02 % of the rated power. If an ONNX or TFLite file differs by more, you get a warning.
 
     \b
     Example:

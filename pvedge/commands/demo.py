@@ -28,9 +28,10 @@ if TYPE_CHECKING:
 )
 @json_option
 def command(output: Path, is_fleet: bool, as_json: bool) -> None:
-    """Train, compile and replay on a built-in simulated plant, one of whose inverters trips.
+    """Try pvedge on a simulated plant with a faulty inverter.
 
-    It leaves the plant's log and the model in a folder, to try the other commands with.
+    It trains a model, compiles it, and replays two weeks through emulated gateways. The plant's log and the
+    model stay in a folder, so that you can try the other commands on them.
 
     \b
     Examples:

@@ -38,11 +38,15 @@ def _baseline_names(ctx: click.Context, param: click.Parameter, text: str | None
     "--baselines",
     metavar="A,B",
     callback=_baseline_names,
-    help="Default: all of least_squares, svr, tree, forest, knn, network, subtraction and pvwatts.",
+    help="The methods to compare with. Default: all of least_squares, svr, tree, forest, knn, network, "
+    "subtraction and pvwatts.",
 )
-@click.option("--tune", is_flag=True, help="Search each baseline's grid on the training days. Slow.")
+@click.option("--tune", is_flag=True, help="Tune each baseline's hyperparameters. This is slow.")
 @click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one a core."
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The number of worker processes. Default: one for each CPU core.",
 )
 @train_options
 @log_options
@@ -57,14 +61,15 @@ def command(
     jobs: int | None,
     as_json: bool,
 ) -> None:
-    """Compare the ANFIS with baselines on days that none has seen.
+    """Measure a model's accuracy, and compare it with other methods.
 
-    The splits are by whole days: at random (S1), in time order (S2), the last 14 days (S3), and five-fold
-    cross-validation (CV). A log of five months or more is also tested in the season furthest from training
-    (SEASON). The training flags shape the ANFIS, as they do for `train`.
+    Each model is tested on days that it was not trained on: random days (S1), later days (S2), the last 14
+    days (S3), and by five-fold cross-validation (CV). A log of five months or more is also tested in another
+    season (SEASON). The training flags apply to the ANFIS, as they do in `train`.
 
-    With --preset the rivals are that paper's, and with --lags, --horizon or --family they are the other
-    families and persistence. Those are tested on the last days only.
+    With --preset, it is compared with the other models of that paper. With --lags, --horizon or --family, it
+    is compared with the other families, and a forecast also with persistence. These comparisons test only on
+    the last days.
 
     \b
     Examples:

@@ -8,10 +8,10 @@ from pvedge.output import json_option, print_json, warn
 @click.command("export")
 @click.argument("model_path", metavar="MODEL")
 @click.option("-o", "--output", required=True, metavar="FILE.fis", help="The file to write.")
-@click.option("--estimator", "name", metavar="NAME", help="Default: the model's main estimator.")
+@click.option("--estimator", "name", metavar="NAME", help="The estimator to export. Default: the main one.")
 @json_option
 def command(model_path: str, output: str, name: str | None, as_json: bool) -> None:
-    """Write one of a model's estimators as a MATLAB Sugeno .fis file.
+    """Write a model as a MATLAB Sugeno .fis file.
 
     \b
     Example:

@@ -13,12 +13,15 @@ from pvedge.target_options import Place, target_options
 
 @click.command()
 @click.argument("model_path", metavar="[MODEL]", required=False)
-@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
+@click.option(
+    "--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site file."
+)
 @target_options
 @scorer_option(
-    "What Linux scores with.  [default: c; python without a compiler; onnx if the model is no ANFIS]"
+    "The code that computes the estimate on Linux.  [default: c; python if there is no compiler; "
+    "onnx if the model is not an ANFIS]"
 )
-@click.option("--no-service", is_flag=True, help="Leave systemd alone. That needs no root.")
+@click.option("--no-service", is_flag=True, help="Install only the files, and no systemd service.")
 @click.option("--rollback", is_flag=True, help="Go back to the previous version. It takes no MODEL.")
 @json_option
 def command(
@@ -30,10 +33,11 @@ def command(
     rollback: bool,
     as_json: bool,
 ) -> None:
-    """Install the gateway, test it on the device, and only then switch to it.
+    """Install the gateway on a Raspberry Pi, Linux or an ESP32.
 
-    With no MODEL it records, and its monitor learns the plant.
-    The previous version stays for --rollback, and logs and state are kept.
+    The new version is tested on the device before it replaces the old one, which stays for --rollback. The
+    log and all that was learnt are kept. MODEL is optional: without it, the gateway still records the plant
+    and finds faults, but gives no estimate.
 
     \b
     Examples:

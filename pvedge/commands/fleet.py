@@ -12,13 +12,16 @@ from pvedge.progress import progress_bar
 
 @click.command("fleet")
 @partial(log_options, metavar="FOLDER")
-@click.option("--report", metavar="FILE", type=Path, help="Draw it all as one HTML page.")
+@click.option("--report", metavar="FILE", type=Path, help="Write an HTML report with charts.")
 @click.option(
     "-o", "--output", metavar="FILE", type=Path, help="Write the ranking as CSV, for a spreadsheet."
 )
-@click.option("--state", metavar="DIR", type=Path, help="Remember this run, so that the next one is quick.")
+@click.option("--state", metavar="DIR", type=Path, help="Keep results here, so that the next run is quicker.")
 @click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one a core."
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The number of worker processes. Default: one for each CPU core.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 @json_option
@@ -31,12 +34,12 @@ def command(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Find which of many plants need a visit, and what they lose a day.
+    """Find which of many plants need a visit.
 
-    Each file or subfolder of FOLDER is one plant's log, or its daily totals. A plant is judged by the
-    monitor, and against the neighbours that have proved to track it. FOLDER/plants.csv may give each
-    `plant` its latitude, longitude, timezone, rated_w and the price of a kWh. The exit status is 0
-    whether or not plants need a visit, as long as one log can be read.
+    Each file or subfolder of FOLDER is one plant's log, or its daily totals. The monitor checks each plant,
+    and compares it with neighbours that have the same weather. An optional FOLDER/plants.csv can have the
+    columns plant, latitude, longitude, timezone, rated_w and price (of a kWh). The exit status is 0 whether
+    or not plants need a visit, as long as one log can be read.
 
     \b
     Examples:

@@ -9,13 +9,15 @@ from pvedge.output import json_option, print_json
 
 @click.command()
 @click.option(
-    "-o", "--output", default="site.toml", show_default=True, metavar="FILE", help="Where to write."
+    "-o", "--output", default="site.toml", show_default=True, metavar="FILE", help="The file to write."
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 @click.option("--profiles", is_flag=True, help="List the built-in device profiles instead.")
 @json_option
 def command(output: str, force: bool, profiles: bool, as_json: bool) -> None:
-    """Write a commented site file, which says how to reach the plant's devices.
+    """Write an example site file, with comments, for you to edit.
+
+    The site file says how the gateway reaches the plant's devices. `pvedge scan` can write it for you.
 
     \b
     Example:

@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     "--accept-from",
     type=click.DateTime(["%Y-%m-%d"]),
     metavar="YYYY-MM-DD",
-    help="Take the plant as it is from this day for sound, as after a string was removed.",
+    help="Count the plant's output from this day on as normal, for example after a string was removed.",
 )
-@click.option("--site", "site_path", metavar="FILE", help="Take all of that from this site file's [plant].")
-@click.option("--report", metavar="FILE", help="Draw it all as one HTML page.")
+@click.option(
+    "--site", "site_path", metavar="FILE", help="Take the five settings above from [plant] in this site file."
+)
+@click.option("--report", metavar="FILE", help="Write an HTML report with charts.")
 @click.option("-o", "--output", metavar="FILE", help="Write every interval's fields as CSV.")
 @json_option
 def command(

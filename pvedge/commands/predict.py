@@ -16,11 +16,11 @@ from pvedge_codegen.scoring.scorers import LOG_CHOICES, SCORERS
     type=click.Choice(LOG_CHOICES),
     default="float",
     show_default=True,
-    help="Which form of the model does the scoring.",
+    help="The code that computes the estimate.",
 )
 @json_option
 def command(model_path: str, log_source: LogSource, output: str, scorer: str, as_json: bool) -> None:
-    """Score a log with a model, and write the estimates as CSV.
+    """Run a model over a log, and write the estimates as CSV.
 
     There is a row for each row of the log. The estimate is blank where an input is missing, and `clamped`
     is 1 where an input or the estimate was beyond the model's limits. With a forecaster, the estimate is

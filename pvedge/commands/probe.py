@@ -12,14 +12,16 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
-@click.option("--model", "model_path", metavar="FILE", help="Judge powers against this model's plant.")
+@click.option(
+    "--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site file."
+)
+@click.option("--model", "model_path", metavar="FILE", help="Also check that the readings suit this model.")
 @json_option
 def command(site_path: str, model_path: str | None, as_json: bool) -> None:
-    """Read each point once, show it raw and decoded, and explain what is implausible.
+    """Check the site file by reading each device once.
 
-    It only reads, and keeps silent on a bus that has another master.
-    It also tries the login at the MQTT broker.
+    It shows each value, raw and decoded, and says what looks wrong. It only reads, and it sends nothing on
+    an RS-485 bus that has another Modbus master. It also tries to log in at the MQTT broker.
 
     \b
     Example:

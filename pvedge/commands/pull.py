@@ -12,13 +12,15 @@ from pvedge.target_options import Place, target_options
 
 @click.command()
 @target_options
-@click.option("-o", "--output", "folder", required=True, metavar="FOLDER", help="Where the log is kept here.")
+@click.option(
+    "-o", "--output", "folder", required=True, metavar="FOLDER", help="The folder to download into."
+)
 @json_option
 def command(place: Place, folder: str, as_json: bool) -> None:
-    """Fetch a gateway's log and events into a folder that `pvedge train` reads.
+    """Download a gateway's log and events.
 
-    Pull into the same folder again to add what is new. Nothing is removed, here or there. An ESP32 is stopped
-    meanwhile, and then restarted.
+    `pvedge train` and `pvedge monitor` can read the folder. Pull into it again to add what is new. Nothing
+    is deleted, here or on the gateway. An ESP32 is stopped during the download, and then restarted.
 
     \b
     Example:

@@ -26,11 +26,14 @@ if TYPE_CHECKING:
     "devices",
     multiple=True,
     metavar="NAME",
-    help="pi, esp32, an emulated CPU (armv6, aarch64, rv32imc, cortex-m0, xtensa), or the path of a serial "
-    "adapter that is wired to a real board. Repeatable.  [default: pi and esp32, where available]",
+    help="The device to test: pi, esp32, an emulated CPU (armv6, aarch64, rv32imc, cortex-m0, xtensa), "
+    "or the path of a serial adapter that is wired to a real board. You can repeat this flag.  "
+    "[default: pi and esp32, where available]",
 )
-@scorer_option("What pi scores with.  [default: c; onnx for a model that has no other form]")
-@click.option("--site", "site_path", metavar="FILE", help="Serve the log in this site's registers.")
+@scorer_option(
+    "The code that computes the estimate on the device pi.  [default: c; onnx if the model is not an ANFIS]"
+)
+@click.option("--site", "site_path", metavar="FILE", help="Use the devices and registers of this site file.")
 @click.option("--console", metavar="PORT", help="The serial port on which a real board prints its records.")
 @json_option
 def command(
@@ -42,12 +45,11 @@ def command(
     console: str | None,
     as_json: bool,
 ) -> None:
-    """Replay a log through gateways and check every output.
+    """Test a model on emulated gateways, by replaying a log.
 
-    An emulated logger serves the rows over Modbus RTU. Each gateway runs unmodified in a process of its own,
-    and must agree with the float model and, bit for bit, with the integer reference. Each row is polled as
-    three different values, whose mean must be the log's. The monitor must equal the offline one, and its
-    energies must add up.
+    An emulated logger serves the log's rows over Modbus RTU. Each gateway's estimates must agree with the
+    model, and must equal the integer reference bit for bit. Its events must equal those of `pvedge monitor`.
+    The exit status is 1 if any row is wrong or lost.
 
     \b
     Example:

@@ -12,18 +12,21 @@ from pvedge.scorer_option import scorer_option
 
 @click.command()
 @click.argument("model_path", metavar="[MODEL]", required=False)
-@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
-@scorer_option("What to score with.  [default: the fastest that the model and this machine allow]")
 @click.option(
-    "--polls", type=click.IntRange(min=1), help="Stop after so many polls.  [default: 1 with --json]"
+    "--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site file."
+)
+@scorer_option("The code that computes the estimate.  [default: the fastest that works here]")
+@click.option(
+    "--polls", type=click.IntRange(min=1), help="Stop after this many polls.  [default: 1 with --json]"
 )
 @json_option
 def command(
     model_path: str | None, site_path: str, scorer: str | None, polls: int | None, as_json: bool
 ) -> None:
-    """Run the gateway here, and print a JSON line for each record, until Ctrl-C.
+    """Run the gateway in this terminal, until you press Ctrl-C.
 
-    With no MODEL it records, and its monitor learns the plant.
+    It prints each record as a line of JSON. MODEL is optional: without it, the gateway still records the
+    plant and finds faults, but gives no estimate.
 
     \b
     Example:

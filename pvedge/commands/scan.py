@@ -36,23 +36,30 @@ def _units(context: click.Context, parameter: click.Parameter, text: str) -> ran
 
 
 @click.command()
-@click.option("--host", metavar="HOST", help="A logger, inverter or serial converter on the network.")
+@click.option(
+    "--host", metavar="HOST", help="The IP address or name of a logger, inverter or serial converter."
+)
 @click.option(
     "--tcp-port", type=click.IntRange(1, 65535), metavar="P", help="The host's port.  [default: 502]"
 )
 @click.option(
     "--framing",
     type=click.Choice(["tcp", "rtu", "solarman", "goodwe"]),
-    help="The host's protocol. The last two are those of Wi-Fi sticks.  [default: try tcp and rtu]",
+    help="The host's protocol. solarman and goodwe are for Wi-Fi sticks.  [default: try tcp and rtu]",
 )
 @click.option(
-    "--logger-serial", type=int, metavar="N", help="A Solarman stick's, if it stays silent without."
+    "--logger-serial",
+    type=int,
+    metavar="N",
+    help="The serial number on a Solarman stick. Give it if the stick does not answer.",
 )
-@click.option("--url", metavar="URL", help="OpenDTU, Home Assistant, evcc, a Fronius or a Shelly, by HTTP.")
+@click.option(
+    "--url", metavar="URL", help="The web address of OpenDTU, Home Assistant, evcc, a Fronius or a Shelly."
+)
 @click.option(
     "--username",
     metavar="NAME",
-    help=f"For --url. A password or a token is asked for, or is ${_SECRET_VARIABLE}.",
+    help=f"The user name for --url. pvedge asks for a password or token, or reads ${_SECRET_VARIABLE}.",
 )
 @click.option(
     "--entity",
@@ -63,9 +70,14 @@ def _units(context: click.Context, parameter: click.Parameter, text: str) -> ran
     help="An entity of Home Assistant, and what it measures. Repeat it for each.",
 )
 @click.option("--port", metavar="PORT", help="An RS-485 adapter, such as /dev/ttyUSB0 or COM3.")
-@click.option("--baud", type=click.IntRange(300, 1_000_000), metavar="N", help="Try this baud alone.")
+@click.option("--baud", type=click.IntRange(300, 1_000_000), metavar="N", help="Try only this baud rate.")
 @click.option(
-    "--units", default="1-247", show_default=True, metavar="A-B", callback=_units, help="The units to ask."
+    "--units",
+    default="1-247",
+    show_default=True,
+    metavar="A-B",
+    callback=_units,
+    help="The Modbus addresses (slave IDs) to try.",
 )
 @click.option(
     "--listen",
@@ -82,7 +94,7 @@ def _units(context: click.Context, parameter: click.Parameter, text: str) -> ran
     help="Seconds to wait for each reply.  [default: 0.25 to 1, and more on a slow line]",
 )
 @click.option(
-    "-o", "--output", default="site.toml", show_default=True, metavar="FILE", help="Where to write."
+    "-o", "--output", default="site.toml", show_default=True, metavar="FILE", help="The file to write."
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 @json_option
@@ -96,9 +108,10 @@ def command(
     as_json: bool,
     **place: Any,
 ) -> None:
-    """Find the devices on one host, serial port or web server, and write a site file for them.
+    """Find the inverters and meters, and write a site file.
 
-    It only reads, and sends nothing on a line that has another master. Scan in daylight.
+    Give one of --host, --port and --url. Scan in daylight. It only reads, and it sends nothing on an RS-485
+    bus that has another Modbus master.
 
     \b
     Examples:

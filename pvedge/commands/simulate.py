@@ -23,7 +23,7 @@ from pvedge.output import json_option, print_json
     metavar="FILE",
     help="The site file to write, for `probe` and `run`.",
 )
-@click.option("--site", "site_path", metavar="FILE", help="Serve the log in this site's registers.")
+@click.option("--site", "site_path", metavar="FILE", help="Use the devices and registers of this site file.")
 @click.option(
     "--tcp",
     "tcp_port",
@@ -51,9 +51,10 @@ def command(
     seconds_per_row: float,
     as_json: bool,
 ) -> None:
-    """Serve a log as a Modbus logger, to try a gateway with no plant.
+    """Simulate a Modbus logger, to try a gateway without a plant.
 
-    `scan` recognises makers' devices only. To try it, give --site a file from `pvedge init`.
+    The logger serves the rows of LOG. `scan` recognises only the registers of real devices, so to try `scan`,
+    give --site a file from `pvedge init`.
 
     \b
     Example:

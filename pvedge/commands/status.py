@@ -14,14 +14,15 @@ from pvedge.target_options import Place, target_options
     "--traceback",
     type=click.File(encoding="utf-8", errors="replace"),
     metavar="FILE",
-    help="Only print this copy of an ESP32's console, with the source's files and lines in its tracebacks.",
+    help="Read a saved copy of an ESP32's console, and print it with the real file names and line "
+    "numbers in its tracebacks.",
 )
 @json_option
 def command(place: Place, traceback: TextIO | None, as_json: bool) -> None:
-    """Say whether the plant is all right, then show the gateway's version, last stop and latest poll.
+    """Ask a gateway how the plant is doing.
 
-    A Pi or a folder is not disturbed. An ESP32 has to be stopped to be asked, and is then restarted: it
-    misses a few polls.
+    It also shows the gateway's version, its last stop and its latest readings. A Linux gateway keeps running.
+    An ESP32 is stopped and then restarted, so it misses a few polls.
 
     \b
     Example:

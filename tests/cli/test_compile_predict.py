@@ -122,6 +122,12 @@ def test_every_command_has_an_example_and_json(pvedge):
         assert "--json" in text, name
 
 
+def test_the_list_of_commands_cuts_no_sentence_short(pvedge):
+    commands = pvedge("--help").stdout.partition("Commands:")[2]
+    assert "train" in commands
+    assert "..." not in commands
+
+
 def test_predict_keeps_both_passes_of_a_repeated_hour(pvedge, folder, tmp_path):
     log = pd.read_csv(folder / "early.csv")[:48]
     times = pd.date_range("2025-10-26 01:00", periods=48, freq="5min", tz="Europe/Zurich").astype(str)

@@ -34,6 +34,13 @@ def test_the_analysts_guide(run, demo_log):
     assert "west" in Path("monitor.html").read_text()
 
 
+def test_the_analysts_guide_fits_and_scores_only_before_the_outage():
+    commands = [text for _, text, _ in steps("analyst.md") if re.match("pvedge (train|evaluate)", text)]
+    ends = [re.search(r"--until (\S+)", command)[1] for command in commands]
+    assert len(ends) == 2
+    assert max(ends) < TRIP[0]
+
+
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the cross extra")
 @pytest.mark.long
 def test_the_embedded_developers_guide(run, demo_log):

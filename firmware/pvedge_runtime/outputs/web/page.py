@@ -65,7 +65,11 @@ class _Page:
 
     def status(self) -> str:
         polled = self._latest.time(POLL)
-        return "No dated poll yet" if polled is None else "Last poll " + self._time_text(polled)
+        return (
+            "No poll yet, or the clock is not set"
+            if polled is None
+            else "Last poll " + self._time_text(polled)
+        )
 
     def verdict(self) -> "tuple[str, list[str]]":
         """The monitor's, unless the plant has since gone out of sight; and sentences that explain it."""
@@ -86,7 +90,7 @@ class _Page:
             silent = [each for each in self._gateway.devices if each.state != GOOD and each.detail]
             reasons += [doubt] if doubt and not any(each["kind"] == "no_data" for each in events) else []
             reasons += ["%s: %s" % (each.name, each.detail.rstrip(".")) for each in silent[:_MOST_EVENTS]]
-            reasons = reasons or [self._suspicion() or "The readings are not enough to judge by"]
+            reasons = reasons or [self._suspicion() or "There are not enough readings to judge the plant"]
         failing = [each.name for each in self._gateway.stages + self._gateway.outputs if each.errors]
         return verdict, reasons + [
             "The gateway has trouble with %s; see the details" % name for name in failing
@@ -103,10 +107,10 @@ class _Page:
                 texts[title] = wording.power_text(None if count is None else divide(count, 10**decimals))
         battery = self.scaled("battery_power")
         if "battery_power" in self._fields:
-            title = "Battery" + ("" if not battery else " giving" if battery > 0 else " taking")
+            title = "Battery" + ("" if not battery else " discharging" if battery > 0 else " charging")
             texts[title] = wording.power_text(battery and abs(battery))
         if self.scaled("battery_soc") is not None:
-            texts["Charge"] = "%s %%" % self.scaled("battery_soc")
+            texts["State of charge"] = "%s %%" % self.scaled("battery_soc")
         return tiles(texts)
 
     def energies(self) -> str:
@@ -118,12 +122,12 @@ class _Page:
             and self._history.day_and_second(event.get("end") or self._now)[0] == self.today
             for event in self._history.open_events + self._history.past_events
         )
-        caveat = element("p", "These leave out the time with no readings.", "quiet") if was_silent else ""
+        caveat = element("p", "Times with no readings are not counted.", "quiet") if was_silent else ""
         return tiles({_ENERGIES[name]: wording.energy_text(today.get(name)) for name in shown}) + caveat
 
     def health(self) -> str:
         percent = self.scaled("health", 100)
-        text = "Health: %s %% of what the plant has proved that it can give." % percent
+        text = "Health: the plant gives %s %% of its best output in the same light." % percent
         return "" if percent is None else element("p", text)
 
     def parts(self) -> str:
@@ -167,7 +171,7 @@ class _Page:
             if age_s is None or age_s > _UNSEEN_S:
                 return "PV power cannot be read"
         if not self._latest.fresh(INTERVAL):
-            return "The gateway has just started, and judges at the end of each interval"
+            return "The gateway has just started. It judges the plant at the end of each interval"
         return ""
 
     def _suspicion(self) -> str:

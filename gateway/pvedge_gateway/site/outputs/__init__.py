@@ -82,7 +82,7 @@ class Listener(Output):
         try:
             ipaddress.IPv4Address(host)
         except ValueError:
-            raise ValueError("should be an IPv4 address of the gateway, or all zeros for any") from None
+            raise ValueError("should be an IPv4 address of the gateway, or 0.0.0.0 for all of them") from None
         return host
 
 
