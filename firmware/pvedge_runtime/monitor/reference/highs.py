@@ -4,14 +4,14 @@ A peak rises at once, so that a sunny day after dark ones is believed. But it st
 near it, so a burst of wild readings lapses within days.
 """
 
-from pvedge_runtime.monitor.shares import WHOLE, Memory, const, median, toward
+from pvedge_runtime.monitor.shares import WHOLE, Memory, const, median
 
 _RECENT_DAYS = const(5)
 _MIN_HIGH_W = const(100)  # A day with less may be only the noise of a meter.
 _MAX_TIMES_MEDIAN_HIGH = const(2)
 _DAYS_TO_PROVE = const(14)
 _MAX_PROVEN_RISE_A_DAY = const(300)  # 3 %, which keeps up with a northern spring.
-_PROVEN_FADE_A_DAY = const(10)  # 0.1 %, so that most of a summer's peak outlasts the winter.
+_PROVEN_FADE_A_DAY = const(1)  # 4 % a year. A peak that followed dirt or winter down would hide their cost.
 _UNIT_ERROR_FACTOR = const(15)  # No weather keeps the highs that far below the peak for days.
 
 
@@ -55,7 +55,7 @@ class Highs(Memory):
             peak = max(peak, self.at_dawn)
         elif self.proven:
             risen = min(peak, self.proven + self.proven * _MAX_PROVEN_RISE_A_DAY // WHOLE)
-            self.proven = max(risen, toward(self.proven, 0, _PROVEN_FADE_A_DAY))
+            self.proven = max(risen, self.proven * (WHOLE - _PROVEN_FADE_A_DAY) // WHOLE)
         elif self.days >= _DAYS_TO_PROVE:
             self.proven = peak
         self.at_dawn = max(peak, self.proven)
