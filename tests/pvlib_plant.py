@@ -9,13 +9,15 @@ POSITION = (47.4, 8.5)
 STC_W = 10_000
 
 
-def weather(start, days, position=POSITION, seed=0, step="30min"):
+def weather(start, days, position=POSITION, seed=0, step="30min", clear_from_day=None):
     """By UTC, stamped at each interval's start. Two days in five are clear, and one is overcast."""
     times = pd.date_range(start, pd.Timestamp(start) + pd.Timedelta(days=days), freq=step, tz="UTC")[:-1]
     random, middle = np.random.default_rng(seed), times + pd.Timedelta(step) / 2
     sun = pvlib.solarposition.ephemeris(middle, *position)
     clear = pvlib.clearsky.simplified_solis(sun["apparent_elevation"].clip(lower=0))
     cover = np.repeat(random.choice([0, 0, 0.3, 0.6, 1.2], days), len(times) // days)
+    if clear_from_day is not None:
+        cover[clear_from_day * len(times) // days :] = 0
     passing = lfilter([0.6], [1, -0.5], random.normal(0, 0.5, len(times)))
     beam = np.clip(1 - cover * (1 + passing), 0, 1)
     dni, dhi = clear["dni"] * beam, clear["dhi"] + clear["ghi"] * 0.15 * (1 - beam)

@@ -178,6 +178,7 @@ class Monitor(Memory):
         is_sane = not self.sensors.too_high_days
         if not is_sane:  # The readings that the filter let through at dawn were wrong too.
             production.highs.today = 0
+        is_sane = is_sane and not production.has_leapt
         fallen = self.peers.end_day(production.peak, is_sane) if self.peers else 0
         # Hours after dusk no cap explains a steady output, and no sky explains light.
         is_sane = is_sane and not (events.fill("stuck_sensor pv_power") or NIGHT_LIGHT in events.open)

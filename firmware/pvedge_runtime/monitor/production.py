@@ -9,7 +9,7 @@ from pvedge_runtime.monitor.reading import DARK_W_M2, MIN_RUNNING_SHARE
 from pvedge_runtime.monitor.reference.clear_sky import LEARNING_DAYS, ClearSky
 from pvedge_runtime.monitor.reference.highs import Highs
 from pvedge_runtime.monitor.reference.steps import FIRST_WEEK_DAYS
-from pvedge_runtime.monitor.shares import UNLIMITED, WHOLE, Memory, const
+from pvedge_runtime.monitor.shares import UNIT_ERROR_FACTOR, UNLIMITED, WHOLE, Memory, const
 from pvedge_runtime.monitor.watch.light import is_too_low, shines_at_night, watch_silence
 from pvedge_runtime.monitor.watch.outage import Outage
 from pvedge_runtime.monitor.watch.sudden import watch_sudden
@@ -27,11 +27,12 @@ if TYPE_CHECKING:
 
 _MIN_CLIPPING_SHARE = const(9700)  # Output above 97 % of the peak says nothing about the array.
 _MAX_FREE_SHARE = const(9500)  # A plant that could give less than 95 % of its ceiling is not held back.
+_MAX_TIMES_KNOWN_SIZE = const(2)  # A day with a higher reading teaches nothing, until such days recur.
 
 
 class Production(Memory):
     LEARNT = ("peak", "sky", "sensor")
-    RUNNING = ("highs", "outage", "is_lit", "is_blinded")
+    RUNNING = ("highs", "outage", "is_lit", "is_blinded", "has_leapt")
 
     def __init__(
         self, settings: "Settings", channels: "dict[str, int]", events: "Events", sun: "Sun", limit: "Limit"
@@ -45,6 +46,7 @@ class Production(Memory):
         self.peak = 0  # The most watts that the plant gives. No more than this is ever expected of it.
         self.is_lit = False  # Whether the sensor saw today's sun.
         self.is_blinded = False  # Whether the sensor failed when the plant last ran.
+        self.has_leapt = False  # Whether a reading of today was far above what earlier days gave.
         self.sound_w: int | None = None  # What the array would give now, but for the falls that stand.
         self._clipping_w = settings.get("clipping_w")
         self._events, self._sun, self._limit = events, sun, limit
@@ -87,10 +89,9 @@ class Production(Memory):
 
     def end_day(self, is_usable: bool) -> bool:
         """Returns whether the readings have changed their scale, so that the plant must be learnt anew."""
-        was_misled = self.sky.end_day(is_usable, not self.is_lit)
-        if self.sensor:
-            was_misled = self.sensor.end_day(is_usable, not self.sky.unsure_days) or was_misled
-        had_peak, self.is_lit = self.peak > 0, False
+        self.sky.end_day(is_usable, not self.is_lit)
+        was_misled = bool(self.sensor) and self.sensor.end_day(is_usable, not self.sky.unsure_days)
+        had_peak, self.is_lit, self.has_leapt = self.peak > 0, False, False
         self.peak = self.highs.end_day(self.peak, bool(self._events.plant_loss()))
         return was_misled or (had_peak and not self.peak)
 
@@ -122,6 +123,8 @@ class Production(Memory):
         """Returns whether the interval could be judged."""
         output = reading.output
         high = self.highs.add(output)
+        if output > _MAX_TIMES_KNOWN_SIZE * self.highs.at_dawn > 0:
+            self.has_leapt = self.has_leapt or output > _MAX_TIMES_KNOWN_SIZE * self.size()
         if high > self.peak:
             self.peak = high
         if self.sensor and output * WHOLE > MIN_RUNNING_SHARE * self.peak:
@@ -171,7 +174,8 @@ class Production(Memory):
     def _judge_running(self, reading: "Reading", most: int, shortfall: int) -> int:
         """Returns the joules that a sudden loss takes on."""
         sensor, output, usual = self.sensor, reading.output, reading.usual_w
-        if usual is None or not sensor.change.days:
+        if usual is None or not sensor.change.days or usual > UNIT_ERROR_FACTOR * self.peak:
+            # There is no level yet, or none that the plant has come near, so it cannot show what is clipped.
             if not reading.is_held:
                 sensor.add(reading, UNLIMITED)
         # Choosing intervals by their output would keep the poor ones, so the light alone decides.

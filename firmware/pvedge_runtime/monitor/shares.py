@@ -7,6 +7,7 @@ if TYPE_CHECKING:
 WHOLE = 10000
 DAY_S = 86400
 UNLIMITED = 1 << 40  # W
+UNIT_ERROR_FACTOR = 8  # A wrong unit or decimal point is a factor of ten or more.
 
 
 def const(value: int) -> int:

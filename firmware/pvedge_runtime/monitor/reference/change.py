@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.monitor.events import Events
 
 _SOUGHT_FALL = const(800)  # The sum is tuned to a fall of 8 %, so that it finds 10 % and often 5 %.
-_EVIDENCE_TO_OPEN = const(600)
+_EVIDENCE_TO_OPEN = const(570)
 _EVIDENCE_TO_CLOSE = const(300)
 _MAX_EVIDENCE_A_DAY = const(360)  # One odd day is not enough, unless it is plainly short.
 _MIN_EVIDENCE_TO_DATE_A_FALL = const(100)

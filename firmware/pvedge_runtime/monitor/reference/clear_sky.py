@@ -7,7 +7,7 @@ whose peaks stay down. One reading at full power refutes it all. A day is judged
 
 from pvedge_runtime.monitor.reference.hours import Hours
 from pvedge_runtime.monitor.reference.mounting import facing
-from pvedge_runtime.monitor.reference.steps import DAYS_TO_ACCEPT_A_SHALLOW_FALL, Steps
+from pvedge_runtime.monitor.reference.steps import DAYS_TO_ACCEPT_A_SHALLOW_FALL, FIRST_WEEK_DAYS, Steps
 from pvedge_runtime.monitor.reference.sun import HIGH_SUN, HOURS
 from pvedge_runtime.monitor.shares import WHOLE, clip, const, median, toward
 
@@ -43,20 +43,27 @@ _MAX_RISE = const(12500)  # An hour counts for at most 125 % of its day, so that
 _RAGGED_SINK_RATE = const(2500)
 _CLEAR_SINK_RATE = const(6500)
 _SHAPE_RATE = const(1500)
-_USUAL_WEATHER_DAYS = const(16)
+_MAX_SMOOTH_BEND = const(300)  # Under a clear sky, an hour is within 3 % of the mean of its neighbours.
+_USUAL_WEATHER_DAYS = const(10)
 
 
 class ClearSky(Steps):
     LEARNT = ("envelope", "days", "usual", "judged_on")
-    RUNNING = Steps.RUNNING + ("hours", "evidence", "start", "best", "energy", "unsure_days")
+    RUNNING = Steps.RUNNING + ("hours", "evidence", "start", "best", "energy", "unsure_days", "mounting")
 
     def __init__(self, settings: "Settings", events: "Events", sun: "Sun") -> None:
         super().__init__(events, "sky")
         self.hours = Hours("power", "light", "highest")
-        self._sun, self._mounting = sun, settings.get("mounting") or _TYPICAL_MOUNTING
+        self._sun, self.mounting = sun, settings.get("mounting") or _TYPICAL_MOUNTING
         self.usual = WHOLE // 2  # The share of a clear sky's output that the recent weather lets through.
         self.judged_on = 0  # The last day that showed what a clear sky gives.
         self.restart("")
+
+    def restore(self, state: "Settings") -> None:
+        mounting = self.mounting
+        super().restore(state)
+        if self.mounting != mounting:  # The owner has named another one, which changes what the level means.
+            self.mounting, self.proven, self.trial_days = mounting, 0, 0
 
     def restart(self, remark: str) -> None:
         super().restart(remark)
@@ -85,7 +92,7 @@ class ClearSky(Steps):
     def _light(self) -> int:
         """On the array under a clear sky, as a share of about 1000 W/m²."""
         up = self._sun.up
-        beam_and_diffuse = facing(self._mounting, self._sun) + _DIFFUSE_SHARE_OF_BEAM
+        beam_and_diffuse = facing(self.mounting, self._sun) + _DIFFUSE_SHARE_OF_BEAM
         return beam_and_diffuse * up // (up + _SUN_THAT_HALVES_THE_BEAM)
 
     def add(self, output: int) -> None:
@@ -106,47 +113,49 @@ class ClearSky(Steps):
         self.book(usual * interval_s, (usual - output) * interval_s, most * interval_s)
 
     # linker: overlay
-    def end_day(self, is_usable: bool, is_alone: bool) -> bool:
-        """`is_alone` if no sensor judged the day. Returns whether all that was learnt has proved wrong."""
-        filled, was_misled = self.hours.filled(), False
+    def end_day(self, is_usable: bool, is_alone: bool) -> None:
+        """`is_alone` if no sensor judged the day."""
+        filled = self.hours.filled()
         self.unsure_days += 1
         if is_usable and len(filled) >= _MIN_HOURS:
-            was_misled = self._judge(filled, is_alone)
+            self._judge(filled, is_alone)
         if not self.evidence:
             self._forget_evidence()
         self.hours.clear()
-        return was_misled
 
     # linker: overlay
-    def _judge(self, filled: "list[int]", is_alone: bool) -> bool:
+    def _judge(self, filled: "list[int]", is_alone: bool) -> None:
         shares, strong = self._shares(filled), self._strongest(filled)
         ranked = sorted([shares[hour] for hour in strong])
         best, poor = ranked[-1] or 1, (ranked[0] + ranked[1]) // 2
         peak = max([self._share(self.hours.highest[hour], hour) for hour in strong] + [best])
         clearness = max(WHOLE - (WHOLE - poor * WHOLE // peak) * WHOLE // _RAGGED_SPREAD, 0)
         self.usual = toward(self.usual, min(median(ranked), WHOLE), WHOLE // _USUAL_WEATHER_DAYS)
-        is_learning = self.days < LEARNING_DAYS
+        is_learning, is_smooth = self.days < LEARNING_DAYS, self._is_smooth(strong)
         shortfall = WHOLE - best - self._seasonal_doubt(self.judged_on or self._sun.day)
         if peak > WHOLE or best > WHOLE - _MIN_SHORTFALL:
             self.evidence = self.unsure_days = 0
         if self.falls and self._has_recovered(best, peak):
-            return False
+            return
         if self._sun.highest < HIGH_SUN and not is_learning:  # Shade and snow decide such a day.
-            return False
+            return
         self.days += 1
         if self.falls:
             self._follow_fall(best)
         if shortfall < _MIN_SHORTFALL:
             self.evidence = 0
-            self._learn(shares, strong, best, clearness)
+            self._learn(shares, strong, best, clearness, is_smooth)
         elif peak <= WHOLE:
             self.evidence += _evidence(best, shortfall, clearness)
             self.best = max(self.best, best) if self.evidence else 0
-        if self.evidence >= WHOLE:
-            return self._fall(is_alone and not is_learning)
-        if not (self.falls or self.evidence):
+        is_outlasted = self.unsure_days > FIRST_WEEK_DAYS and is_smooth
+        if self.is_on_trial() and (self.evidence >= WHOLE or is_outlasted):
+            self.rescale(max(self.level * max(self.best, best) // WHOLE, self.proven, 1))
+            self.evidence = self.trial_days = self.unsure_days = 0
+        elif self.evidence >= WHOLE:
+            self._fall(is_alone and not is_learning)
+        elif not (self.falls or self.evidence or self.unsure_days):
             self.prove()
-        return False
 
     # linker: overlay
     def _shares(self, filled: "list[int]") -> "dict[int, int]":
@@ -172,17 +181,22 @@ class ClearSky(Steps):
         return abs(now - then) * WHOLE // (2 * max(min(now, then), _MIN_SUN))
 
     # linker: overlay
-    def _learn(self, shares: "dict[int, int]", strong: "list[int]", best: int, clearness: int) -> None:
+    def _learn(
+        self, shares: "dict[int, int]", strong: "list[int]", best: int, clearness: int, is_smooth: bool
+    ) -> None:
         """From a day whose best hour may have been clear. What its hours share goes into the level."""
         top = min(best, WHOLE)
         sunk = toward(WHOLE, top, toward(_RAGGED_SINK_RATE, _CLEAR_SINK_RATE, clearness))
         most = max(median([shares[hour] for hour in strong]), WHOLE) * _MAX_RISE // WHOLE
         moves = {}
+        shape_rate = _SHAPE_RATE * (WHOLE if is_smooth else clearness) // WHOLE
         for hour, share in shares.items():
             if share > WHOLE:
-                moves[hour] = toward(WHOLE, min(share, most), _RISE_RATE)
+                moves[hour] = toward(WHOLE, share if is_smooth else min(share, most), _RISE_RATE)
+            elif is_smooth and 2 * share < top:
+                moves[hour] = toward(WHOLE, share, _RISE_RATE)
             else:
-                moves[hour] = toward(sunk, sunk * min(share, top) // top, _SHAPE_RATE * clearness // WHOLE)
+                moves[hour] = toward(sunk, sunk * min(share, top) // top, shape_rate)
         common = median([moves[hour] for hour in strong])
         for hour, move in moves.items():
             self.envelope[hour] = max(self.envelope[hour] * move // common, 1)
@@ -191,22 +205,32 @@ class ClearSky(Steps):
             self.level = level
         else:
             self.rescale(level)
-        if 2 * clearness > WHOLE or best >= WHOLE:
+        # The doubt about the season stays until the level has come near to a clear day.
+        if best >= WHOLE or (2 * clearness > WHOLE and best > WHOLE - _MIN_SHORTFALL):
             self.judged_on = self._sun.day
 
     # linker: overlay
-    def _fall(self, may_raise: bool) -> bool:
+    def _is_smooth(self, strong: "list[int]") -> bool:
+        """Whether the day has a clear one's curve by itself, whatever shape has been learnt."""
+        power, light = self.hours.power, self.hours.light
+        gains = [WHOLE * power[hour] // (light[hour] or 1) for hour in range(min(strong), max(strong) + 1)]
+        bends = [
+            abs(before + after - 2 * at) * WHOLE // (2 * at or 1)
+            for before, at, after in zip(gains, gains[1:], gains[2:])
+        ]
+        return max(bends) < _MAX_SMOOTH_BEND
+
+    # linker: overlay
+    def _fall(self, may_raise: bool) -> None:
         level = max(self.level * self.best // WHOLE, 1)
-        was_misled, self.evidence = self.was_misled(level), 0
-        if was_misled or not may_raise:
+        if not may_raise:
             self.rescale(level)
         elif self._is_fall_new():
             self.level = level
         else:
             lost = self.energy * (WHOLE - self.best) // self.best
             self.fall(level, self.start, lost, "slow: the best hours are %d %% below those of clear days")
-        self.judged_on = self._sun.day
-        return was_misled and may_raise
+        self.evidence, self.judged_on = 0, self._sun.day
 
     def _is_fall_new(self) -> bool:
         """If so, its depth is still being found."""

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _KEY = "gradual_loss"
 _RECENT_DAYS = const(5)  # The present level is their median.
-_DAYS_TO_PROVE = const(16)  # A level must last so long, on average, to become the best.
+_DAYS_TO_PROVE = const(10)  # A level must last so long, on average, to become the best.
 _MAX_RISE_A_DAY = const(20)  # 0.2 %. A sensor that reads low for weeks must not prove a false best.
 _DAYS_TO_DOUBT_THE_BEST = const(300)  # So many bright days span every season, and more than a year.
 _FADE_RATE = const(100)  # A best that has not returned by then loses 1 % of its lead a day.
@@ -51,7 +51,7 @@ class Health(Memory):
         self.recent = (self.recent + [level])[-_RECENT_DAYS:]
         self.cell_temp = toward(self.cell_temp, 100 * cell_temp, WHOLE // min(self.days, _RECENT_DAYS))
         self.steady = toward(self.steady, median(self.recent), WHOLE // min(self.days, _DAYS_TO_PROVE))
-        if self.steady > self.best or self.days <= _DAYS_TO_PROVE // 2:
+        if self.steady > self.best or self.days <= _DAYS_TO_PROVE:
             is_proven = self.days > _DAYS_TO_PROVE
             most = self.best + self.best * _MAX_RISE_A_DAY // WHOLE if is_proven else self.steady
             self.best, self.best_temp = min(self.steady, most), self.cell_temp

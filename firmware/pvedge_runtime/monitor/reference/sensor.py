@@ -7,6 +7,7 @@ from pvedge_runtime.monitor.reference.health import Health
 from pvedge_runtime.monitor.reference.hours import Hours
 from pvedge_runtime.monitor.reference.layout import PER_LIGHT, Layout
 from pvedge_runtime.monitor.reference.mounting import on_array
+from pvedge_runtime.monitor.reference.steps import is_leap
 from pvedge_runtime.monitor.reference.sun import HIGH_SUN
 from pvedge_runtime.monitor.shares import WHOLE, Memory, clip, const, quantile, square_root, toward
 
@@ -207,7 +208,8 @@ class SensorReference(Memory):
         was_misled = change.judge(today, noise, "slow: output is %d %% below its usual level")
         if len(change.falls) < falls and change.level >= mended_at:
             self.health.mend()
-        self._add_to_health(filled, raw)
+        if not is_leap(change.sound, today):  # A few such days must not become the plant's best.
+            self._add_to_health(filled, raw)
         if len(change.falls) != falls or change.mending:
             return was_misled
         if change.is_calm and change.days > 1:

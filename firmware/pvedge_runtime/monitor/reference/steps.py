@@ -5,7 +5,7 @@ peer, a wrong scale or a few odd days have raised is not proven yet, and coming 
 """
 
 from pvedge_runtime.monitor.events import NOT_RECOVERED, SUDDEN
-from pvedge_runtime.monitor.shares import WHOLE, Memory, const
+from pvedge_runtime.monitor.shares import UNIT_ERROR_FACTOR, WHOLE, Memory, const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,27 +13,26 @@ if TYPE_CHECKING:
 
     from pvedge_runtime.monitor.events import Events
 
-FIRST_WEEK_DAYS = 7
+FIRST_WEEK_DAYS = 7  # The first level is proven once it has lasted longer than this.
 DAYS_TO_ACCEPT_A_SHALLOW_FALL = 4
 _MAX_FALLS = const(4)  # This bounds the size of the state.
 _DAYS_TO_PROVE_A_LEVEL = const(21)
 _MAX_PROVEN_RISE_A_DAY = const(50)  # 0.5 %. Seasons move a level no faster.
 _MAX_RISE_BY_WASHING = const(13000)  # 130 %. A greater rise that does not last was an error.
-_UNIT_ERROR_FACTOR = const(8)  # A wrong unit or decimal point is a factor of ten or more.
 
 
 class Steps(Memory):
     """After a fall `level` is the new, lower one, so that a standing loss hides no further one."""
 
-    RUNNING: "tuple[str, ...]" = ("level", "falls", "proven", "trial_days")
+    RUNNING: "tuple[str, ...]" = ("level", "falls", "proven", "trial_level", "trial_days")
     DEEP_FALL = 2500  # 25 %. A deeper fall stays open until it is mended or the owner accepts it.
 
     def __init__(self, events: "Events", name: str, part: "str | None" = None) -> None:
         self.level = 0  # It may be in any unit, and is 0 until it is known.
         self.days = 0  # The number of days that were judged.
         self.falls: list[dict[str, Any]] = []  # The oldest comes first.
-        self.proven = 0  # The level that has lasted for weeks, or 0 if none has yet.
-        self.trial_days = 0  # For how long the level has been above the proven one.
+        self.proven = 0  # The level that has lasted, or 0 if none has yet.
+        self.trial_level = self.trial_days = 0  # A level above the proven one, and the days that bore it out.
         self._events, self._name, self._part = events, name, part
 
     @property
@@ -58,18 +57,24 @@ class Steps(Memory):
         self.days = self.proven = self.trial_days = 0
 
     def prove(self) -> None:
-        """Counts a judged day on which no fall stood or was suspected."""
+        """Counts a day that bore the level out. A level that has leapt starts its trial anew."""
+        if not self.trial_days or is_leap(self.trial_level, self.level):
+            self.trial_level, self.trial_days = self.level, 0
         self.trial_days += 1
+        needed_days = _DAYS_TO_PROVE_A_LEVEL if self.proven else FIRST_WEEK_DAYS + 1
         self.proven = min(self.level, self.proven + self.proven * _MAX_PROVEN_RISE_A_DAY // WHOLE)
-        if self.proven == self.level or self.trial_days >= _DAYS_TO_PROVE_A_LEVEL:
+        if self.proven == self.level or self.trial_days >= needed_days:
             self.proven, self.trial_days = self.level, 0
+
+    def is_on_trial(self) -> bool:
+        """Whether the level may be the work of a few wrong days."""
+        return is_leap(self.proven, self.level)
 
     def was_misled(self, level: int) -> bool:
         """Whether a fall to `level` shows that the present level was wrong, rather than the plant."""
         if not self.proven:
-            return _UNIT_ERROR_FACTOR * level < self.level and not self.falls
-        is_inflated = self.level * WHOLE > _MAX_RISE_BY_WASHING * self.proven
-        return is_inflated and level * WHOLE > (WHOLE - self.DEEP_FALL) * self.proven
+            return UNIT_ERROR_FACTOR * level < self.level and not self.falls
+        return self.is_on_trial() and level * WHOLE > (WHOLE - self.DEEP_FALL) * self.proven
 
     def fall(self, level: int, start: int, lost: int, evidence: str) -> None:
         """`lost` is in joules since `start`, and `evidence` is a format for the depth in per cent."""
@@ -99,7 +104,7 @@ class Steps(Memory):
         """
         fall = self.falls[-1]
         fall["days"], fall["doubt"] = fall["days"] + 1, 0
-        is_outlasted = not self.proven and self.trial_days <= FIRST_WEEK_DAYS < fall["days"]
+        is_outlasted = not self.proven and fall["days"] > FIRST_WEEK_DAYS
         trusted = min(fall["before"], self.proven or fall["before"])
         is_shallow = self.level * WHOLE > (WHOLE - self.DEEP_FALL) * trusted
         if is_outlasted or (is_shallow and fall["days"] >= DAYS_TO_ACCEPT_A_SHALLOW_FALL):
@@ -129,3 +134,7 @@ class Steps(Memory):
                 self._events.confirm(fall["key"], fall["pending"])
                 fall["pending"], fall["doubt"] = min(fall["pending"], 0), 0
             below, shortfall = above, 0
+
+
+def is_leap(before: int, after: int) -> bool:
+    return after * WHOLE > _MAX_RISE_BY_WASHING * before

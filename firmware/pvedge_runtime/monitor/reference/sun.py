@@ -148,7 +148,7 @@ class Sun(Memory):
             self.light_s += seconds
             self.light_west += seconds * sine(self.angle) // WHOLE
             self.light_noon += seconds * self._noonward // WHOLE
-        if is_producing and self.up < _NIGHT_SUN and self.days:
+        if is_producing and self.up < _NIGHT_SUN and self.is_night():
             self.wrong_s += interval_s
             if self.wrong_s > _HOUR_S:  # The plant runs at night, so the clock has moved.
                 self.days = 0
@@ -159,11 +159,12 @@ class Sun(Memory):
         was_known, has_jumped = self.days > 0, False
         if self.is_whole and self.light_s >= _MIN_LIGHT_TO_FIND_NOON_S:
             late_s = 60 * self._middle_of_light()
-            if not (was_known and self.length_s):
-                self.lost_days = 0
+            is_off = abs(late_s) > _MIN_CLOCK_JUMP_S
+            if not (was_known and self.length_s) or (is_off and self.days == 1):  # One day can mislead.
+                self.lost_days, has_jumped = 0, is_off
                 self.noon_s, self.length_s, self.days = self.noon_s + late_s, self.light_s, 1
             elif abs(self.light_s - self.length_s) < _MAX_LENGTH_CHANGE_S:
-                has_jumped = abs(late_s) > _MIN_CLOCK_JUMP_S
+                has_jumped = is_off
                 self._correct_noon(late_s, has_jumped)
                 self._learn_latitude()
             self.length_s = toward(self.length_s, self.light_s, _LENGTH_RATE)
