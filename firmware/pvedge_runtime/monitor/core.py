@@ -88,7 +88,8 @@ class Monitor(Memory):
         production = self.production
         self.sensors.read(values, reading, production.peak, production.size(), self.was_held)
         power = self._count_production(values, reading)
-        production.foresee(reading)
+        if production.sensor:
+            production.foresee(reading)
         self.limit.apply(reading, production.sound_w, production.peak)
         reading.output, self.was_held = power, reading.is_held
         if power is None:
@@ -98,10 +99,12 @@ class Monitor(Memory):
             if self.peers:
                 reading.output = self.peers.watch(production.peak, reading)
             self.silence.hear(reading.output, production.peak)
-            self._see_sun(reading)
+            if reading.output > 0 or reading.irradiance or self.sun.is_whole is None:
+                self._see_sun(reading)
             is_unseen = not production.judge(reading, self.ledger)
-        self.ledger.add("lost_kwh", None if power is None and not events.lost else events.lost)
-        events.lost = 0
+        if events.lost or (power is not None and "lost_kwh" not in self.ledger.today):
+            self.ledger.add("lost_kwh", events.lost)
+            events.lost = 0
         if events.news:
             record.events += events.news
             events.news = []
@@ -208,7 +211,7 @@ class Monitor(Memory):
             size = self.production.size()
             if measured is not None and not 0 < MAX_TIMES_PLANT_SIZE * size < measured:
                 power, count = measured, measured * self._watt
-        if power is not None:
+        if power is not None and (count > 0 or "produced_kwh" not in self.ledger.today):
             self.ledger.add(
                 "produced_kwh", (max(count, 0) * self.events.interval_s + self._watt // 2) // self._watt
             )
@@ -248,7 +251,7 @@ class Monitor(Memory):
         values["regime"] = self._regime(reading)
         values["alarms"] = self.events.mask() if self.events.open else 0
         values["verdict"] = verdict = self._verdict(values["alarms"], is_unseen, learnt < 100)
-        values["health"] = None if verdict == _CANNOT_TELL else self._health()
+        values["health"] = self._health() if production.sensor and verdict != _CANNOT_TELL else None
         self.ledger.publish(values)
 
     def _health(self) -> "int | None":

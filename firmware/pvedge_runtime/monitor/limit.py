@@ -51,6 +51,9 @@ class Limit(Memory):
     # linker: overlay
     def apply(self, reading: "Reading", sound: "int | None", peak: int) -> None:
         """Sets the reading's `ceiling` and `is_held`. `sound` is what the array could give, if known."""
+        if not (self._given or self._has_meter) and reading.power_setpoint is None:  # Most roofs are so.
+            reading.ceiling, reading.is_held = UNLIMITED, False
+            return
         kind, power = self.kind, reading.pv_power
         battery = reading.battery_power if self.battery else 0
         if self._has_both_meters:

@@ -153,7 +153,9 @@ class Production(Memory):
             is_needed = output * WHOLE <= MIN_RUNNING_SHARE * self.peak or self._limit.battery
             usual = self.sky.typical() if is_needed else output
         due = max(min(usual, most - self._limit.margin), 0)
-        direct = min(most, self._limit.withhold(output, min(self.sound_w or usual, most)))
+        direct = most
+        if self._limit.battery:
+            direct = min(most, self._limit.withhold(output, min(self.sound_w or usual, most)))
         shortfall = (min(usual, direct) - output) * interval_s
         is_sighted = reading.usual_w is not None and not sensor.is_remote
         is_dead = self.outage.watch(reading, is_sighted, self.peak, due, shortfall)

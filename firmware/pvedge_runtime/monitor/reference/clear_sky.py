@@ -103,7 +103,8 @@ class ClearSky(Steps):
             hours.count[hour] += 1
             hours.power[hour] += output
             hours.light[hour] += light
-            hours.highest[hour] = max(hours.highest[hour], 10 * WHOLE * output // light)
+            if 10 * WHOLE * output > hours.highest[hour] * light:
+                hours.highest[hour] = 10 * WHOLE * output // light
             self.energy += output * self._events.interval_s
             self.start = self.start or self._events.time
 

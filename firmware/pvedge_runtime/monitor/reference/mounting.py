@@ -34,11 +34,11 @@ def facing(mounting: str, sun: "Sun") -> int:
         return WHOLE
     if mounting == "one_axis":  # Its axis is level, from north to south.
         return square_root(sun.up * sun.up + sun.west * sun.west)
-    degrees = mounting.split(",")
-    tilt, ahead = 4 * int(degrees[0]), sun.equator
-    if degrees[1:]:
-        turn = int(degrees[1])
-        if degrees[1][0] not in "+-":
+    degrees, _, azimuth = mounting.partition(",")
+    tilt, ahead = 4 * int(degrees), sun.equator
+    if azimuth:
+        turn = int(azimuth)
+        if azimuth[0] not in "+-":
             turn = turn - 180 if sun.is_north else -turn
         ahead = (ahead * cosine(4 * turn) + sun.west * sine(4 * turn)) // WHOLE
     return max(sun.up * cosine(tilt) + ahead * sine(tilt), 0) // WHOLE
@@ -49,9 +49,8 @@ def on_array(mounting: str, sun: "Sun", light: int, beam: int) -> int:
     if mounting == IN_PLANE:
         return light
     diffuse = light - beam * sun.up // WHOLE
-    return max(
-        (diffuse * _sky_view(mounting) + beam * facing(mounting, sun)) // WHOLE, light // _MAX_TIMES_DIMMER
-    )
+    direct = beam and beam * facing(mounting, sun)
+    return max((diffuse * _sky_view(mounting) + direct) // WHOLE, light // _MAX_TIMES_DIMMER)
 
 
 def _sky_view(mounting: str) -> int:
