@@ -28,7 +28,6 @@ _HIGH_SUN_W_M2 = const(600)  # So much light also shows a high sun.
 _UPPER_QUARTILE = const(7500)  # It stands for the peers in an interval, since several may be out together.
 _LOWER_MEDIAN = const(4999)  # It stands for their day, since one that faces another way may have a good one.
 _MIN_DAY_AT_PEAK_S = const(2400)  # A part's day with less energy than this is not worth judging.
-_MAX_DAY_AT_PEAK_S = const(43200)
 
 # A day's energy, as a share of the best recent day's.
 _OVERCAST_DAY = const(3000)
@@ -153,7 +152,6 @@ class Peers(Memory):
         running = [part for part in running if part.is_alike or not part.was_out]
         fallen = 0
         if is_usable and len(running) > 1:
-            self.best_day = min(self.best_day, peak * _MAX_DAY_AT_PEAK_S // len(self.parts))
             fallen = self._judge(running)
             self._normalise()
         for part in self.parts:

@@ -24,6 +24,7 @@ from pvedge_trainer.report.page import HtmlTable, render_page
 _DAY = pd.Timedelta(days=1)
 _CLOSE_UPS = 5
 _CLOSE_UP_DAYS = 5
+_MIN_SEEN_SHARE = 0.5  # A part that was silent for more of a day's light is not drawn for that day.
 _MOST_PARTS_DRAWN = 40
 _LOSS_SPAN: dict[str, Any] = {"label": "Loss event", "color": ORANGE, "alpha": 0.15}
 _OTHER_SPAN: dict[str, Any] = {"label": "Other event", "color": AMBER, "ymin": 0.96}
@@ -100,14 +101,21 @@ def _draw_ratio(ratio: Axes, findings: Findings) -> None:
     ratio.set_ylabel("Output (% of expected)")
 
 
-@inline
-def _parts_by_day(findings: Findings) -> Figure:
-    """Each part's day beside the median part's, as a share of what is usual for it."""
-    energies = findings.by_day(findings.part_powers.clip(lower=0)).sum(min_count=1).asfreq("D")
+def part_shares(findings: Findings) -> pd.DataFrame:
+    """Each part's day beside the median part's, in per cent of what is usual for it."""
+    powers = findings.part_powers.clip(lower=0)
+    light = powers.mean(axis=1)
+    seen = findings.by_day(powers.notna().mul(light, axis=0)).sum().div(findings.by_day(light).sum(), axis=0)
+    energies = (findings.by_day(powers).sum() / seen).where(seen > _MIN_SEEN_SHARE).asfreq("D")
     yields = energies / energies.quantile(0.9).replace(0, np.nan)
     ratios = yields.div(yields.median(axis=1).replace(0, np.nan), axis=0)
     usual = ratios.where(ratios > 0).quantile(0.75)
-    shares = (100 * ratios / usual)[findings.parts.index[:_MOST_PARTS_DRAWN]]
+    return 100 * ratios / usual
+
+
+@inline
+def _parts_by_day(findings: Findings) -> Figure:
+    shares = part_shares(findings)[findings.parts.index[:_MOST_PARTS_DRAWN]]
     figure = new_figure(1.4 + 0.2 * shares.shape[1])
     axes = figure.subplots()
     edges = shares.index.append(shares.index[-1:] + _DAY)

@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 from monitor_runs import sky_of
 from pvlib_plant import POSITION, log_of
@@ -43,6 +44,22 @@ def test_one_interval_does_not_set_the_peak(tmp_path):
     frame.iloc[24, 0] = 20 * highest
     site.feed_all(frame.iloc[:30])
     assert 0 < site.stage._monitor.production.peak <= highest + 1
+
+
+@pytest.mark.parametrize("times_peak", [20, 5000])
+def test_a_burst_on_the_first_day_is_forgotten_within_ten(tmp_path, times_peak):
+    frame = log_of(sky_of("2023-06-01", 10), sensor=None, zone="UTC")
+    site, highest = Site(tmp_path, frame.columns), frame["pv_power"].max()
+    frame.iloc[22:26, 0] = times_peak * highest + np.arange(4)
+    site.feed_all(frame)
+    assert site.stage.open_events() == []
+    assert site.stage._monitor.production.peak == pytest.approx(highest, rel=0.1)
+
+
+def test_the_sun_is_found_in_a_northern_summer_with_no_position(tmp_path):
+    frame = log_of(sky_of("2023-06-01", 20, (60, 10)), (30, 270), sensor=None, zone="UTC")
+    site = Site(tmp_path, frame.columns, latitude=None)
+    assert site.feed_all(frame)[-1]["learnt"] == 100
 
 
 def test_the_sun_is_known_again_as_soon_as_the_clock_is_set(tmp_path):

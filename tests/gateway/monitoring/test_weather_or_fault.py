@@ -1,5 +1,8 @@
 """What weather explains is no fault, and what it cannot explain is one. All plants are simulated."""
 
+import datetime
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,7 @@ from known_plant import with_loss
 from monitor_runs import broken_sky_of, kwh, run, sky_of, summed, told
 from pvlib_plant import POSITION, log_of, power, wall_time
 
-from pvedge_gateway.monitoring.report import report_html
+from pvedge_gateway.monitoring.report import part_shares, report_html
 from pvedge_gateway.monitoring.summary import as_text, facts
 from pvedge_runtime.monitor.core import VERDICTS
 from pvedge_trainer.logs import Log
@@ -96,3 +99,19 @@ def test_the_report_leads_with_the_loss_ranks_parts_and_groups_trips():
     assert text.startswith("Lost ")
     assert all(words in text for words in ("to low output", "to outages", "On the last day", "4 times"))
     assert "Parts, the costliest first" in report_html(findings, None, log)
+
+
+def test_a_part_that_was_silent_is_not_drawn_as_weak():
+    frame = roof(days=10).rename(columns={"pv_power": "pv_power.a"})
+    frame["pv_power.b"] = frame["pv_power.c"] = frame["pv_power.a"]
+    frame.loc["2023-04-05":"2023-04-05 16:00", "pv_power.b"] = np.nan
+    frame.loc["2023-04-06":"2023-04-06 11:00", "pv_power.b"] = np.nan
+    frame.loc["2023-04-07":"2023-04-07", "pv_power.b"] *= 0.5
+    shares = part_shares(run(summed(frame), position=POSITION))["b"]["2023-04-05":"2023-04-07"]
+    assert shares.tolist() == pytest.approx([np.nan, 100, 50], abs=1, nan_ok=True)
+
+
+def test_each_span_of_learning_is_named():
+    findings = run(roof(), position=POSITION, accept_from=datetime.date(2023, 5, 5))
+    spans = r"learning the plant until 2023-04-1\d and from 2023-05-05 to 2023-05-[12]\d,"
+    assert re.search(spans, " ".join(findings.notes))

@@ -30,7 +30,6 @@ _RISE_RATE = const(1500)  # 15 % of the error a day. Faults only lower output, s
 _SINK_RATE = const(800)
 _MAX_LEARNT_ERROR = const(1000)  # A day counts as at most 10 % from the level.
 _HIGH_DAYS_TO_JUMP = const(3)  # So many high days in a row show rain or a repair.
-_MAX_NOISE_TO_JUMP = const(1500)  # Days as noisy as a weather service's can be high by chance.
 
 
 class Change(Steps):
@@ -135,7 +134,7 @@ class Change(Steps):
 
     def _follow(self, today: int, noise: int) -> None:
         error = today * WHOLE // self.level - WHOLE
-        is_high = error > max(_LEVEL_TOLERANCE, noise) and noise < _MAX_NOISE_TO_JUMP
+        is_high = error > max(_LEVEL_TOLERANCE, noise)
         self.highs = self.highs + [today] if is_high else []
         if len(self.highs) == _HIGH_DAYS_TO_JUMP:
             self.level, self.highs = sum(self.highs) // len(self.highs), []

@@ -39,7 +39,6 @@ _DAYS_TO_DOUBT = const(3)  # After so many days without full power, the plant is
 
 # Learning. A rate is the share of the error that is corrected in a day.
 _RISE_RATE = const(6000)  # Clouds only lower output, so a rise is believed sooner than a fall.
-_MAX_RISE = const(12500)  # An hour counts for at most 125 % of its day, so that wild readings teach little.
 _RAGGED_SINK_RATE = const(2500)
 _CLEAR_SINK_RATE = const(6500)
 _SHAPE_RATE = const(1500)
@@ -188,13 +187,10 @@ class ClearSky(Steps):
         """From a day whose best hour may have been clear. What its hours share goes into the level."""
         top = min(best, WHOLE)
         sunk = toward(WHOLE, top, toward(_RAGGED_SINK_RATE, _CLEAR_SINK_RATE, clearness))
-        most = max(median([shares[hour] for hour in strong]), WHOLE) * _MAX_RISE // WHOLE
         moves = {}
         shape_rate = _SHAPE_RATE * (WHOLE if is_smooth else clearness) // WHOLE
         for hour, share in shares.items():
-            if share > WHOLE:
-                moves[hour] = toward(WHOLE, share if is_smooth else min(share, most), _RISE_RATE)
-            elif is_smooth and 2 * share < top:
+            if share > WHOLE or (is_smooth and 2 * share < top):  # No cloud explains either.
                 moves[hour] = toward(WHOLE, share, _RISE_RATE)
             else:
                 moves[hour] = toward(sunk, sunk * min(share, top) // top, shape_rate)
