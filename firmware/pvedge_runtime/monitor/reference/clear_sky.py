@@ -156,6 +156,8 @@ class ClearSky(Steps):
             self._fall(is_alone and not is_learning)
         elif not (self.falls or self.evidence or self.unsure_days):
             self.prove()
+        elif self.trial_days:  # A cloudy day counts too, but only a bright one can end the trial.
+            self.trial_days += 1
 
     # linker: overlay
     def _shares(self, filled: "list[int]") -> "dict[int, int]":
