@@ -79,7 +79,7 @@ _UNMENDED = {
     "it has not recovered, and is now the usual level": (
         "{who} has not recovered; the lower output that it gave {when} now counts as usual"
     ),
-    "accepted": "{title}{of} {when} is closed, because the plant now counts as sound as it is",
+    "accepted": "{title}{of} {when} is closed, because the plant's output now counts as normal",
     "it is no longer watched": "{title}{of} {when} is no longer watched, and may not be over",
     "the readings now come from another source": (
         "{title}{of} {when} is closed, because the readings now come from another source"

@@ -96,7 +96,7 @@ def monitor(
 
     With no model, as in `monitor(log)`, it learns the plant as it goes. The keywords override the model:
     `position` is degrees north and east; `mounting` is "TILT,AZIMUTH", "one_axis" or "two_axis"; `sensor`
-    is "in_plane" or "horizontal"; and from the day `accept_from`, the plant as it is counts as sound.
+    is "in_plane" or "horizontal"; and from the day `accept_from`, the plant's output counts as normal.
     """
     if log is None:
         if model is None or isinstance(model, Model):
