@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 from guide_steps import steps
-from lasting_broker import LastingBroker, collecting
-from mqtt_broker import PASSWORD
+from mqtt_broker import PASSWORD, Broker, collecting, make_certificate
 
 
 @pytest.mark.long
@@ -21,13 +20,12 @@ def test_the_fleets_guide(run, program, until, port, tmp_path):
         elif text.startswith("pvedge collect"):
             Path("secret").write_text(PASSWORD + "\n", encoding="utf-8")
             _, _, *flags, _, folder = shlex.split(text)
-            with (
-                LastingBroker(program, tmp_path, port, until, settings) as broker,
-                collecting(broker, folder, flags),
-            ):
-                record = {"timestamp": "2025-05-20T12:00:00+02:00", "values": {"pv_power": 3100}}
-                broker.publish("pvedge/roof/interval", json.dumps(record))
-                until(Path("customers/roof/2025-05.csv").exists)
+            record = {"timestamp": "2025-05-20T12:00:00+02:00", "values": {"pv_power": 3100}}
+            with Broker(program, tmp_path, port) as broker:
+                broker.start(until, make_certificate(program, tmp_path) + settings)
+                with collecting(until, Path(folder), flags):
+                    broker.publish("pvedge/roof/interval", json.dumps(record))
+                    until(Path("customers/roof/2025-05.csv").exists)
         elif language == "console":
             output = run(text, shown)
             visits = [line.split()[0] for line in output.splitlines() if " loses " in line]

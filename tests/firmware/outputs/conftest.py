@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 from gateway_rig import NOON, SUNNY, make_site, plant_model
-from mqtt_broker import Broker
+from mqtt_broker import Broker, make_certificate
 
 from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_codegen.toolchains import micropython
@@ -120,9 +120,8 @@ def start(bundle, tmp_path):
 
 @pytest.fixture
 def broker(program, tmp_path, port):
-    broker = Broker(program, tmp_path, port)
-    yield broker
-    broker.stop()
+    with Broker(program, tmp_path, port) as broker:
+        yield broker
 
 
 @pytest.fixture
@@ -144,7 +143,5 @@ def on_flash(bundle):
 def certificates(program, tmp_path_factory):
     folder = tmp_path_factory.mktemp("certificates")
     for name in ("broker", "other"):
-        options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
-        files = f"-addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem"
-        subprocess.run([program("openssl"), *f"{options} {files}".split()], cwd=folder, check=True)
+        make_certificate(program, folder, name)
     return folder

@@ -9,8 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from gateway_rig import SUNNY, VirtualBoard, logger_for, make_site, plant_model
-from lasting_broker import LastingBroker, collecting
-from mqtt_broker import PASSWORD
+from mqtt_broker import PASSWORD, Broker, collecting, make_certificate
 
 from pvedge import api
 from pvedge_codegen.fixed_point.compiler import compile_model
@@ -32,7 +31,16 @@ def rows_in(folder):
 
 @pytest.fixture
 def broker(program, tmp_path, port, until):
-    with LastingBroker(program, tmp_path, port, until) as broker:
+    """It needs TLS and a password, and keeps its sessions over a restart, as the guide sets it up."""
+    with Broker(program, tmp_path, port) as broker:
+        broker.start(until, make_certificate(program, tmp_path) + "persistence true\nmax_queued_messages 0")
+        broker.certificate = tmp_path / "broker.pem"
+        broker.flags = [
+            "--host=localhost",
+            f"--port={port}",
+            f"--ca-file={broker.certificate}",
+            "--username=pv",
+        ]
         yield broker
 
 
@@ -85,7 +93,7 @@ def test_no_name_is_a_path_and_no_two_share_a_folder():
 def test_it_writes_inside_its_folder_and_passes_over_what_is_no_interval(broker, folder, until, pvedge):
     shutil.copytree(RELEASED, folder, dirs_exist_ok=True)
     [released] = rows_in(folder / "roof")
-    with collecting(broker, folder) as collector:
+    with collecting(until, folder, broker.flags, PASSWORD) as collector:
         assert "Another" in pvedge("collect", *broker.flags, "-o", folder, status=1).stderr
         for payload in (b"\xff", b"[]", message(None), message("noon"), message(released[:25], pv_power=[])):
             broker.publish("pvedge/roof/interval", payload)
@@ -162,20 +170,20 @@ def test_three_gateways_through_restarts_of_collect_and_of_the_broker(
                 while not gateway.has_sent_all():
                     os.sched_yield()
 
-    with collecting(broker, folder) as collector:
+    with collecting(until, folder, broker.flags, PASSWORD) as collector:
         run(150)
         collector.kill()
     run(100)
-    with collecting(broker, folder):
+    with collecting(until, folder, broker.flags, PASSWORD):
         run(100)
         broker.stop()
         run(50)
-        broker.start()
+        broker.start(until)
         run(100)
     run(50)
     broker.stop()
-    broker.start()
-    with collecting(broker, folder):
+    broker.start(until)
+    with collecting(until, folder, broker.flags, PASSWORD):
         run(sys.maxsize)
         until(lambda: all(len(rows_in(folder / name)) >= len(logs[name]) for name in logs))
     for name, power in logs.items():
