@@ -5,7 +5,6 @@ python benchmarks/fleet.py growth
 python benchmarks/fleet.py north
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from pvedge_hil.demo.simulated_fleet import simulate_fleet, write_fleet
 
 _YEAR_PLANTS = 100
 _PEER_PLANTS = 3
-_GROWTH_DAYS = 60
+_FEW_PLANTS, _MANY_PLANTS, _GROWTH_DAYS = 100, 1000, 60
 _NORTH_PLANTS, _NORTH_DAYS, _NORTH_SEEDS = 20, 365, (101, 102, 103)
 _PEER = """
 import sys, time, pandas, solardatatools
@@ -27,6 +26,13 @@ began = time.process_time()
 for frame in frames:
     solardatatools.DataHandler(frame).run_pipeline(power_col="pv_power", verbose=False)
 print((time.process_time() - began) / len(frames))
+"""
+# A process inherits its parent's peak of memory, so a small one must start the command.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 """
 
 
@@ -50,12 +56,17 @@ def year(folder: Path, peer_python: str | None = None) -> None:
 
 def growth(folder: Path) -> None:
     """With no positions, so that any plant may be any other's neighbour."""
-    for plants in (100, 1000):
-        logs = folder / str(plants)
-        write_fleet(logs, plants, _GROWTH_DAYS)
-        (logs / "plants.csv").unlink()
-        cpu_s, megabytes = _run(logs, "--report", folder / f"{plants}.html")
-        print(f"{plants} plants: {cpu_s:.1f} s, {megabytes:.0f} MB")
+    for plants in (_FEW_PLANTS, _MANY_PLANTS):
+        write_fleet(folder / str(plants), plants, _GROWTH_DAYS)
+        (folder / str(plants) / "plants.csv").unlink()
+    cpu_s = []
+    # The small fleet runs before and after the large one, because a shared machine's speed drifts.
+    for plants in (_FEW_PLANTS, _MANY_PLANTS, _FEW_PLANTS):
+        seconds, megabytes = _run(folder / str(plants), "--report", folder / "report.html")
+        cpu_s.append(seconds)
+        print(f"{plants} plants: {seconds:.1f} s, {megabytes:.0f} MB")
+    before, many, after = cpu_s
+    print(f"The time grows {2 * many / (before + after):.1f} times")
 
 
 def north(folder: Path) -> None:
@@ -73,10 +84,8 @@ def north(folder: Path) -> None:
 def _run(*arguments: object) -> tuple[float, float]:
     """The CPU seconds and peak megabytes of the command in one process, with starting Python."""
     command = [sys.executable, "-m", "pvedge", "fleet", "--jobs=1", *map(str, arguments)]
-    _, status, used = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        sys.exit("pvedge fleet failed.")
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
+    cpu_s, megabytes = map(float, subprocess.check_output([sys.executable, "-c", _METER, *command]).split())
+    return cpu_s, megabytes
 
 
 if __name__ == "__main__":

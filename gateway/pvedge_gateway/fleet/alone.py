@@ -18,8 +18,11 @@ from pvedge_gateway.site.plant import Plant
 from pvedge_runtime.monitor.core import REGIMES
 from pvedge_trainer.channels import TARGET
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.fitting.monitor.feeding import Intervals
 from pvedge_trainer.logs import DailyTotalsError, Log, ReadOptions, read_daily_totals, read_log
 from pvedge_trainer.logs.checks.doubts import doubts
+from pvedge_trainer.logs.log import days_of
+from pvedge_trainer.model.definition import UNTRAINED_INTERVAL_S
 from pvedge_trainer.phrases import warning
 
 
@@ -83,7 +86,10 @@ def _judge(job: Job) -> tuple[Alone, PlantState | None]:
 
 def _monitored(member: Member, log: Log, earlier: PlantState | None) -> tuple[Alone, PlantState]:
     position = member.position or log.position
-    if earlier and earlier.digest != _digest(log, position, earlier.until):
+    fed = Intervals.of(log, max(log.interval_s, UNTRAINED_INTERVAL_S))
+    setup = (position, log.interval_s, log.utc_offsets_s is None)
+    until = f"{fed.frame.index[-1]:%Y-%m-%d}"
+    if earlier and (until < earlier.until or earlier.digest != _digest(fed, setup, earlier.until)):
         earlier = None  # rows were added, changed or removed in the past
     bookmark = Bookmark(*earlier.bookmark) if earlier else None
     findings = monitor_log(None, log, plant=Plant(position=position), bookmark=bookmark)
@@ -106,13 +112,12 @@ def _monitored(member: Member, log: Log, earlier: PlantState | None) -> tuple[Al
         switched_at=frozenset(time for time in edges if time and is_strong_near(power, log.interval_s, time)),
         iso=_clock_of(log).iso,
         notes=_warnings(log.notes + doubts(log)),
-        days_monitored=len(findings.days),
+        days_monitored=days_of(findings.rows).nunique(),
     )
-    until = f"{findings.days.index[-1]:%Y-%m-%d}"
     until_hour = np.datetime64(until, "h").astype(int)
     return alone, PlantState(
         until,
-        _digest(log, position, until),
+        _digest(fed, setup, until),
         list(findings.bookmark),
         {date: kwh for date, kwh in produced.items() if date < until},
         [hour for hour in held_hours if hour < until_hour],
@@ -120,7 +125,7 @@ def _monitored(member: Member, log: Log, earlier: PlantState | None) -> tuple[Al
 
 
 def _produced_kwh(findings: Findings) -> dict[str, float]:
-    kwh = findings.days["produced_kwh"].dropna()
+    kwh = findings.by_day(findings.rows["produced_kwh"]).last().dropna()
     return dict(zip(kwh.index.strftime("%Y-%m-%d"), kwh.tolist(), strict=True))
 
 
@@ -129,14 +134,12 @@ def _held_hours(findings: Findings) -> list[int]:
     return np.unique(times.to_numpy().astype("datetime64[h]")).astype(int).tolist()
 
 
-def _digest(log: Log, position: tuple[float, float] | None, until: str) -> str:
-    """Of all that the monitor's state at `until` depends on."""
-    table = log.frame.join(log.parts.add_prefix("part "))
-    if log.utc_offsets_s is not None:
-        table["utc offset"] = log.utc_offsets_s
-    setup = (code_digest(), position, log.interval_s, list(table.dropna(axis=1, how="all")))
-    digest = hashlib.sha256(repr(setup).encode())
-    digest.update(pd.util.hash_pandas_object(table[table.index < until]).to_numpy().tobytes())
+def _digest(fed: Intervals, setup: tuple[object, ...], until: str) -> str:
+    """Of all that the monitor was told before `until`. A later row can change how earlier ones are read."""
+    rows = fed.frame.index.searchsorted(until)
+    digest = hashlib.sha256(repr((code_digest(), setup, fed.interval_s, list(fed.frame))).encode())
+    for values in (fed.frame.index.to_numpy(), fed.times, fed.offsets_s, fed.frame.to_numpy()):
+        digest.update(values[:rows].tobytes())
     return digest.hexdigest()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvedge_gateway.fleet.candidates import NONE
-from pvedge_gateway.fleet.neighbours import MOST_NEIGHBOURS, Neighbourhood
+from pvedge_gateway.fleet.neighbours import MOST_NEIGHBOURS, Estimate, Neighbourhood
 from pvedge_gateway.fleet.spells import Spell, SpellFinder
 from pvedge_gateway.fleet.weather import DARK, SnowCover, good_day_kwh, may_snow, season
 from pvedge_trainer.schema import Floats
@@ -36,13 +36,17 @@ def compare(
     is_explained: np.ndarray,
     positions: Floats,
     days: pd.DatetimeIndex,
+    estimates: list[Estimate],
     progress: Callable[[int], object],
 ) -> list[Compared]:
-    """Arrays have a row for each plant. On a day that `is_explained`, its own monitor has found a loss."""
+    """Arrays have a row for each plant. On a day that `is_explained`, its own monitor has found a loss.
+
+    `estimates` has those of the first days, if an earlier run made them. The others are added to it.
+    """
     brightness = np.clip(kwh / good_day_kwh(kwh), 0, 1)
     log_kwh = np.log(np.where(brightness > _DIMMEST_RATIO, kwh, np.nan))
     is_cold = may_snow(positions[:, 0], days)
-    neighbourhood = Neighbourhood(log_kwh, brightness, positions, season(positions[:, 0], days))
+    neighbourhood = Neighbourhood(log_kwh, brightness, positions, season(positions[:, 0], days), estimates)
     snow = SnowCover(len(kwh))
     finders = [SpellFinder() for _ in kwh]
 

@@ -46,10 +46,20 @@ class Estimate(NamedTuple):
 
 
 class Neighbourhood:
-    def __init__(self, log_kwh: Floats, brightness: Floats, positions: Floats, season: Floats) -> None:
-        """`log_kwh` is NaN on days too dark to have a ratio, and `brightness` is a share of a good day."""
+    def __init__(
+        self,
+        log_kwh: Floats,
+        brightness: Floats,
+        positions: Floats,
+        season: Floats,
+        estimates: list[Estimate],
+    ) -> None:
+        """`log_kwh` is NaN on days too dark to have a ratio, and `brightness` is a share of a good day.
+
+        `estimates` has those of the first days, if an earlier run made them. The others are added to it.
+        """
         self._log_kwh, self._brightness, self._positions = log_kwh, brightness, positions
-        self._season = season
+        self._season, self._estimates = season, estimates
         self._plants = np.arange(len(log_kwh))[:, None]
         self._candidates = no_candidates(len(log_kwh))
         self._errors, self._skies = np.full_like(log_kwh, np.nan), np.full_like(log_kwh, np.nan)
@@ -65,6 +75,15 @@ class Neighbourhood:
             )
             # A plant with no sound days of late keeps the candidates that it had.
             self._candidates = np.where(is_losing[:, None] | (found[:, :1] == NONE), self._candidates, found)
+        if day == len(self._estimates):
+            self._estimates.append(self._estimate_anew(day, is_sound, is_losing, is_doubted))
+        estimate = self._estimates[day]
+        self._errors[:, day], self._skies[:, day] = self._log_kwh[:, day] - estimate.log_kwh, estimate.sky
+        return estimate
+
+    def _estimate_anew(
+        self, day: int, is_sound: np.ndarray, is_losing: np.ndarray, is_doubted: np.ndarray
+    ) -> Estimate:
         others = self._candidates
         past, is_past = _last_days(is_sound[:, :day])
         theirs = others[:, :, None], past[:, None, :]
@@ -98,7 +117,6 @@ class Neighbourhood:
         )
         sky = _quantile(of_the_best(brightness), 0.5)
         noise = self._noise(past, is_past, sky)
-        self._errors[:, day], self._skies[:, day] = self._log_kwh[:, day] - log_kwh, sky
         moved = np.where(
             is_past, np.abs(self._season[self._plants, past] - self._season[:, day, None]), np.nan
         )

@@ -12,7 +12,7 @@ from pvedge_gateway.fleet.daily import DAY
 from pvedge_gateway.fleet.events import days_under, is_monitors_own
 from pvedge_gateway.fleet.plants import find_plants
 from pvedge_gateway.fleet.standing import Standing, standing_of
-from pvedge_gateway.fleet.state import StateFolder
+from pvedge_gateway.fleet.state import StateFolder, day_digests
 from pvedge_gateway.fleet.workers import on_a_cluster, on_this_machine
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.logs import ReadOptions
@@ -55,14 +55,17 @@ def judge_folder(
         progress(len(plants), len(work), "Judging each plant")
     if states:
         notes.append(f"The monitor judged {count(sum(each.days_monitored for each in plants), 'plant-day')}.")
-    return judge_together(sorted(plants, key=lambda each: each.member.name), progress)
+    return judge_together(sorted(plants, key=lambda each: each.member.name), states, progress)
 
 
-def judge_together(plants: list[Alone], progress: Progress = no_progress) -> Fleet:
-    """It is redone from the first day in every run. That is quick, and a log that comes late then counts."""
+def judge_together(
+    plants: list[Alone], states: StateFolder | None = None, progress: Progress = no_progress
+) -> Fleet:
+    """With `states`, estimates are made anew from the first day on which anything has changed."""
     read = [each for each in plants if not each.error]
     if not read:
-        raise PvedgeError(f"No log could be read. That of {quoted(plants[0].member.name)}: {plants[0].error}")
+        first = next(each for each in plants if each.member.paths)
+        raise PvedgeError(f"No log could be read. That of {quoted(first.member.name)}: {first.error}")
     calendar = pd.DatetimeIndex(
         np.unique(
             np.concatenate(
@@ -76,13 +79,18 @@ def judge_together(plants: list[Alone], progress: Progress = no_progress) -> Fle
     for row, each in zip(is_explained, plants, strict=True):
         for event in each.events:
             row[days_under(event, each, calendar)] |= is_monitors_own(event, each)
+    digests = day_digests(kwh, is_explained, positions, calendar)
+    estimates = states.load_estimates(digests) if states else []
     compared = compare(
         kwh,
         is_explained,
         positions,
         calendar,
+        estimates,
         lambda day: progress(day, len(calendar), "Comparing neighbours"),
     )
+    if states:
+        states.save_estimates(digests, estimates)
     today = _newest_day(read)
     standings = [standing_of(*pair, calendar, plants, today) for pair in zip(plants, compared, strict=True)]
     return Fleet(
