@@ -3,6 +3,8 @@
 import csv
 import io
 import math
+import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +19,7 @@ LIST_FILE = "plants.csv"
 _NO_LOGS = (".html", ".json", ".toml", ".md", ".pdf", ".png", ".jpg", ".ini", ".db")
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "rated_w": (100, 1e10), "price": (0, 1e9)}
 _COLUMNS = ("plant", *_RANGES, "timezone")
+_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")  # 100.000 W is 100 W in England, and 100 kW in Germany
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,22 @@ def find_plants(folder: Path, state: Path | None, notes: list[str]) -> list[Memb
 def _plant_name(path: Path) -> str:
     is_packed = path.suffix.lower() == ".gz"
     name = path.name if path.is_dir() else Path(path.stem).stem if is_packed else path.stem
-    return name.encode(errors="replace").decode()  # a file's name need not be valid UTF-8
+    return _composed(name.encode(errors="replace").decode())  # a file's name need not be valid UTF-8
+
+
+def _composed(text: str) -> str:
+    """macOS writes an accent in a file's name as a character of its own, and a spreadsheet does not."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _read_list(path: Path, notes: list[str]) -> dict[str, Member]:
-    text = _text_of(path)
+    text = _composed(_text_of(path))
     separator = max(",;\t", key=text.partition("\n")[0].count)
     try:
-        header, *rows = [
-            [cell.strip() for cell in row]
-            for row in csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-        ]
+        lines = enumerate(csv.reader(io.StringIO(text, newline=None), delimiter=separator), start=1)
+        if text.startswith("sep="):  # a hint for Excel
+            next(lines)
+        (_, header), *rows = [(line, [cell.strip() for cell in row]) for line, row in lines]
     except (csv.Error, ValueError) as error:
         raise PvedgeError(
             f"{path} is empty or no CSV file. Save it as CSV, with a column `plant`."
@@ -82,7 +90,7 @@ def _read_list(path: Path, notes: list[str]) -> dict[str, Member]:
     if unknown := [quoted(name) for name in header if name and name not in _COLUMNS]:
         notes.append(warning(f"{LIST_FILE} has columns that are not used: {listing(unknown)}."))
     members: dict[str, Member] = {}
-    for line, row in enumerate(rows, start=2):
+    for line, row in rows:
         place = f"{path}, line {line}"
         if any(row[len(header) :]):
             raise PvedgeError(
@@ -115,7 +123,7 @@ def _member(cells: dict[str, str], place: str, has_decimal_comma: bool) -> Membe
                 numbers[column] = float(text.replace(",", ".") if has_decimal_comma else text)
             except ValueError:
                 numbers[column] = math.nan
-            if not least <= numbers[column] <= most:
+            if not least <= numbers[column] <= most or (column == "rated_w" and _THOUSANDS.fullmatch(text)):
                 raise PvedgeError(
                     f"{place}: {column} is {quoted(text)}. Give a plain number from {least:,.0f} to "
                     f"{most:,.0f}, or leave the cell empty."

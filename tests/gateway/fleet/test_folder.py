@@ -152,6 +152,14 @@ def test_names_stay_text_in_the_spreadsheet(portal, folder, judge, tmp_path):
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
 
 
+def test_an_accent_matches_however_it_is_encoded(portal, folder, judge):
+    (folder / "home-01.csv").rename(folder / "Mu\u0308ller.csv")
+    (folder / "plants.csv").write_text("plant,price\nMüller,1\n", encoding="utf-8")
+    plants = judge()
+    assert len(plants) == len(portal)
+    assert plants["Müller"]["lost_money"] > 0
+
+
 def test_the_api_gives_what_the_command_does(portal, folder, judge):
     found = api.fleet(folder, jobs=1)
     assert found.summary["plants"] == list(judge().values())
@@ -169,6 +177,7 @@ def test_the_api_gives_what_the_command_does(portal, folder, judge):
         ("plant,latitude,longitude\nhome-01,147,8\n", "latitude is '147'"),
         ("plant,price\nhome-01,0,25\n", "too many cells"),
         ("Plant;Rated W\rhome-01;9.800\r", "rated_w is '9.800'"),
+        ("sep=;\nplant;rated_w\nhome-01;100.000\n", "line 3: rated_w is '100.000'"),
         ("plant,price\nhome-01,nan\n", "price is 'nan'"),
         ("plant,timezone\nhome-01,Berlin\n", "Europe/Berlin"),
         ("plant,price\nhome-01,1\nhome-01,2\n", "line 3 lists 'home-01' again"),
