@@ -200,7 +200,9 @@ class Reconciler:
         expected_kwh = self._compared.expected_kwh[days][self._is_compared[days]].sum()
         share = max(self._shortfall[days].sum() / expected_kwh, 0)
         neighbours = listing(self.neighbours_on(days), last=" and ")
-        return f"{100 * share:.0f} % less energy than expected from its neighbours {neighbours}"
+        if (percent := round(100 * share)) == 100:
+            return f"no output, unlike its neighbours {neighbours}"
+        return f"{percent} % less energy than expected from its neighbours {neighbours}"
 
 
 def _grid_remark(neighbours: list[str]) -> str:

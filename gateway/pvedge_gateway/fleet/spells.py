@@ -13,6 +13,7 @@ _MOST_EVIDENCE_A_DAY = 3.0  # a local cloud can spoil any one or two days
 _EVIDENCE_TO_OPEN = 7.0
 _EVIDENCE_TO_CLOSE = 2.0
 _GROSS_LOSS, _GROSS_SIGMAS = 0.3, 8  # a day beyond both opens a spell by itself
+_LEAST_MENDED_DAYS = 4
 _DEPTH_DAYS = 14
 _SEASONAL_DRIFT = 0.15  # so much of a repair may be hidden by the season
 _DRIFT_SIGMAS = 1.5
@@ -63,10 +64,7 @@ class SpellFinder:
         noise = math.hypot(noise, drift)
         evidence = self._weigh(day, _SOUGHT_LOSS * (-deviation - _SOUGHT_LOSS / 2) / noise**2)
         if evidence >= _EVIDENCE_TO_OPEN or -deviation > max(_GROSS_LOSS, _GROSS_SIGMAS * noise):
-            first_day = _first_day_down(self._pending)
-            since = [each for when, each in self._pending.items() if when >= first_day]
-            self.spells.append(Spell(first_day, day, deviations=since))
-            self._forget()
+            self._open(day)
 
     def miss(self, day: int) -> None:
         """The plant ran on this day, and had no neighbours."""
@@ -75,6 +73,15 @@ class SpellFinder:
             if self.is_losing:
                 self.spells[-1].end_day, self.spells[-1].remark = day, _NEIGHBOURS_LEFT
             self._forget()
+
+    def _open(self, day: int) -> None:
+        first_day = _first_day_down(self._pending)
+        since = [each for when, each in self._pending.items() if when >= first_day]
+        if self.spells and _is_back(last := self.spells[-1], first_day, since):
+            last.end_day, last.deviations = None, last.deviations + since
+        else:
+            self.spells.append(Spell(first_day, day, deviations=since))
+        self._forget()
 
     def _weigh(self, day: int, evidence: float) -> float:
         self._evidence += max(-_MOST_EVIDENCE_A_DAY, min(evidence, _MOST_EVIDENCE_A_DAY))
@@ -94,6 +101,13 @@ def _first_day_down(deviations: dict[int, float]) -> int:
     return min(
         deviations, key=lambda first: sum(each - halfway for day, each in deviations.items() if day >= first)
     )
+
+
+def _is_back(spell: Spell, first_day: int, deviations: list[float]) -> bool:
+    """Whether a new loss is that of `spell`, which a few days hid. Shade, for one, shows only in the sun."""
+    is_soon = spell.end_day is not None and first_day - spell.end_day < _LEAST_MENDED_DAYS
+    is_alike = abs(median(deviations) - median(spell.deviations[-_DEPTH_DAYS:])) < _GROSS_LOSS
+    return is_soon and is_alike and not spell.remark
 
 
 def _repair(deviations: list[float]) -> tuple[float, float]:

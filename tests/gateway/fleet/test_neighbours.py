@@ -58,6 +58,17 @@ def test_a_fault_is_one_event_with_its_true_cost_and_misleads_no_neighbour(seed)
         assert sum(other in event.evidence for other in kwh if other != name) == 5
 
 
+@pytest.mark.parametrize(("pause_days", "share", "events"), [(2, 0.7, 1), (10, 0.7, 2), (2, 0, 2)])
+def test_a_loss_that_is_soon_back_as_it_was_is_one_event(pause_days, share, events):
+    kwh = totals()
+    kwh.iloc[40:55, 0] *= 0.7
+    kwh.iloc[55 + pause_days :, 0] *= share
+    assert judge(kwh[:57])["home-01"].events[0].end is not None
+    plant = judge(kwh)["home-01"]
+    assert (len(plant.events), plant.verdict) == (events, "losing")
+    assert plant.lost_kwh == pytest.approx((totals() - kwh)["home-01"].sum(), rel=0.2)
+
+
 def test_no_later_day_changes_when_an_event_was_raised():
     kwh = totals()
     kwh.iloc[40:55, 0] *= 0.8
