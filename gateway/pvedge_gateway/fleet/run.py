@@ -10,6 +10,7 @@ from pvedge_gateway.fleet.alone import Alone, Job
 from pvedge_gateway.fleet.comparison import compare
 from pvedge_gateway.fleet.daily import DAY
 from pvedge_gateway.fleet.events import days_under, is_monitors_own
+from pvedge_gateway.fleet.neighbours import Estimate
 from pvedge_gateway.fleet.plants import find_plants
 from pvedge_gateway.fleet.standing import Standing, standing_of
 from pvedge_gateway.fleet.state import StateFolder, day_digests
@@ -80,7 +81,7 @@ def judge_together(
         for event in each.events:
             row[days_under(event, each, calendar)] |= is_monitors_own(event, each)
     digests = day_digests(kwh, is_explained, positions, calendar)
-    estimates = states.load_estimates(digests) if states else []
+    estimates = [Estimate(**fields) for fields in states.load_estimates(digests)] if states else []
     compared = compare(
         kwh,
         is_explained,
@@ -90,7 +91,7 @@ def judge_together(
         lambda day: progress(day, len(calendar), "Comparing neighbours"),
     )
     if states:
-        states.save_estimates(digests, estimates)
+        states.save_estimates(digests, [each._asdict() for each in estimates])
     today = _newest_day(read)
     standings = [standing_of(*pair, calendar, plants, today) for pair in zip(plants, compared, strict=True)]
     return Fleet(

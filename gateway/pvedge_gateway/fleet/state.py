@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvedge_gateway.fleet.neighbours import Estimate
 from pvedge_trainer.errors import PvedgeError
 from pvedge_trainer.files import write_atomically
 from pvedge_trainer.phrases import count, quoted, warning
@@ -64,16 +63,15 @@ class StateFolder:
         stored = {"version": VERSION, "plant": plant, "checksum": _checksum(fields), "state": fields}
         write_atomically(self._path(plant), json.dumps(stored) + "\n")
 
-    def load_estimates(self, digests: list[str]) -> list[Estimate]:
-        """Those of the first days, as far as their `day_digests` are the same."""
+    def load_estimates(self, digests: list[str]) -> list[dict[str, np.ndarray]]:
+        """The fields of each day's estimate, as far as the `day_digests` are the same."""
         path, estimates = self._folder / _ESTIMATES_FILE, []
         try:
             with np.load(io.BytesIO(path.read_bytes())) as stored:  # a ZIP file, which has its own checksums
-                _check_version(path, int(stored["version"]))
-                days = zip(
-                    digests, stored["digests"], *(stored[name] for name in Estimate._fields), strict=False
-                )
-                estimates = [Estimate(*values) for digest, earlier, *values in days if digest == earlier]
+                fields = dict(stored)
+            _check_version(path, int(fields.pop("version")))
+            same_days = len(set(digests) & set(fields.pop("digests")))
+            estimates = [{name: fields[name][day] for name in fields} for day in range(same_days)]
         except FileNotFoundError:
             pass
         except PvedgeError:
@@ -83,9 +81,9 @@ class StateFolder:
         self._notes.append(f"The neighbours were compared on {count(len(digests) - len(estimates), 'day')}.")
         return estimates
 
-    def save_estimates(self, digests: list[str], estimates: list[Estimate]) -> None:
+    def save_estimates(self, digests: list[str], estimates: list[dict[str, np.ndarray]]) -> None:
         file = io.BytesIO()
-        fields: dict[str, Any] = dict(zip(Estimate._fields, zip(*estimates, strict=True), strict=True))
+        fields: dict[str, Any] = {name: [each[name] for each in estimates] for name in estimates[0]}
         np.savez(file, version=VERSION, digests=digests, **fields)
         write_atomically(self._folder / _ESTIMATES_FILE, file.getvalue())
 
