@@ -102,6 +102,8 @@ def _flash(folder, site, items):
     estimators = {
         name: each for name, each in model.estimators.items() if name != "forecast" or name in items
     }
+    if "adapt" in items:
+        estimators[model.main_name] = estimators[model.main_name].model_copy(update={"adapts": True})
     compiled = compile_model(model.model_copy(update={"estimators": estimators}))
     bundle = write_bundle(folder, compiled, site, "esp32")
     stages = tuple(stage for stage in bundle.model.STAGES if stage[0] in items)

@@ -2,10 +2,15 @@
 
 import os
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
 
-def replace_file(path: str, content: bytes) -> None:
+
+def replace_file(path: str, pieces: "Iterable[bytes]") -> None:
     with open(path + ".new", "wb") as file:
-        file.write(content)
+        for piece in pieces:
+            file.write(piece)
         if hasattr(os, "fsync"):  # littlefs commits on closing
             file.flush()
             os.fsync(file.fileno())

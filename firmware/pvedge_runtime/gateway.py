@@ -35,8 +35,17 @@ class _BusBoard:
 
 
 class Gateway:
-    # linker: overlay
     def __init__(self, config: "Settings", model: "Any", board: "Board") -> None:
+        """Plugins start outside the overlay, so that an ESP32 need not hold it beside theirs."""
+        self._set_up(config, model, board)
+        for stage in self.stages:
+            stage.start()
+            self.fields += getattr(stage.instance, "fields", ())
+        for output in self.outputs:
+            output.start()
+
+    # linker: overlay
+    def _set_up(self, config: "Settings", model: "Any", board: "Board") -> None:
         self.config = config
         self.model = model
         self.board = board
@@ -54,18 +63,13 @@ class Gateway:
         self.wiring = Wiring(self)
         self._listeners = [link for link in self.links if hasattr(link, "idle")]
         self._points = {device.name: device.points for device in self.devices}
-        self.fields = self._own_fields()
-        self.stages = [
+        self.fields: list[Field] = self._own_fields()
+        self.stages: list[Plugin] = [
             Plugin("Stage", name, settings, self) for name, settings in getattr(model, "STAGES", ())
         ]
-        for stage in self.stages:
-            stage.start()
-            self.fields += getattr(stage.instance, "fields", ())
-        self.outputs = [
+        self.outputs: list[Plugin] = [
             Plugin("Output", name, settings, self) for name, settings in config["outputs"].items()
         ]
-        for output in self.outputs:
-            output.start()
 
     @property
     def utc_offset_s(self) -> int:

@@ -1,5 +1,6 @@
 """Starting the gateway from a bundle."""
 
+import gc
 import json
 import sys
 
@@ -12,12 +13,15 @@ if TYPE_CHECKING:
     from pvedge_runtime.interfaces import Settings
 
 CONFIG_VERSION = 1
+_GARBAGE_BYTES = 2048  # collecting this early keeps what lasts at one end of the heap, and the rest whole
 _LEFT_OUT_IF_EMPTY = ("low_first", "missing")  # keys of a point, of which a site has many
 
 
 # linker: overlay
 def load(directory: str) -> "tuple[Settings, Any]":
     """The configuration and the model module of the bundle in `directory`, which must be on sys.path."""
+    if sys.implementation.name == "micropython":
+        gc.threshold(_GARBAGE_BYTES)  # type: ignore[attr-defined]
     model = __import__("pvedge_model")  # first, so that MicroPython shares its strings with the file's
     with open(directory + "/config.json") as file:
         config = json.load(file)

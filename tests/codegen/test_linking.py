@@ -76,7 +76,7 @@ def test_an_import_within_a_function_is_linked_unless_it_is_absent(run):
     printed, resident = run(
         absent=("rare",),
         usual="def name(): return 'usual'",
-        rare="def name(): return 'ballast'",
+        rare="def name(): return 'heavy_ballast'",
         app="""
 def choose(is_rare):
     if is_rare:
@@ -92,12 +92,12 @@ def main():
     assert printed.startswith("usual")
     assert printed.endswith("ImportError:")
     assert "in choose" in printed
-    assert "ballast" not in resident
+    assert "heavy_ballast" not in resident
 
 
 FAMILY = """
 import gc, sys
-TABLE = {"ballast": 1}
+TABLE = {"heavy_ballast": 1}
 LOG = []
 class Base:
     def __init__(self, start):
@@ -120,6 +120,24 @@ def! make():
 """
 
 
+def test_running_an_overlay_stores_no_new_name(run):
+    """The table of names never shrinks, so it must not grow while overlays fill the heap."""
+    main = """
+import micropython
+def! first(): pass
+def! seldom(box):
+    box.first_mention = {'new key': 1}
+def main():
+    box = make()
+    first()
+    micropython.qstr_info()
+    seldom(box)
+    micropython.qstr_info()
+"""
+    before, after = run(app=FAMILY + main)[0].splitlines()
+    assert before == after
+
+
 def test_overlays_nest_and_leave_nothing_behind_even_when_they_fail(run):
     main = """
 def main():
@@ -129,11 +147,11 @@ def main():
         heir.outer(0)
     except ZeroDivisionError:
         print(heir.outer(1), sorted(dir(Heir)) == members, sorted(sys.modules), len(LOG))
+    print([name[:3] for name in members if name[0] != '_'])
 """
     printed, resident = run(app=FAMILY + main)
-    assert printed == "224\n224 True ['app', 'linked'] 3"
-    assert "ballast" not in resident
-    assert "helper" not in resident
+    assert printed == "224\n224 True ['app', 'linked'] 3\n['out']"
+    assert "heavy_ballast" not in resident
 
 
 def test_what_an_overlay_hands_on_works_after_it_has_gone(run):
@@ -169,13 +187,13 @@ def main():
 
 def test_a_method_in_an_enclosure_is_not_kept_for_a_namesake_outside(run):
     modules = {
-        "kit__inner": "class Inner:\n    def add(self): return 'ballast'",
+        "kit__inner": "class Inner:\n    def add(self): return 'heavy_ballast'",
         "keeping": "from kit.inner import Inner\ndef! keeper(): return Inner().add()",
         "app": "from keeping import keeper\ndef main(): words = set(); words.add(keeper()); print(words)",
     }
     printed, resident = run(enclosed="kit", keeper="keeping", **modules)
-    assert (printed, "ballast" in resident) == ("{'ballast'}", False)
-    assert "ballast" in run(**modules)[1]
+    assert (printed, "heavy_ballast" in resident) == ("{'heavy_ballast'}", False)
+    assert "heavy_ballast" in run(**modules)[1]
 
 
 def test_a_traceback_leads_back_to_the_files_and_lines(run):

@@ -8,7 +8,7 @@ from esp32_heap import AN_HOUR_AND_THE_NEXT_NOON, INVERTERS, OUTPUTS, SENSORS, m
 from pvedge_gateway.flash.memory import HEAP_KB
 
 # Each is measured by adding it to all those before. `serial` comes last, by taking it away.
-LADDER = ["monitor", "channel", "device", "wifi", "tcp", *OUTPUTS, "zone", "forecast", "sunspec"]
+LADDER = ["monitor", "channel", "device", "wifi", "tcp", *OUTPUTS, "zone", "forecast", "sunspec", "adapt"]
 
 
 @pytest.mark.long
@@ -30,7 +30,7 @@ def test_the_table_holds_what_each_item_takes():
         count * (table[item] - HEAP_KB[item]) for item, count in counts.items()
     )
     print("HEAP_KB =", json.dumps({item: round(kb, 1) for item, kb in table.items()}, indent=4))
-    assert set(HEAP_KB) == {"runtime", "overlays", "serial", "adapt", *LADDER}
+    assert set(HEAP_KB) == {"runtime", "overlays", "serial", *LADDER}
     # 3 kB lay between the largest site that ran on a real image and the smallest that died.
     assert [*errors, without_serial] == pytest.approx([0] * len(heaps), abs=3)
     assert max(each.peak_kb - each.foretold_kb for each in heaps) < 3

@@ -23,6 +23,18 @@ def slimmed(source: str) -> str:
     return "\n".join(line.text for line in slimmed_lines(source))
 
 
+def slimmed_script(source: str) -> str:
+    """Of a program that nothing imports. All its constants go, and so do functions that it never names."""
+    module = without_constants(ast.parse(source), lambda _: True)
+    named = {node.id for node in ast.walk(module) if isinstance(node, ast.Name)}
+    named |= {node.attr for node in ast.walk(module) if isinstance(node, ast.Attribute)} | {"__init__"}
+    for scope in (node for node in ast.walk(module) if isinstance(node, ast.Module | ast.ClassDef)):
+        scope.body = [
+            each for each in scope.body if not isinstance(each, ast.FunctionDef) or each.name in named
+        ]
+    return ast.unparse(module) + "\n"
+
+
 @cache
 def slimmed_lines(source: str) -> list[Line]:
     return lines_of(without_constants(ast.parse(source), _is_private))
@@ -76,6 +88,12 @@ class _Folder(ast.NodeTransformer):
         match self.generic_visit(node):
             case ast.Call(ast.Name("const"), [value], []):  # which would hide a private name from overlays
                 return value
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        match self.generic_visit(node):
+            case ast.UnaryOp(ast.Not(), ast.Constant(value)):
+                return ast.Constant(not value)
         return node
 
     def visit_IfExp(self, node: ast.IfExp) -> ast.expr:

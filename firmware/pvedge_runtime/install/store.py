@@ -206,6 +206,14 @@ class Store:
         write_file(path, content)
         return path
 
+    def is_in_use(self) -> bool:
+        return bool(_mode(self._launcher) or _mode(self.root))
+
+    def uninstall(self) -> None:
+        """With the log and the state."""
+        _remove(self._launcher)
+        _remove(self.root)
+
     def install_launcher(self, source: str) -> None:
         if _read(self._launcher) != source.encode():
             write_file(self._launcher, source.encode())

@@ -12,8 +12,8 @@ _CRC_NIBBLES = (
 )  # fmt: skip
 
 
-def _crc(data: bytes) -> int:
-    crc = 0xFFFF
+def crc_of(data: bytes, crc: int = 0xFFFF) -> int:
+    """`crc` is that of the bytes before. Bytes that end in their own CRC give 0."""
     for byte in data:
         crc ^= byte
         crc = crc >> 4 ^ _CRC_NIBBLES[crc & 15]
@@ -22,11 +22,11 @@ def _crc(data: bytes) -> int:
 
 
 def with_crc(data: bytes) -> bytes:
-    return data + _crc(data).to_bytes(2, "little")
+    return data + crc_of(data).to_bytes(2, "little")
 
 
 def _is_frame(data: bytes, at: int, length: int) -> bool:
-    return at + length <= len(data) and _crc(data[at : at + length]) == 0
+    return at + length <= len(data) and crc_of(data[at : at + length]) == 0
 
 
 def reply_length(data: bytes, at: int) -> int:

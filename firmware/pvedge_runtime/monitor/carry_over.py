@@ -69,6 +69,7 @@ def _has_owner(monitor: "Monitor", key: str, is_same_site: bool) -> bool:
     return key in (OUTAGE, "no_data") or (is_same_site and event["kind"] != "out_of_range")
 
 
+# linker: overlay
 def _from_version_1(state: "Settings") -> "Settings":
     """It held the day's energies and the open events, one of each kind, and had learnt nothing."""
     setup, memory, gauges, old_events = state["state"]

@@ -79,12 +79,22 @@ class Monitor(Memory):
         self.settings, self._watt, self._reading = settings, units.get("pv_power", 1), Reading()
         self._utc_offset_s = self._clock = 0
 
-    # linker: overlay
     def process(self, record: "Record") -> None:
-        values, reading, events = record.values, self._reading, self.events
-        values.setdefault("pv_power", None)
+        """Each step is an overlay of its own, so that an ESP32 holds only one of them at a time."""
+        values, reading = record.values, self._reading
         self._advance(record)
-        events.is_suspicious = False
+        self._measure(values, reading)
+        if reading.output is None:
+            is_unseen = self._miss(values, reading)
+        else:
+            self._hear(reading)
+            is_unseen = not self.production.judge(reading, self.ledger)
+        self._publish(record, reading, is_unseen)
+
+    # linker: overlay
+    def _measure(self, values: "dict[str, Any]", reading: "Reading") -> None:
+        values.setdefault("pv_power", None)
+        self.events.is_suspicious = False
         production = self.production
         self.sensors.read(values, reading, production.peak, production.size(), self.was_held)
         power = self._count_production(values, reading)
@@ -92,23 +102,21 @@ class Monitor(Memory):
             production.foresee(reading)
         self.limit.apply(reading, production.sound_w, production.peak)
         reading.output, self.was_held = power, reading.is_held
-        if power is None:
-            is_unseen = self.silence.miss(reading.irradiance) if values["pv_power"] is None else True
-            is_unseen = is_unseen or values.get("grid_power", 0) is None  # A meter does not sleep at night.
-        else:
-            if self.peers:
-                reading.output = self.peers.watch(production.peak, reading)
-            self.silence.hear(reading.output, production.peak)
-            if reading.output > 0 or reading.irradiance or self.sun.is_whole is None:
-                self._see_sun(reading)
-            is_unseen = not production.judge(reading, self.ledger)
-        if events.lost or (power is not None and "lost_kwh" not in self.ledger.today):
-            self.ledger.add("lost_kwh", events.lost)
-            events.lost = 0
-        if events.news:
-            record.events += events.news
-            events.news = []
-        self._publish(values, reading, is_unseen)
+
+    # linker: overlay
+    def _miss(self, values: "dict[str, Any]", reading: "Reading") -> bool:
+        """Returns whether the plant is unseen, rather than asleep."""
+        is_unseen = self.silence.miss(reading.irradiance) if values["pv_power"] is None else True
+        return is_unseen or values.get("grid_power", 0) is None  # A meter does not sleep at night.
+
+    # linker: overlay
+    def _hear(self, reading: "Reading") -> None:
+        peak = self.production.peak
+        if self.peers:
+            reading.output = self.peers.watch(peak, reading)
+        self.silence.hear(reading.output, peak)
+        if reading.output > 0 or reading.irradiance or self.sun.is_whole is None:
+            self._see_sun(reading)
 
     def adopt(self, learnt: "Settings") -> None:
         """Starts from what training has learnt, whose noon is on the plant's wall clock."""
@@ -200,6 +208,7 @@ class Monitor(Memory):
         if self.peers:
             self.peers.restart(remark)
 
+    # linker: overlay
     def _count_production(self, values: "dict[str, Any]", reading: "Reading") -> "int | None":
         """Returns the watts that are measured: the plant's, or else those of the parts that answer."""
         power, count = reading.pv_power, values["pv_power"]
@@ -233,8 +242,14 @@ class Monitor(Memory):
         )
 
     # linker: overlay
-    def _publish(self, values: "dict[str, Any]", reading: "Reading", is_unseen: bool) -> None:
-        production = self.production
+    def _publish(self, record: "Record", reading: "Reading", is_unseen: bool) -> None:
+        values, events, production = record.values, self.events, self.production
+        if events.lost or (reading.output is not None and "lost_kwh" not in self.ledger.today):
+            self.ledger.add("lost_kwh", events.lost)
+            events.lost = 0
+        if events.news:
+            record.events += events.news
+            events.news = []
         values["potential"] = values["expected"] = values["headroom"] = None
         values["learnt"] = learnt = production.learnt()
         if production.sound_w is not None:

@@ -188,6 +188,7 @@ class Peers(Memory):
         share = today * WHOLE // self.best_day
         return clip((share - _OVERCAST_DAY) * WHOLE // (_CLEAR_DAY - _OVERCAST_DAY), 0, WHOLE)
 
+    # linker: overlay
     def _normalise(self) -> None:
         """Only the ratios of the levels mean anything, so their mean is kept from drifting."""
         known = [part for part in self.parts if part.level]

@@ -104,6 +104,7 @@ class Production(Memory):
         if self.sensor:
             self.sensor.restart(remark)
 
+    # linker: overlay
     def foresee(self, reading: "Reading") -> None:
         """Sets `sound_w` and the reading's `usual_w`, from an irradiance that can be trusted."""
         reading.usual_w = self.sound_w = None

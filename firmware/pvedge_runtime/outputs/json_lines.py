@@ -21,14 +21,13 @@ class Output:
     def __init__(self, settings: "Settings", gateway: "Gateway") -> None:
         self._polls = settings["polls"]
         self._gateway = gateway
-        fields = [
-            json.dumps({"name": field.name, "unit": field.unit, "decimals": field.decimals})
-            for field in gateway.fields
-        ]
-        _print(
-            '{"kind": "start", "version": %d, "model": "%s", "fields": [%s]}'
-            % (VERSION, gateway.model.MODEL_HASH, ", ".join(fields))
-        )
+        # The line goes out in pieces, since an ESP32's heap may have no gap for all of it.
+        write, model = sys.stdout.write, gateway.model.MODEL_HASH
+        write('{"kind": "start", "version": %d, "model": "%s", "fields": [' % (VERSION, model))
+        for at, field in enumerate(gateway.fields):
+            text = json.dumps({"name": field.name, "unit": field.unit, "decimals": field.decimals})
+            write(", " + text if at else text)
+        _print("]}")
 
     def write(self, record: "Record") -> None:
         if self._polls or record.kind != POLL:

@@ -28,4 +28,4 @@ def load_state(board: "Board", name: str, version: int) -> "dict[str, Any]":
 
 def save_state(board: "Board", name: str, version: int, state: "dict[str, Any]") -> None:
     path = "%s/%s" % (board.state_directory, name)
-    replace_file(path, json.dumps(dict(state, version=version), separators=(",", ":")).encode())
+    replace_file(path, [json.dumps(dict(state, version=version), separators=(",", ":")).encode()])

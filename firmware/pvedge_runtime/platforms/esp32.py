@@ -1,9 +1,8 @@
 """The adapter for MicroPython on an ESP32: machine.UART, wrapping ticks and the hardware watchdog."""
 
-# CPython's stubs for `time` and `gc` lack MicroPython's functions.
+# CPython's stubs for `time` lack MicroPython's functions.
 # mypy: disable-error-code="attr-defined"
 
-import gc
 import time
 
 import machine
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 _RECEIVE_BUFFER = 1024  # the default, 256 bytes, is less than an echo and a full reply
 _DRIVER_SETTLING_US = 200
 _MAINTENANCE_MS = 600000
-_GARBAGE_BYTES = 2048  # collecting this early keeps the heap from fragmenting, which saves a tenth of it
 
 
 class UartPort:
@@ -59,7 +57,6 @@ class UartPort:
 
 class Esp32Board:
     def __init__(self, config: "Settings", directory: str) -> None:
-        gc.threshold(_GARBAGE_BYTES)
         self.state_directory = "."
         self.network: Any = None
         self._config = config

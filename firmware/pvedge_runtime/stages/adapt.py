@@ -57,7 +57,7 @@ class Stage:
     def close(self) -> None:
         """Saves the learner's state, and then the day that it is in."""
         if self._is_unsaved:
-            replace_file(self._path, self._learner.saved() + struct.pack("<i", self._day))
+            replace_file(self._path, [self._learner.saved(), struct.pack("<i", self._day)])
             self._is_unsaved = False
 
     def _resume(self) -> bool:

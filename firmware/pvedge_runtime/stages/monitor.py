@@ -1,9 +1,10 @@
 """The monitor as a stage of the gateway: its fields, and the file that carries it over a restart."""
 
+import errno
 import json
 
 from pvedge_runtime.files import replace_file
-from pvedge_runtime.modbus.frames import with_crc
+from pvedge_runtime.modbus.frames import crc_of
 from pvedge_runtime.monitor import carry_over, coverage
 from pvedge_runtime.monitor.core import REGIMES, VERDICTS, Monitor
 from pvedge_runtime.monitor.ledger import ENERGIES
@@ -11,6 +12,7 @@ from pvedge_runtime.record import Field
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from pvedge_runtime.gateway import Gateway
@@ -21,7 +23,7 @@ VERSION = 2  # It rises only when an earlier release would misread the file. Add
 _SPARE = ".2"  # A daily copy, which a release with a newer format leaves alone.
 _SAVE_EVERY_S = 3600  # Each write erases a sector of an ESP32's flash.
 _RETRY_READING_FOR_S = 3600
-_NO_SUCH_FILE = 2  # ENOENT
+_CRC_BYTES = 2
 
 
 def monitor_fields(power_decimals: int) -> "list[Field]":
@@ -34,12 +36,17 @@ def monitor_fields(power_decimals: int) -> "list[Field]":
     )
 
 
+# linker: overlay
 def start_monitor(settings: "Settings", config: "Settings", interval_s: int) -> Monitor:
     """`settings` are the model's, and the site's word wins over them."""
     settings = dict(settings)
     settings.update(config.get("monitor", {}))
     monitor = Monitor(settings, {each["name"]: each["decimals"] for each in config["channels"]}, interval_s)
-    monitor.adopt(json.loads(settings.pop("learnt", "{}")))
+    if "learnt_file" in settings:  # An ESP32 gets it so, to spare its heap.
+        with open(settings["learnt_file"]) as file:
+            monitor.adopt(json.load(file))
+    else:
+        monitor.adopt(json.loads(settings.pop("learnt", "{}")))
     return monitor
 
 
@@ -97,7 +104,7 @@ class Stage:
                     carry_over.resume(monitor, _read(self._path + suffix), self._site)
                 break
             except (OSError, MemoryError) as error:
-                if error.args[:1] == (_NO_SUCH_FILE,):
+                if error.args[:1] == (errno.ENOENT,):
                     if not suffix:  # This is the first start, or the owner wants one.
                         break
                 elif failed_reads * gateway.model.INTERVAL_S < _RETRY_READING_FOR_S:
@@ -113,7 +120,6 @@ class Stage:
 
     # linker: overlay
     def _save(self, suffix: str) -> None:
-        """The file is a line of JSON, and then its CRC."""
         monitor = self._monitor
         if (
             self._failed_reads or monitor.events.news
@@ -122,14 +128,39 @@ class Stage:
         self._saved_at = monitor.time  # After a failure too, the next try is an hour away.
         state = {"version": VERSION, "learnt": monitor.production.learnt(), "monitor": monitor.saved()}
         state.update(self._site)
-        replace_file(self._path + suffix, with_crc(json.dumps(state).encode() + b"\n"))
+        replace_file(self._path + suffix, _checked_line(state))
         self._is_due = False
 
 
+def _checked_line(state: "Settings") -> "Iterator[bytes]":
+    """A line of JSON, and then its CRC. It comes in pieces, since an ESP32's heap has no gap so large."""
+    crc = crc_of(b"")
+    for text in _json_pieces(state):
+        piece = text.encode()
+        crc = crc_of(piece, crc)
+        yield piece
+    yield b"\n" + crc_of(b"\n", crc).to_bytes(_CRC_BYTES, "little")
+
+
+def _json_pieces(value: "Any") -> "Iterator[str]":
+    if not (value and isinstance(value, dict)):
+        yield json.dumps(value)
+        return
+    before = "{"
+    for key in value:
+        yield "%s%s: " % (before, json.dumps(str(key)))
+        yield from _json_pieces(value[key])
+        before = ", "
+    yield "}"
+
+
+# linker: overlay
 def _read(path: str) -> "Settings":
     with open(path, "rb") as file:
-        data = file.read()
-    state = json.loads(data[:-2]) if with_crc(data[:-2]) == data else {}
+        size = file.seek(0, 2)
+        file.seek(0)
+        line = file.read(max(size - _CRC_BYTES, 0))  # Given a length, MicroPython makes no copy.
+        state = {} if crc_of(file.read(), crc_of(line)) else json.loads(line)
     if not 1 <= state.get("version", 0) <= VERSION:
         raise ValueError
     return state

@@ -112,7 +112,17 @@ def link_and_precompile(directory: Path) -> None:
     config = json.loads((directory / "config.json").read_text(encoding="utf-8"))
     model = _names_in((directory / MODEL_MODULE).read_text(encoding="utf-8"))
     link_runtime(directory, config, model)
+    if learnt := dict(model.STAGES).get("monitor", {}).get("learnt"):
+        _move_to_file(directory / MODEL_MODULE, learnt)
     precompile(directory)
+
+
+def _move_to_file(module: Path, learnt: str) -> None:
+    """What the monitor has learnt in training is read only at the start, but a module would keep it."""
+    module.with_suffix(".learnt").write_text(learnt, encoding="utf-8")
+    in_file = "'learnt_file': __file__[: -len('mpy')] + 'learnt'"
+    source = module.read_text(encoding="utf-8")
+    module.write_text(source.replace(f"'learnt': {learnt!r}", in_file), encoding="utf-8")
 
 
 def precompile(directory: Path, with_lines: bool = False) -> None:

@@ -3,15 +3,15 @@
 import importlib.util
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_codegen.toolchains.linking.places import IN_TRACEBACKS, located
+from pvedge_codegen.toolchains.slimming import slimmed_script
 from pvedge_gateway.bundle.device_config import device_config
 from pvedge_gateway.bundle.folder import link_and_precompile, model_names, precompile
 from pvedge_gateway.flash.console import INSTALL_MICROPYTHON, Console
@@ -61,14 +61,16 @@ class Esp32Target:
     root = _ROOT
     starts_gateway = True
     chunk_bytes = 3072
+    launcher = slimmed_script(installer_source("launcher"))  # it stays in the heap
 
-    def __init__(self, console: Console, notify: Notify) -> None:
+    def __init__(
+        self, console: Console, notify: Notify, amend: Callable[[Path], object] = lambda _: None
+    ) -> None:
+        """`amend` may change a bundle's folder before it is compiled."""
         self.name = console.port
-        self._console, self._notify = console, notify
+        self._console, self._notify, self._amend = console, notify, amend
         self._line_maps: dict[int | None, bytes | None] = {}  # by version
-        self._activity = self._stop_gateway()
-        console.clear()
-        self._has_installer = False
+        self.stop_gateway()
         version, self._bytecode_version, free_bytes = json.loads(console.run(_FACTS))
         self._facts = BoardFacts(tuple(version), free_bytes)
         if tuple(version) < OLDEST_MICROPYTHON:
@@ -79,15 +81,15 @@ class Esp32Target:
                 + INSTALL_MICROPYTHON
             )
 
-    def _stop_gateway(self) -> Activity | None:
-        stopped = re.search(r"pvedge: version (\d+) is stopped", self._console.take_over())
-        if not stopped:
-            return None
-        report, plant = json.loads(self._console.run(_REPORT))
-        return Activity(int(stopped[1]), **report, plant=plant)
+    def stop_gateway(self) -> None:
+        self._activity: Activity | None = None
+        if stopped := re.search(r"pvedge: version (\d+) is stopped", self._console.take_over()):
+            report, plant = json.loads(self._console.run(_REPORT))
+            self._activity = Activity(int(stopped[1]), **report, plant=plant)
+        self._clear()
 
     def activity(self) -> Activity | None:
-        """As it was when we came."""
+        """As it was when we stopped it."""
         if not self._activity:
             return None
         problems = [self.located(each, self._activity.number) for each in self._activity.problems]
@@ -134,9 +136,7 @@ class Esp32Target:
         check_memory(config, model, self._facts)
         lack = "mpy-cross is not installed (`pip install mpy-cross`)"
         if importlib.util.find_spec("mpy_cross"):
-            # Linking only saves memory, and PSRAM has plenty.
-            finish = partial(precompile, with_lines=True) if self._facts.has_psram else link_and_precompile
-            release = build_release(compiled, site, "esp32", "python", finish)
+            release = build_release(compiled, site, "esp32", "python", self._compile)
             made = release.files["pvedge_model.mpy"][1]  # the header's second byte
             if made == self._bytecode_version:
                 self._has_installer = False  # a trial empties the heap
@@ -144,7 +144,14 @@ class Esp32Target:
             lack = f"mpy-cross makes .mpy version {made}, and the board loads {self._bytecode_version}"
         check_room_for_source(config, self._facts, lack)
         self._notify(f"{lack}, so source is sent. It needs more of the board's memory.")
-        return build_release(compiled, site, "esp32", "python", lambda _: None)
+        return build_release(compiled, site, "esp32", "python", self._amend)
+
+    def _compile(self, bundle: Path) -> None:
+        self._amend(bundle)
+        if self._facts.has_psram:  # linking only saves memory, and it has plenty
+            precompile(bundle, with_lines=True)
+        else:
+            link_and_precompile(bundle)
 
     def upload(self, number: int, files: Mapping[str, bytes]) -> None:
         paths = {f"{_ROOT}/versions/{number}/{name}": content for name, content in files.items()}

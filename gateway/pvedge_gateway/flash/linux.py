@@ -19,7 +19,7 @@ from pvedge_codegen.toolchains import cross, native
 from pvedge_gateway.flash import unit
 from pvedge_gateway.flash.pipe import Pipe, python_command, ssh_command
 from pvedge_gateway.flash.release import Release, Version, build_release
-from pvedge_gateway.flash.target import Activity, Notify
+from pvedge_gateway.flash.target import Activity, Notify, installer_source
 from pvedge_gateway.site import Site
 from pvedge_runtime.install.store import UNIT
 from pvedge_trainer.errors import PvedgeError
@@ -64,6 +64,7 @@ def open_linux(
 
 class LinuxTarget:
     chunk_bytes = 1 << 20
+    launcher = installer_source("launcher")
 
     def __init__(self, pipe: Pipe, destination: str | None, notify: Notify) -> None:
         self._pipe, self._destination, self._notify = pipe, destination, notify

@@ -6,32 +6,34 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from pvedge_gateway.bundle.device_config import Config
+from pvedge_runtime.monitor.reading import PART
 from pvedge_trainer.errors import PvedgeError
 
 # Heap in use, in kB, on MicroPython with 31-bit integers. tests/firmware/test_memory_table.py measures each
 # figure, and prints this table anew. Those of devices and channels are for each; a part is a channel.
 HEAP_KB = {
-    "runtime": 20.5,
-    "overlays": 15.7,  # the most code that is loaded at once, only while it runs
-    "serial": 2.4,
-    "wifi": 2.0,
-    "tcp": 2.6,
+    "runtime": 20.9,
+    "overlays": 9.7,  # the most code that is loaded at once, only while it runs
+    "serial": 2.1,
+    "wifi": 2.2,
+    "tcp": 2.5,
     "channel": 1.2,
-    "monitor": 23.0,
+    "monitor": 19.8,
     "device": 0.3,
-    "csv_log": 2.7,
-    "modbus_server": 4.7,
-    "mqtt": 6.8,
-    "alerts": 4.8,
+    "csv_log": 2.8,
+    "modbus_server": 4.3,
+    "mqtt": 7.2,
+    "alerts": 5.3,
     "zone": 1.3,
-    "forecast": 1.7,
-    "adapt": 3.1,  # measured apart from that test, with the model in tests/released/v3/adapting
-    "sunspec": 4.0,
+    "forecast": 1.8,
+    "adapt": 3.8,
+    "sunspec": 3.8,
 }
-REAL_IMAGE_KB = 8  # that the ESP32_GENERIC 1.27 image needed beyond that interpreter, under emulation
-# With Wi-Fi and no PSRAM. On that image 91.3 kB ran, 93.0 kB was tried for one poll only, and with 94.2 kB
-# the network was dead at boot. It must not follow the table: raise it only by what has run on a real image.
-MOST_KB = 92
+REAL_IMAGE_KB = 15  # that the ESP32_GENERIC 1.27 image, with the launcher, kept beyond that interpreter
+RESTART_KB_A_PART = 1.0  # the saved state is in the heap twice while it is loaded
+# With Wi-Fi and no PSRAM. On that image, in an emulator, 105.8 kB passed the soak test and 110.8 kB lost the
+# network. It must not follow the table: raise it only by what has passed `pvedge soak` on a real image.
+MOST_KB = 106
 OLDEST_FOR_TLS = (1, 22)  # the first with SSLContext.load_verify_locations
 _PSRAM_BYTES = 1 << 20  # no ESP32 has that much free without it
 _BLOCK_BYTES, _WORD_BYTES = 16, 4
@@ -52,6 +54,11 @@ def needed_kb(config: Config, model: SimpleNamespace) -> float:
     tables = [each.get("table") for each in model.ESTIMATORS.values()]
     constants = _constant_bytes([tables, model.STAGES], set())
     return sum(HEAP_KB.get(item, 0) for item in _items(config, model)) + constants / 1024
+
+
+def on_board_kb(config: Config, model: SimpleNamespace) -> float:
+    parts = sum(channel["name"].startswith(PART) for channel in config["channels"])
+    return needed_kb(config, model) + REAL_IMAGE_KB + RESTART_KB_A_PART * parts
 
 
 def _items(config: Config, model: SimpleNamespace) -> Iterator[str]:
@@ -82,7 +89,7 @@ def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> N
     """Without Wi-Fi nothing competes with Python for the memory, and the self-test shows what fits."""
     if config["outputs"].get("mqtt", {}).get("tls"):
         _check_tls(board.micropython, board.has_psram)
-    needed = needed_kb(config, model) + REAL_IMAGE_KB
+    needed = on_board_kb(config, model)
     if "wifi" not in config or board.has_psram or needed <= MOST_KB:
         return
     outputs = [_SHOWN_OUTPUTS.format(name, HEAP_KB[name]) for name in config["outputs"] if name in HEAP_KB]
@@ -90,7 +97,7 @@ def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> N
         f"This site and model need about {math.ceil(needed)} kB of memory, and a board without PSRAM has "
         f"{MOST_KB} kB before its Wi-Fi fails. Save {math.ceil(needed - MOST_KB)} kB by leaving out "
         f"{', '.join([*outputs, 'or devices'] if outputs else ['devices'])} "
-        f"({HEAP_KB['device'] + HEAP_KB['channel']:.1f} kB each). Or use a board with PSRAM and "
+        f"({HEAP_KB['device'] + HEAP_KB['channel'] + RESTART_KB_A_PART:.1f} kB each). Or use a board with PSRAM and "
         "MicroPython's SPIRAM build, or a Raspberry Pi."
     )
 

@@ -7,7 +7,7 @@ from pvedge_codegen.fixed_point.compiled import Compiled
 from pvedge_gateway.commissioning.model_fit import model_misfits
 from pvedge_gateway.flash.plant import PlantState, plant_state
 from pvedge_gateway.flash.release import Release, Version, without_secrets
-from pvedge_gateway.flash.target import Activity, LostContact, Notify, Target, installer_source
+from pvedge_gateway.flash.target import Activity, LostContact, Notify, Target
 from pvedge_gateway.site import Site
 from pvedge_runtime.install.launcher import KILLED
 from pvedge_runtime.selftest import PASSED
@@ -128,7 +128,7 @@ def _switch(target: Target, versions: list[Version], before: list[Version], noti
     if copy := target.call("save_own_main"):
         notify(f"The main.py that was there is not pvedge's. It is kept as {copy}, and no longer runs.")
     target.call("switch", versions)
-    target.call("install_launcher", installer_source("launcher"))  # last: it needs a version to start
+    target.call("install_launcher", target.launcher)  # last: it needs a version to start
     if not target.starts_gateway:
         return Status(versions[:2], target.activity())
     version = versions[0]

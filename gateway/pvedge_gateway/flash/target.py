@@ -37,6 +37,7 @@ class Target(Protocol):
     root: str
     starts_gateway: bool  # false for a plain folder, whose gateway the user starts
     chunk_bytes: int  # the most to ask for at once
+    launcher: str  # the source of its main.py
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Runs a method of pvedge_runtime.install.store.Store on the device."""

@@ -4,7 +4,7 @@ from functools import partial
 
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import ModbusIOException, NoSuchIdException
-from pymodbus.framer import FramerRTU
+from pymodbus.framer import FramerBase, FramerRTU
 from pymodbus.pdu import DecodePDU
 from pymodbus.simulator import DataType, SimData, SimDevice
 from pymodbus.simulator.simcore import SimCore
@@ -14,11 +14,11 @@ from pvedge_runtime.points import span
 
 
 class EmulatedLogger:
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, framer: type[FramerBase] = FramerRTU) -> None:
         self.row, self.rows = 0, recording.rows
         self.devices = [self._device(recording, name) for name in recording.site.devices]  # for a TCP server
         self._core = SimCore(self.devices)
-        self._framer = FramerRTU(DecodePDU(is_server=True))
+        self._framer = framer(DecodePDU(is_server=True))
         self._received = b""
 
     def _device(self, recording: Recording, name: str) -> SimDevice:
@@ -64,7 +64,7 @@ class EmulatedLogger:
         return None
 
     def answer(self, received: bytes) -> bytes:
-        """The RTU reply, once `received` completes a request to one of our units.
+        """The reply, once `received` completes a request to one of our units.
 
         pymodbus's own serial server does the same on a real clock, which a replay cannot wait for.
         """
@@ -79,7 +79,7 @@ class EmulatedLogger:
         try:
             request.datastore_update(self._core, request.dev_id).send(None)  # type: ignore[arg-type]
         except StopIteration as done:  # the coroutine never waits, so it needs no event loop
-            done.value.dev_id = request.dev_id
+            done.value.dev_id, done.value.transaction_id = request.dev_id, request.transaction_id
             return self._framer.buildFrame(done.value)
         except NoSuchIdException:
             pass

@@ -8,6 +8,8 @@ from itertools import count
 from pvedge_codegen.toolchains.linking.merging import bound_by
 from pvedge_codegen.toolchains.linking.uses import Definition, Program
 
+_LONGEST_SHARED_STRING = 10  # MicroPython's compiler makes a name of any string up to this length
+
 
 def share_names(program: Program, kept: Collection[str]) -> None:
     """`kept` are the words of code outside the program."""
@@ -85,6 +87,23 @@ def share_globals(program: Program, overlays: list[list[Definition]]) -> None:
         match node:
             case ast.Name(name) | ast.FunctionDef(name) if name in numbers:
                 setattr(node, "id" if isinstance(node, ast.Name) else "name", f"__{numbers[name]}")
+
+
+def names_ahead(definitions: Iterable[Definition]) -> str:
+    """A statement that does nothing, but has MicroPython store their names as it loads the module.
+
+    Otherwise its table of names would grow while overlays fill the heap, and leave that in pieces. And a
+    string that is loaded before the name that it spells takes heap of its own.
+    """
+    names, strings = set(), set()
+    for node in (node for each in definitions for node in each.nodes):
+        match node:
+            case ast.Attribute(_, name) | ast.keyword(str(name)) | ast.arg(name) | ast.FunctionDef(name):
+                names.add(name)
+            case ast.Constant(str(text)) if len(text) <= _LONGEST_SHARED_STRING:
+                strings.add(text)
+    mentions = [f"_0.{name}" for name in sorted(names)] + [repr(text) for text in sorted(strings)]
+    return f"lambda _0: [{', '.join(mentions)}]"
 
 
 def _numbered(names: Iterable[str], together: list[set[str]]) -> dict[str, int]:

@@ -33,6 +33,7 @@ class Gains(Memory):
         self.gain = [WHOLE] * (HOURS * _SKIES)
         self.seen = [0] * (HOURS * _SKIES)  # The hours that each cell rests on, in shares.
 
+    # linker: overlay
     def learn_hour(self, hour: int, sky: int, of_level: int, of_day: int) -> None:
         """`of_level` and `of_day` are the hour's output as shares of what those two predict."""
         for cell, weight in _cells(hour, sky):
@@ -46,12 +47,14 @@ class Gains(Memory):
                 self.scatter[cell], distance, _rate(weight, seen + _SEEN_TO_SETTLE, _SCATTER_RATE)
             )
 
+    # linker: overlay
     def is_remote(self) -> bool:
         """Whether the irradiance is of other clouds than the plant's, as a weather service's is."""
         cloudy = [cell for cell in range(HOURS * _SKIES) if cell % _SKIES < _SKIES - 1]
         middle = cloudy[len(cloudy) // 4 : -len(cloudy) // 4]  # These are the hours around noon.
         return sum([(self.scatter[cell] - _MIN_REMOTE_SCATTER) * self.seen[cell] for cell in middle]) > 0
 
+    # linker: overlay
     def learn_day(self, sky: int, distance: int) -> None:
         for cell, weight in _cells(0, sky):
             seen = self.noise_seen[cell] = min(self.noise_seen[cell] + weight, _MAX_SEEN)

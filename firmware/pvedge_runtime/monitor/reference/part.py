@@ -74,6 +74,7 @@ class Part(Change):
                 self.power = None
                 self.clear_day()  # It may have been frozen for hours.
 
+    # linker: overlay
     def count_long_dips(self) -> None:
         """Short ones are trips, and say nothing of its level. Long ones are a loss, or another direction."""
         if self.dip_offered * WHOLE > (WHOLE if self.was_out else _MIN_LONG_DIPS_SHARE) * self.offered:

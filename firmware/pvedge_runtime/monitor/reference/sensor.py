@@ -153,11 +153,8 @@ class SensorReference(Memory):
         hours, filled, was_misled = self.hours, self.hours.filled(), False
         day_wh_m2 = sum(hours.light) // 10 * self._events.interval_s // 3600
         if is_usable and len(filled) > 1 and day_wh_m2 >= _MIN_DAY_WH_M2:
-            levels = self.layout.levels(hours, self._sun)
-            rival = self.layout.compare(levels, [hours.light[hour] for hour in filled], self.change.days)
-            if self._choose_mounting():
-                rival = 0
-            was_misled = self._judge(filled, levels[self.layout.mounting], rival, saw_full_power)
+            raw, rival = self._compare_mountings(filled)
+            was_misled = self._judge(filled, raw, rival, saw_full_power)
             if self.change.is_calm and not self.change.falls:
                 self.health.judge(self.is_remote)
             self.doubt, self.judged_on = self.doubt * _DOUBT_LEFT_BY_A_DAY // WHOLE, self._sun.day
@@ -166,6 +163,14 @@ class SensorReference(Memory):
             self.change.skip_day()
         hours.clear()
         return was_misled
+
+    # linker: overlay
+    def _compare_mountings(self, filled: "list[int]") -> "tuple[list[int], int]":
+        """Returns `raw` and `rival` for `_judge`."""
+        levels = self.layout.levels(self.hours, self._sun)
+        rival = self.layout.compare(levels, [self.hours.light[hour] for hour in filled], self.change.days)
+        has_changed = self._choose_mounting()
+        return levels[self.layout.mounting], 0 if has_changed else rival
 
     def _choose_mounting(self) -> bool:
         """Returns whether it has changed, which it does only while nothing else is in doubt."""
@@ -220,6 +225,7 @@ class SensorReference(Memory):
             gains.learn_hour(hour, sky, level * WHOLE // anchor, level * WHOLE // today)
         return was_misled
 
+    # linker: overlay
     def _add_to_health(self, filled: "list[int]", raw: "list[int]") -> None:
         hours, levels, temps = self.hours, [], 0
         for hour, level in zip(filled, raw):

@@ -70,7 +70,7 @@ class Output:
             raise OSError("; ".join([each for each in failures if each]))
 
     def idle(self, wait_ms: int = 0) -> bool:
-        """True while a message is under way."""
+        """True while a message or a heartbeat is under way."""
         for address in self._addresses:
             if address.step(self._outbox, self._gateway, wait_ms):
                 self._save()
@@ -80,7 +80,7 @@ class Output:
                     self._end_beat("")
             except Exception as error:
                 self._end_beat("heartbeat: %s" % error)
-        return any([address.delivery for address in self._addresses])
+        return bool(self._beat) or any([address.delivery for address in self._addresses])
 
     # linker: overlay
     def close(self) -> None:

@@ -8,7 +8,7 @@ from pvedge_runtime.outputs.counters import ENERGIES, Counters
 from pvedge_runtime.outputs.latest import Latest
 from pvedge_runtime.outputs.mqtt.backlog import Backlog
 from pvedge_runtime.outputs.mqtt.client import Client
-from pvedge_runtime.record import INTERVAL, POLL
+from pvedge_runtime.record import INTERVAL, POLL, Field
 from pvedge_runtime.text import decimal_text, json_value, record_json
 
 TYPE_CHECKING = False
@@ -145,14 +145,10 @@ class Output:
         if self._settings["discovery"]:
             from pvedge_runtime.outputs.mqtt.home_assistant import announcements  # it imports this module
 
-            yield from announcements(
-                self._settings["discovery_prefix"],
-                self._node,
-                self._topic,
-                self._gateway,
-                self._latest,
-                self._flows.keys if self._flows else [],
-            )
+            prefix, gateway = self._settings["discovery_prefix"], self._gateway
+            totals = [Field(key, "kWh") for key in self._flows.keys] if self._flows else []
+            for field in gateway.fields + totals:
+                yield from announcements(prefix, self._node, self._topic, gateway, self._latest, field)
         yield topic + "status", b"online", True
         while True:
             if self._state_is_due:

@@ -4,7 +4,7 @@ import json
 
 from pvedge_runtime.outputs.counters import ENERGIES
 from pvedge_runtime.outputs.mqtt import slug, total_key
-from pvedge_runtime.record import POLL, Field
+from pvedge_runtime.record import POLL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pvedge_runtime.gateway import Gateway
     from pvedge_runtime.interfaces import Settings
     from pvedge_runtime.outputs.latest import Latest
+    from pvedge_runtime.record import Field
 
 _DEVICE_CLASSES = {"W": "power", "W/m²": "irradiance", "°C": "temperature", "kWh": "energy"}
 _PLAIN_NAMES = {
@@ -35,9 +36,9 @@ _IS_SEEN = (
 
 # linker: overlay
 def announcements(
-    prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest", totals: "list[str]"
-) -> "Iterator[tuple[str, bytes, bool]]":
-    """Topic, payload and retain, made one at a time to spare an ESP32's heap. `totals` are more sensors."""
+    prefix: str, node: str, topic: str, gateway: "Gateway", latest: "Latest", field: "Field"
+) -> "list[tuple[str, bytes, bool]]":
+    """Topic, payload and retain. They are of one field, to spare an ESP32's heap while the broker answers."""
     shared = {
         "state_topic": topic + "/state",
         "expire_after": latest.stale_after_s[POLL],
@@ -49,17 +50,15 @@ def announcements(
             "sw_version": gateway.model.MODEL_HASH[:12],
         },
     }
-    for field in gateway.fields + [Field(key, "kWh") for key in totals]:
-        for component, key, config in _entities(field, topic):
-            config.update(shared)
-            config["unique_id"] = "pvedge_%s_%s" % (node, key)
-            if "availability" not in config:
-                config["availability_topic"] = topic + "/status"
-            yield (
-                "%s/%s/pvedge_%s/%s/config" % (prefix, component, node, key),
-                json.dumps(config).encode(),
-                True,
-            )
+    messages = []
+    for component, key, config in _entities(field, topic):
+        config.update(shared)
+        config["unique_id"] = "pvedge_%s_%s" % (node, key)
+        if "availability" not in config:
+            config["availability_topic"] = topic + "/status"
+        where = "%s/%s/pvedge_%s/%s/config" % (prefix, component, node, key)
+        messages.append((where, json.dumps(config).encode(), True))
+    return messages
 
 
 def _entities(field: "Field", topic: str) -> "Iterator[tuple[str, str, Settings]]":
