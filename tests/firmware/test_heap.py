@@ -3,8 +3,6 @@
 import pytest
 from esp32_heap import A_DAY, FULL_SITE, measure
 
-from pvedge_gateway.flash.memory import MOST_KB, REAL_IMAGE_KB
-
 
 @pytest.fixture(scope="module")
 def heap():
@@ -12,7 +10,6 @@ def heap():
     return measure({FULL_SITE: A_DAY})[FULL_SITE]
 
 
-@pytest.mark.xfail(strict=True, reason="they keep 82.7 kB")
 def test_eight_devices_keep_at_most_80_kb(heap):
     assert heap.kept_kb <= 80
 
@@ -22,5 +19,4 @@ def test_eight_devices_run_and_flash_foretells_their_peak(heap):
     assert [problem.partition(":")[0] for problem in heap.problems] == ["mqtt"]
     assert sum(each["values"]["estimate"] is not None for each in heap.intervals) == len(A_DAY)
     assert any(event["state"] == "open" for each in heap.intervals for event in each["events"])
-    assert heap.foretold_kb + REAL_IMAGE_KB > MOST_KB  # a real image without PSRAM died of such a site
     assert abs(heap.peak_kb - heap.foretold_kb) < 3

@@ -31,6 +31,6 @@ def test_the_table_holds_what_each_item_takes():
     )
     print("HEAP_KB =", json.dumps({item: round(kb, 1) for item, kb in table.items()}, indent=4))
     assert set(HEAP_KB) == {"runtime", "overlays", "serial", *LADDER}
-    # 3 kB lay between the largest site that ran on a real image and the smallest that died.
+    # 3 kB of this table lay between the largest site that ran on a real image and the smallest that died.
     assert [*errors, without_serial] == pytest.approx([0] * len(heaps), abs=3)
     assert max(each.peak_kb - each.foretold_kb for each in heaps) < 3

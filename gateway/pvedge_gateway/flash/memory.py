@@ -93,11 +93,12 @@ def check_memory(config: Config, model: SimpleNamespace, board: BoardFacts) -> N
     if "wifi" not in config or board.has_psram or needed <= MOST_KB:
         return
     outputs = [_SHOWN_OUTPUTS.format(name, HEAP_KB[name]) for name in config["outputs"] if name in HEAP_KB]
+    inverter_kb = HEAP_KB["device"] + HEAP_KB["channel"] + RESTART_KB_A_PART
     raise PvedgeError(
         f"This site and model need about {math.ceil(needed)} kB of memory, and a board without PSRAM has "
         f"{MOST_KB} kB before its Wi-Fi fails. Save {math.ceil(needed - MOST_KB)} kB by leaving out "
         f"{', '.join([*outputs, 'or devices'] if outputs else ['devices'])} "
-        f"({HEAP_KB['device'] + HEAP_KB['channel'] + RESTART_KB_A_PART:.1f} kB each). Or use a board with PSRAM and "
+        f"({inverter_kb:.1f} kB for each inverter). Or use a board with PSRAM and "
         "MicroPython's SPIRAM build, or a Raspberry Pi."
     )
 

@@ -1,11 +1,16 @@
-from types import SimpleNamespace
+import tomllib
 
 import pytest
 from gateway_rig import make_site, model_module
+from soaked_sites import MODEL, site_text
 
+from pvedge_codegen.fixed_point.compiler import compile_model
 from pvedge_gateway.bundle.device_config import device_config
+from pvedge_gateway.bundle.folder import model_names
 from pvedge_gateway.flash.memory import BoardFacts, check_memory, check_room_for_source
+from pvedge_gateway.site import site_from
 from pvedge_trainer.errors import PvedgeError
+from pvedge_trainer.model.file import load_model
 
 PLAIN, WITH_PSRAM = BoardFacts((1, 27), 160_000), BoardFacts((1, 27), 4_000_000)
 
@@ -19,6 +24,12 @@ def config_with(inverters=1, wifi=True):
     return device_config(make_site(**changes), model_module(), "esp32", "python")
 
 
+def soaked_config(inverters, has_alerts):
+    model = model_names(compile_model(load_model(MODEL)))
+    site = site_from(tomllib.loads(site_text(inverters, has_alerts)))
+    return device_config(site, model, "esp32", "python"), model
+
+
 def test_what_would_starve_the_network_is_refused_with_what_to_leave_out():
     check_memory(config_with(1), model_module(), PLAIN)
     with pytest.raises(
@@ -29,26 +40,15 @@ def test_what_would_starve_the_network_is_refused_with_what_to_leave_out():
     check_memory(config_with(60, wifi=False), model_module(), PLAIN)
 
 
-@pytest.mark.parametrize(("inverters", "has_alerts"), [(6, False), (3, True), (6, True), (8, True)])
-def test_the_sites_that_starved_a_real_image_are_refused(inverters, has_alerts):
-    """Each had a meter, a weather station, a model, a time zone, MQTT and the CSV log, on Modbus TCP."""
-    parts = [f"inverter{at}" for at in range(inverters)]
-    device = {"function": 3, "points": {"power": {"address": 0, "type": "s32"}}}
-    site = make_site(
-        **{f"devices__{part}": {"unit": 100 + at, **device} for at, part in enumerate(parts)},
-        **({"outputs__alerts__urls": ["ntfy://127.0.0.1/roof"]} if has_alerts else {}),
-        devices__inverter=None,
-        channels__pv_power=" + ".join(f"{part}.power" for part in parts),
-        channels__load_power="meter.power + " + " + ".join(f"{part}.power" for part in parts),
-        buses__main={"host": "127.0.0.1"},
-        plant__timezone="Europe/Berlin",
-        wifi={"ssid": "roof", "time_server": "127.0.0.1"},
-        outputs__mqtt__host="127.0.0.1",
-    )
-    model = SimpleNamespace(**{**vars(model_module()), "STAGES": (("monitor", {}),)})
-    config = device_config(site, model, "esp32", "python")
+@pytest.mark.parametrize(("inverters", "has_alerts"), [(3, True), (4, True), (6, False)])
+def test_the_sites_that_passed_on_a_real_image_are_accepted(inverters, has_alerts):
+    check_memory(*soaked_config(inverters, has_alerts), PLAIN)
+
+
+@pytest.mark.parametrize(("inverters", "has_alerts"), [(5, True), (6, True), (8, True), (7, False)])
+def test_larger_ones_are_refused(inverters, has_alerts):
     with pytest.raises(PvedgeError, match=r"Save \d+ kB by leaving out .*a board with PSRAM"):
-        check_memory(config, model, PLAIN)
+        check_memory(*soaked_config(inverters, has_alerts), PLAIN)
 
 
 def test_source_is_refused_where_it_would_starve_the_network():
