@@ -21,7 +21,7 @@ INVERTERS = 7  # with the sensors' device, eight
 OUTPUTS = {
     "csv_log": {},
     "modbus_server": {},
-    "mqtt": {"host": "127.0.0.1"},
+    "mqtt": {"host": "127.0.0.1", "buffer_kb": 64},
     "alerts": {"urls": ["json://127.0.0.1:8000/alerts"]},
 }
 FULL_SITE = frozenset({"monitor", "channel", "device", "wifi", "tcp", "csv_log", "modbus_server", "mqtt"})

@@ -14,7 +14,7 @@ import sys
 
 NOON_MS = 1_717_243_200_000
 TRIPPING_UNIT = 8
-DISK_BYTES = 25_000 + 1300 * len(WAITS_S)  # noqa: F821 (no more, since a poll's garbage needs the rest)
+DISK_BYTES = 25_000 + min(1300 * len(WAITS_S), 175_000)  # noqa: F821 (a poll's garbage needs the rest)
 NESTINGS_BYTES = 512
 FIRST_LETTER = ord(",") + 1
 real_open, disk, extents = open, bytearray(DISK_BYTES), [None] * 64

@@ -4,7 +4,7 @@ from pathlib import Path
 
 MODEL = (
     Path(__file__).parent / "released/v2/model.json"
-)  # of the simulated plant, with all that it has learnt
+)  # of the simulated plant, with what it has learnt
 
 # The time-outs are long so that a busy machine loses no reply.
 _DEVICE = '[devices.{}]\nprofile = "{}"\nunit = {}\ntimeout_ms = 10000\n'
