@@ -86,11 +86,4 @@ def test_the_heap_does_not_grow(run):
     heap = run[0].transcript.heap
     assert len(heap) > 3 * DAYS
     assert min(heap[-20:]) < min(heap[4:24]) + 512  # a leak of one 32-byte block a day would show
-    assert max(map(min, heap, heap[1:])) < min(heap[4:]) + 3000
-
-
-@pytest.mark.xfail(reason="2 of 120 samples are 2.4 kB high and the next is not; the cause is not known")
-@pytest.mark.parametrize("run", ["esp32"], indirect=True)
-def test_no_single_sample_of_the_heap_stands_out(run):
-    heap = run[0].transcript.heap
     assert max(heap) < min(heap[4:]) + 3000

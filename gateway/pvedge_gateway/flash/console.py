@@ -138,10 +138,9 @@ class Console:
 
     def write(self, path: str, content: bytes) -> None:
         """Each piece feeds the watchdog, since a large file can take a slow board longer than that allows."""
-        self.run(f"from binascii import a2b_base64\nfile = open({path!r}, 'wb')")
+        self.run(f"file = open({path!r}, 'wb')")
         for at in range(0, len(content), _CHUNK_BYTES):
-            piece = base64.b64encode(content[at : at + _CHUNK_BYTES])  # half as long as a literal of bytecode
-            self.run(f"{_WATCHDOG}\nfile.write(a2b_base64({piece!r}))")
+            self.run(f"{_WATCHDOG}\nfile.write({content[at : at + _CHUNK_BYTES]!r})")
         self.run("file.close()")
 
     def read(self, path: str) -> bytes | None:

@@ -13,6 +13,7 @@ _TICKS = 1 << 30
 _FIRST_WRAP_MS = 3600000  # every replay of more than an hour meets one
 _EPOCH_MS = 946684800000  # 2000
 _HEAP_EVERY_MS = 6 * 3600000
+_LISTENING_MS = 5000  # the wait after a port is reopened, during which overlays are in the heap
 
 
 class Time:
@@ -42,7 +43,7 @@ class Time:
         if self.watchdog_ms and clock.now_ms + duration - self.fed_at > self.watchdog_ms:
             print("the watchdog was not fed and reset the board", file=sys.stderr)
             sys.exit(1)
-        if duration >= 500 and clock.now_ms >= self._heap_at:  # between polls
+        if duration > _LISTENING_MS and clock.now_ms >= self._heap_at:  # between polls
             self._heap_at = clock.now_ms + _HEAP_EVERY_MS
             gc.collect()
             clock.heap = gc.mem_alloc()  # type: ignore[attr-defined]
