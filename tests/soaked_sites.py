@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-MODEL = (
-    Path(__file__).parent / "released/v2/model.json"
-)  # of the simulated plant, with what it has learnt
+MODEL = Path(__file__).parent / "released/v2/model.json"  # of the simulated plant, with what it has learnt
 
 # The time-outs are long so that a busy machine loses no reply.
 _DEVICE = '[devices.{}]\nprofile = "{}"\nunit = {}\ntimeout_ms = 10000\n'

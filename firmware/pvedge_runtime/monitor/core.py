@@ -243,7 +243,8 @@ class Monitor(Memory):
 
     # linker: overlay
     def _publish(self, record: "Record", reading: "Reading", is_unseen: bool) -> None:
-        values, events, production = record.values, self.events, self.production
+        values: dict[str, Any] = record.values
+        events, production = self.events, self.production
         if events.lost or (reading.output is not None and "lost_kwh" not in self.ledger.today):
             self.ledger.add("lost_kwh", events.lost)
             events.lost = 0

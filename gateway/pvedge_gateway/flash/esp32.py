@@ -70,6 +70,7 @@ class Esp32Target:
         self.name = console.port
         self._console, self._notify, self._amend = console, notify, amend
         self._line_maps: dict[int | None, bytes | None] = {}  # by version
+        self._has_installer = False
         self.stop_gateway()
         version, self._bytecode_version, free_bytes = json.loads(console.run(_FACTS))
         self._facts = BoardFacts(tuple(version), free_bytes)
