@@ -9,7 +9,9 @@ from pvedge.output import json_option, note, print_json
 
 @click.command()
 @click.argument("model_path", metavar="[MODEL]", required=False)
-@click.option("--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site.")
+@click.option(
+    "--site", "site_path", default="site.toml", show_default=True, metavar="FILE", help="The site file."
+)
 @click.option("--port", required=True, metavar="PORT", help="The board's USB serial port.")
 @click.option(
     "--address", required=True, metavar="HOST", help="This computer's address on the site's Wi-Fi network."

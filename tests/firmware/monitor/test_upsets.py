@@ -8,6 +8,8 @@ from monitor_runs import sky_of
 from pvlib_plant import POSITION, log_of
 from upset_lives import DAY_ROWS, STEP_S, Site, plant_that_clears, what_stays_wrong
 
+from pvedge_runtime.monitor.core import VERDICTS
+
 LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 80)]
 
 
@@ -60,6 +62,17 @@ def test_the_sun_is_found_in_a_northern_summer_with_no_position(tmp_path):
     frame = log_of(sky_of("2023-06-01", 20, (60, 10)), (30, 270), sensor=None, zone="UTC")
     site = Site(tmp_path, frame.columns, latitude=None)
     assert site.feed_all(frame)[-1]["learnt"] == 100
+
+
+def test_finding_the_hemisphere_late_is_no_loss(tmp_path):
+    """Near the equator, the learnt latitude can change its sign after the level has been proven."""
+    frame = plant_that_clears("2023-12-01", 0, 30, (-10, 0), (10, 0), None)
+    site = Site(tmp_path, frame.columns, latitude=-1)
+    site.feed_all(frame.iloc[: 20 * DAY_ROWS])
+    site.settings = {"latitude": 1}
+    site.restart()
+    assert site.feed_all(frame.iloc[20 * DAY_ROWS :])[-1]["verdict"] == VERDICTS.index("fine")
+    assert site.news == []
 
 
 def test_the_sun_is_known_again_as_soon_as_the_clock_is_set(tmp_path):

@@ -9,7 +9,7 @@ from pvedge_runtime.monitor.reference.hours import Hours
 from pvedge_runtime.monitor.reference.mounting import facing
 from pvedge_runtime.monitor.reference.steps import DAYS_TO_ACCEPT_A_SHALLOW_FALL, FIRST_WEEK_DAYS, Steps
 from pvedge_runtime.monitor.reference.sun import HIGH_SUN, HOURS
-from pvedge_runtime.monitor.shares import WHOLE, clip, const, median, toward
+from pvedge_runtime.monitor.shares import UNIT_ERROR_FACTOR, WHOLE, clip, const, median, toward
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,21 +48,16 @@ _USUAL_WEATHER_DAYS = const(10)
 
 class ClearSky(Steps):
     LEARNT = ("envelope", "days", "usual", "judged_on")
-    RUNNING = Steps.RUNNING + ("hours", "evidence", "start", "best", "energy", "unsure_days", "mounting")
+    RUNNING = Steps.RUNNING + ("hours", "evidence", "start", "best", "energy", "unsure_days", "geometry")
 
     def __init__(self, settings: "Settings", events: "Events", sun: "Sun") -> None:
         super().__init__(events, "sky")
         self.hours = Hours("power", "light", "highest")
-        self._sun, self.mounting = sun, settings.get("mounting") or _TYPICAL_MOUNTING
+        self._sun, self._mounting = sun, settings.get("mounting") or _TYPICAL_MOUNTING
         self.usual = WHOLE // 2  # The share of a clear sky's output that the recent weather lets through.
         self.judged_on = 0  # The last day that showed what a clear sky gives.
+        self.geometry = ""  # The mounting and the hemisphere that the level was last judged with.
         self.restart("")
-
-    def restore(self, state: "Settings") -> None:
-        mounting = self.mounting
-        super().restore(state)
-        if self.mounting != mounting:  # The owner has named another one, which changes what the level means.
-            self.mounting, self.proven, self.trial_days = mounting, 0, 0
 
     def restart(self, remark: str) -> None:
         super().restart(remark)
@@ -91,7 +86,7 @@ class ClearSky(Steps):
     def _light(self) -> int:
         """On the array under a clear sky, as a share of about 1000 W/m²."""
         up = self._sun.up
-        beam_and_diffuse = facing(self.mounting, self._sun) + _DIFFUSE_SHARE_OF_BEAM
+        beam_and_diffuse = facing(self._mounting, self._sun) + _DIFFUSE_SHARE_OF_BEAM
         return beam_and_diffuse * up // (up + _SUN_THAT_HALVES_THE_BEAM)
 
     def add(self, output: int) -> None:
@@ -117,6 +112,10 @@ class ClearSky(Steps):
         """`is_alone` if no sensor judged the day."""
         filled = self.hours.filled()
         self.unsure_days += 1
+        geometry = "%s %d" % (self._mounting, self._sun.is_north)
+        if geometry != (self.geometry or geometry):  # The level now means something else.
+            self.proven = self.trial_days = 0
+        self.geometry = geometry
         if is_usable and len(filled) >= _MIN_HOURS:
             self._judge(filled, is_alone)
         if not self.evidence:
@@ -156,8 +155,9 @@ class ClearSky(Steps):
             self._fall(is_alone and not is_learning)
         elif not (self.falls or self.evidence or self.unsure_days):
             self.prove()
-        elif self.trial_days:  # A cloudy day counts too, but only a bright one can end the trial.
-            self.trial_days += 1
+        elif self.trial_days:  # A cloudy day counts too, unless it looks like a clear one in another unit.
+            is_refuted = self.evidence and UNIT_ERROR_FACTOR * best < WHOLE
+            self.trial_days = 0 if is_refuted else self.trial_days + 1
 
     # linker: overlay
     def _shares(self, filled: "list[int]") -> "dict[int, int]":
