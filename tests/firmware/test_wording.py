@@ -61,7 +61,7 @@ def test_an_outage_of_a_part_and_of_the_plant():
             NOT_RECOVERED,
             "west has not recovered; the lower output that it gave from 09:15 to 11:15 now counts as",
         ),
-        ("accepted", "Low output of west from 09:15 to 11:15 is closed, because the plant now counts as"),
+        ("accepted", "Low output of west from 09:15 to 11:15 is closed, because the plant's output now"),
         ("it is no longer watched", "may not be over, about 14 kWh lost"),
         ("the sun's geometry explains it", "was a false alarm"),
     ],

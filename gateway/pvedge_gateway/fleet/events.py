@@ -114,7 +114,9 @@ class Reconciler:
             return bool(self._is_weather[days].all())
         weights = self._compared.noise[days][is_compared] ** -2
         mean = np.average(self._deviations[days][is_compared], weights=weights)
-        return bool(mean - _SURE_SIGMAS * weights.sum() ** -0.5 > -_LEAST_LOSS_ALONE)
+        # Noisy neighbours prove nothing, but they still refute a loss if no loss at all fits them better.
+        margin = min(_SURE_SIGMAS * weights.sum() ** -0.5, _LEAST_LOSS_ALONE / 2)
+        return bool(mean - margin > -_LEAST_LOSS_ALONE)
 
     def _from_monitor(self, event: Event, outages_a_day: Floats) -> Booked:
         """Its cost is spread over its days. The neighbours correct that of an outage, if they can."""
