@@ -31,6 +31,13 @@ def test_a_cloudy_fortnight_books_nothing_and_is_not_called_fine():
     )
 
 
+def test_hourly_means_of_broken_cloud_are_no_loss():
+    frame, cloudy = roof().resample("h").mean(), slice("2023-05-01", "2023-05-14")
+    clear = frame["pv_power"].groupby(frame.index.hour).transform("max")[cloudy]
+    frame.loc[cloudy, "pv_power"] = clear * np.resize([0.75, 0.4, 0.55], len(clear))
+    assert run(frame, position=POSITION).events == []
+
+
 def test_a_deep_loss_is_never_forgotten():
     frame, lost_kwh = with_loss(roof("2023-06-01", 300), "2023-08-01", "2025", 0.5)
     (event,) = run(frame, position=POSITION).events

@@ -35,6 +35,8 @@ _BRIGHT_DAY_EVIDENCE = const(1200)
 _MAX_HAZY_DAY_EVIDENCE = const(8500)  # Haze can dim one bright day evenly, so that is no proof alone.
 _MIN_BRIGHT_DAY = const(7000)  # A ragged day whose best hour reaches 70 % had sun between its clouds.
 _MAX_OVERCAST_DAY = const(3300)  # Below 33 %, an even overcast can have a clear day's shape.
+_HOUR_S = const(3600)
+_MIN_HOURLY_CLEARNESS = const(2500)  # Hourly means hide full power between clouds, so ragged days say little.
 _DAYS_TO_DOUBT = const(3)  # After so many days without full power, the plant is no longer called fine.
 
 # Learning. A rate is the share of the error that is corrected in a day.
@@ -145,7 +147,8 @@ class ClearSky(Steps):
             self.evidence = 0
             self._learn(shares, strong, best, clearness, is_smooth)
         elif peak <= WHOLE:
-            self.evidence += _evidence(best, shortfall, clearness)
+            if self._events.interval_s < _HOUR_S or clearness > _MIN_HOURLY_CLEARNESS:
+                self.evidence += _evidence(best, shortfall, clearness)
             self.best = max(self.best, best) if self.evidence else 0
         is_outlasted = self.unsure_days > FIRST_WEEK_DAYS and is_smooth
         if self.is_on_trial() and (self.evidence >= WHOLE or is_outlasted):
